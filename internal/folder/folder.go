@@ -1,0 +1,135 @@
+// Package folder opens a queue manager's data folder: its lock, identity and format.
+package folder
+
+import (
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"slices"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/clusq/clusq/internal/store"
+)
+
+// Format is the version of everything in the folder.
+const Format = 1
+
+const (
+	identityFile = "clusq.json"
+	lockFile     = "lock"
+)
+
+// Identity is the content of clusq.json.
+type Identity struct {
+	Format int    `json:"format"`
+	Name   string `json:"name"`
+	// QMID tells this queue manager from any other that has had its name.
+	QMID string `json:"qmid"`
+}
+
+// Folder is an open data folder.
+type Folder struct {
+	Identity
+	Store *store.Store
+	lock  io.Closer
+}
+
+// Open locks options.Dir for the named queue manager, creating it on first use.
+func Open(name string, options store.Options) (*Folder, error) {
+	disk, dir := options.FS, options.Dir
+	if err := makeDurably(disk, dir); err != nil {
+		return nil, fmt.Errorf("cannot create the data folder %s: %w; choose another with --data", dir, err)
+	}
+	lock, err := disk.Lock(disk.PathJoin(dir, lockFile))
+	if _, cannotOpen := errors.AsType[*fs.PathError](err); cannotOpen {
+		return nil, fmt.Errorf("cannot use the data folder %s: %w; choose another with --data", dir, err)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("the data folder %s is locked, because another process is using it; stop that process, or choose another folder with --data", dir)
+	}
+	f := &Folder{lock: lock}
+	if err := f.open(name, options); err != nil {
+		return nil, errors.Join(err, lock.Close())
+	}
+	return f, nil
+}
+
+// Close closes the store and unlocks the folder.
+func (f *Folder) Close() error { return errors.Join(f.Store.Close(), f.lock.Close()) }
+
+// open writes the identity only after the store exists, and before anything is stored.
+// So either one without the other is damage, unless the store is still empty.
+func (f *Folder) open(name string, options store.Options) error {
+	path := options.FS.PathJoin(options.Dir, identityFile)
+	data, err := store.ReadFile(options.FS, path)
+	isNew := errors.Is(err, fs.ErrNotExist)
+	switch {
+	case isNew:
+		options.Expect = store.Empty
+	case err != nil:
+		return err
+	default:
+		options.Expect = store.Existing
+		if f.Identity, err = parseIdentity(data, name, options.Dir); err != nil {
+			return err
+		}
+	}
+	f.Store, err = store.Open(options)
+	if errors.Is(err, store.ErrNotEmpty) {
+		return fmt.Errorf("the data folder %s holds a store but no %s, which says whose it is; restore that file, or choose another folder with --data", options.Dir, identityFile)
+	}
+	if err != nil || !isNew {
+		return err
+	}
+	f.Identity = Identity{Format: Format, Name: name, QMID: newQMID(name)}
+	if data, err = json.Marshal(f.Identity); err == nil {
+		err = store.WriteFile(options.FS, path, append(data, '\n'))
+	}
+	if err != nil {
+		return errors.Join(err, f.Store.Close())
+	}
+	return nil
+}
+
+func parseIdentity(data []byte, name, dir string) (Identity, error) {
+	var found Identity
+	err := json.Unmarshal(data, &found)
+	switch {
+	case found.Format > Format:
+		return found, fmt.Errorf("the data folder %s has format %d, and this clusq reads up to format %d; run a newer clusq", dir, found.Format, Format)
+	case err != nil || found.Format < 1 || found.Name == "" || found.QMID == "":
+		return found, fmt.Errorf("%s in the data folder %s is damaged; restore it from a copy", identityFile, dir)
+	case found.Name != name:
+		return found, fmt.Errorf("the data folder %s belongs to queue manager %s, not %s; start %s on it, or choose another folder with --data", dir, found.Name, name, found.Name)
+	}
+	return found, nil
+}
+
+func newQMID(name string) string {
+	return name + time.Now().Format("_2006-01-02_15.04.05_") + rand.Text()[:8]
+}
+
+// makeDurably syncs the parent of each folder that it makes, or a power loss could take them.
+func makeDurably(disk vfs.FS, dir string) error {
+	var missing []string
+	for at := dir; disk.PathDir(at) != at; at = disk.PathDir(at) {
+		if _, err := disk.Stat(at); !errors.Is(err, fs.ErrNotExist) {
+			break
+		}
+		missing = append(missing, at)
+	}
+	if err := disk.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	for _, made := range slices.Backward(missing) {
+		if err := store.SyncDir(disk, disk.PathDir(made)); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,70 @@
+// Package name checks and matches the names of queue managers and their objects.
+package name
+
+import (
+	"errors"
+	"fmt"
+	"iter"
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+)
+
+// The longest names, in characters.
+const (
+	MaxLength        = 48
+	MaxChannelLength = 20
+)
+
+// Check applies IBM MQ's rules for names.
+func Check(name string, maxLength int) error {
+	if name == "" {
+		return errors.New("the name is empty")
+	}
+	for _, c := range name {
+		if !allowed(c) {
+			return fmt.Errorf("the name %.60q contains %q; use only A-Z, a-z, 0-9 and . _ / %%", name, c)
+		}
+	}
+	if len(name) > maxLength {
+		return fmt.Errorf("the name %.60q has %d characters; use at most %d", name, len(name), maxLength)
+	}
+	return nil
+}
+
+func allowed(c rune) bool {
+	return 'A' <= c && c <= 'Z' || 'a' <= c && c <= 'z' || '0' <= c && c <= '9' || strings.ContainsRune("._/%", c)
+}
+
+// Pattern is a name, or the start of one followed by an asterisk.
+type Pattern string
+
+// Generic reports whether p ends in an asterisk.
+func (p Pattern) Generic() bool { return strings.HasSuffix(string(p), "*") }
+
+// Matches reports whether p covers name.
+func (p Pattern) Matches(name string) bool {
+	if prefix, generic := strings.CutSuffix(string(p), "*"); generic {
+		return strings.HasPrefix(name, prefix)
+	}
+	return name == string(p)
+}
+
+// Suggest returns " (did you mean X?)" if one of known is a likely meaning of typed, else "".
+func Suggest(typed string, known iter.Seq[string]) string {
+	if len(typed) > MaxLength {
+		return ""
+	}
+	best, bestDistance := "", min(len(typed)/3, 2)+1
+	upper := strings.ToUpper(typed)
+	for candidate := range known {
+		distance := levenshtein.ComputeDistance(upper, strings.ToUpper(candidate))
+		if candidate != typed && (distance < bestDistance || distance == bestDistance && candidate < best) {
+			best, bestDistance = candidate, distance
+		}
+	}
+	if best == "" {
+		return ""
+	}
+	return " (did you mean " + best + "?)"
+}

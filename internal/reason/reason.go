@@ -1,0 +1,79 @@
+// Package reason gives the queue manager's refusals a stable code.
+package reason
+
+import (
+	"errors"
+	"fmt"
+
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+)
+
+// Code is one of IBM MQ's reason codes.
+type Code = clusqv1.Reason
+
+// The codes that the queue manager gives.
+const (
+	BackedOut           = clusqv1.Reason_REASON_BACKED_OUT
+	BadExpiry           = clusqv1.Reason_REASON_EXPIRY_ERROR
+	GetInhibited        = clusqv1.Reason_REASON_GET_INHIBITED
+	TooManyHandles      = clusqv1.Reason_REASON_HANDLE_NOT_AVAILABLE
+	BadHandle           = clusqv1.Reason_REASON_HOBJ_ERROR
+	UnitTooLarge        = clusqv1.Reason_REASON_SYNCPOINT_LIMIT_REACHED
+	BadDescriptor       = clusqv1.Reason_REASON_MD_ERROR
+	TooBigForQueue      = clusqv1.Reason_REASON_MSG_TOO_BIG_FOR_Q
+	TooBigForManager    = clusqv1.Reason_REASON_MSG_TOO_BIG_FOR_Q_MGR
+	NoMessage           = clusqv1.Reason_REASON_NO_MSG_AVAILABLE
+	NotOpenForBrowse    = clusqv1.Reason_REASON_NOT_OPEN_FOR_BROWSE
+	NotOpenForInput     = clusqv1.Reason_REASON_NOT_OPEN_FOR_INPUT
+	NotOpenForOutput    = clusqv1.Reason_REASON_NOT_OPEN_FOR_OUTPUT
+	InUse               = clusqv1.Reason_REASON_OBJECT_IN_USE
+	WrongTypeForOption  = clusqv1.Reason_REASON_OPTION_NOT_VALID_FOR_TYPE
+	BadOptions          = clusqv1.Reason_REASON_OPTIONS_ERROR
+	BadPriority         = clusqv1.Reason_REASON_PRIORITY_ERROR
+	PutInhibited        = clusqv1.Reason_REASON_PUT_INHIBITED
+	QueueDeleted        = clusqv1.Reason_REASON_Q_DELETED
+	QueueFull           = clusqv1.Reason_REASON_Q_FULL
+	QueueNotEmpty       = clusqv1.Reason_REASON_Q_NOT_EMPTY
+	NoSpace             = clusqv1.Reason_REASON_Q_SPACE_NOT_AVAILABLE
+	UnknownObject       = clusqv1.Reason_REASON_UNKNOWN_OBJECT_NAME
+	UnknownManager      = clusqv1.Reason_REASON_UNKNOWN_REMOTE_Q_MGR
+	ResourceProblem     = clusqv1.Reason_REASON_RESOURCE_PROBLEM
+	BadObjectName       = clusqv1.Reason_REASON_OBJECT_NAME_ERROR
+	BadManagerName      = clusqv1.Reason_REASON_OBJECT_Q_MGR_NAME_ERROR
+	Stopping            = clusqv1.Reason_REASON_Q_MGR_STOPPING
+	ClusterResolution   = clusqv1.Reason_REASON_CLUSTER_RESOLUTION_ERROR
+	Unexpected          = clusqv1.Reason_REASON_UNEXPECTED_ERROR
+	TooBigForChannel    = clusqv1.Reason_REASON_MSG_TOO_BIG_FOR_CHANNEL
+	ClusterPutInhibited = clusqv1.Reason_REASON_CLUSTER_PUT_INHIBITED
+	NoDestinations      = clusqv1.Reason_REASON_NO_DESTINATIONS_AVAILABLE
+	NotSupported        = clusqv1.Reason_REASON_FUNCTION_NOT_SUPPORTED
+	PropertiesTooBig    = clusqv1.Reason_REASON_PROPERTIES_TOO_BIG
+	CommandFailed       = clusqv1.Reason_REASON_COMMAND_FAILED
+	NoChannelStatus     = clusqv1.Reason_REASON_CHL_STATUS_NOT_FOUND
+	AlreadyExists       = clusqv1.Reason_REASON_OBJECT_ALREADY_EXISTS
+	WrongType           = clusqv1.Reason_REASON_OBJECT_WRONG_TYPE
+	BadAttributeValue   = clusqv1.Reason_REASON_ATTR_VALUE_ERROR
+)
+
+type refusal struct {
+	code  Code
+	cause string
+}
+
+func (r *refusal) Error() string { return r.cause }
+
+// Errorf makes a refusal. Its text names the cause and, where there is one, the cure.
+func Errorf(code Code, format string, args ...any) error {
+	return &refusal{code, fmt.Sprintf(format, args...)}
+}
+
+// Of returns the code of err: none for nil, and Unexpected for what is no refusal.
+func Of(err error) Code {
+	if err == nil {
+		return clusqv1.Reason_REASON_UNSPECIFIED
+	}
+	if r, ok := errors.AsType[*refusal](err); ok {
+		return r.code
+	}
+	return Unexpected
+}

@@ -1,0 +1,147 @@
+package store
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+
+	"github.com/cockroachdb/pebble/v2"
+	"google.golang.org/protobuf/proto"
+)
+
+// maxOpenBytes bounds the open transaction: writers wait here for the disk to catch up.
+const maxOpenBytes = 8 << 20
+
+// Tx is the open transaction, shared by all who write before it is sealed.
+// It is valid only under the store's lock, and cannot be rolled back.
+type Tx struct {
+	store  *Store
+	number uint64
+	batch  *pebble.Batch
+	sync   bool
+	after  []func()
+	done   chan struct{}
+}
+
+// Ticket is closed when its transaction, and so every earlier one, has been committed.
+type Ticket <-chan struct{}
+
+// Wait returns once the transaction has been committed.
+func (t Ticket) Wait() { <-t }
+
+func (s *Store) newTx(number uint64) *Tx {
+	return &Tx{store: s, number: number, batch: s.db.NewBatch(), done: make(chan struct{})}
+}
+
+// Set copies key and value into the transaction.
+func (t *Tx) Set(key, value []byte) { t.store.must("write", t.batch.Set(key, value, nil)) }
+
+// SetMessage stores an encoded message.
+func (t *Tx) SetMessage(key []byte, message proto.Message) {
+	value, err := proto.Marshal(message)
+	t.store.must("write", err)
+	t.Set(key, value)
+}
+
+// Delete removes key.
+func (t *Tx) Delete(key []byte) { t.store.must("write", t.batch.Delete(key, nil)) }
+
+// DeletePrefix removes every key that starts with prefix.
+func (t *Tx) DeletePrefix(prefix []byte) {
+	t.store.must("write", t.batch.DeleteRange(prefix, prefixEnd(prefix), nil))
+}
+
+// Sync makes the commit wait for the disk. Without it, a crash may lose this
+// transaction, and then loses all later ones too.
+func (t *Tx) Sync() { t.sync = true }
+
+// After runs fn under the store's lock once the commit has ended, before tickets close.
+func (t *Tx) After(fn func()) { t.after = append(t.after, fn) }
+
+// Update runs change under the store's lock. Its writes are committed atomically.
+func (s *Store) Update(change func(*Tx)) Ticket {
+	s.mu.Lock()
+	for s.open.batch.Len() >= maxOpenBytes {
+		s.hasRoom.Wait()
+	}
+	tx := s.open
+	change(tx)
+	s.mu.Unlock()
+	s.work.Ring()
+	return tx.done
+}
+
+// View runs fn under the store's lock.
+func (s *Store) View(fn func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	fn()
+}
+
+// OnSeal registers a last writer for every transaction. Like deferred calls, the one
+// registered first runs last, so a lower layer sees what the layers above it have added.
+func (s *Store) OnSeal(seal func(*Tx)) {
+	s.View(func() { s.sealers = append(s.sealers, seal) })
+}
+
+// Reseal asks for a transaction to be sealed soon, because a sealer has work to do.
+func (s *Store) Reseal() { s.work.Ring() }
+
+func (s *Store) commitLoop() {
+	for range s.work {
+		tx := s.seal()
+		if tx == nil {
+			return
+		}
+		s.commit(tx)
+	}
+}
+
+func (s *Store) seal() *Tx {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closing {
+		return nil
+	}
+	tx := s.open
+	for i := len(s.sealers) - 1; i >= 0; i-- {
+		s.sealers[i](tx)
+	}
+	s.open = s.newTx(tx.number + 1)
+	s.hasRoom.Broadcast()
+	return tx
+}
+
+func (s *Store) commit(tx *Tx) {
+	if tx.sync || !tx.batch.Empty() {
+		tx.Set(spaceCommit.Key(), binary.BigEndian.AppendUint64(nil, tx.number))
+		s.must("write", s.db.Apply(tx.batch, &pebble.WriteOptions{Sync: tx.sync}))
+	}
+	s.must("write", tx.batch.Close())
+	if tx.sync {
+		s.synced.Store(tx.number)
+	}
+	if len(tx.after) > 0 {
+		s.View(func() {
+			for _, fn := range tx.after {
+				fn()
+			}
+		})
+	}
+	close(tx.done)
+}
+
+func lastCommit(db *pebble.DB) (uint64, error) {
+	value, closer, err := db.Get(spaceCommit.Key())
+	if errors.Is(err, pebble.ErrNotFound) {
+		return 0, nil
+	}
+	if err != nil {
+		return 0, err
+	}
+	if len(value) != 8 {
+		return 0, fmt.Errorf("%w: the commit number has %d bytes", ErrDamaged, len(value))
+	}
+	number := binary.BigEndian.Uint64(value)
+	return number, closer.Close()
+}

@@ -1,0 +1,28 @@
+package store
+
+// Space is the first byte of a key. Each belongs to one package, which lays out the rest.
+type Space byte
+
+// The key spaces. They are part of the data folder's format.
+const (
+	spaceCommit        Space = '#' // The number of the last commit.
+	SpaceBatch         Space = 'b' // transmit: numbered batches.
+	SpaceDefinition    Space = 'd' // catalog: MQSC objects.
+	SpaceList          Space = 'l' // spool: what each list is for, and its counts.
+	SpacePersistent    Space = 'm' // spool: persistent messages.
+	SpaceNonPersistent Space = 'n' // spool: other messages, dropped at each start.
+	SpaceReceiver      Space = 'p' // transmit: the position of each receiving channel.
+	SpaceRepository    Space = 'r' // repository: memberships and caches.
+	SpaceSender        Space = 's' // transmit: the position of each sending channel.
+	SpaceSetting       Space = 'x' // Single values, by name.
+)
+
+// Key joins parts, ending each with a zero byte, so that a key is the prefix of
+// just those that extend it by further parts. No part may contain that byte.
+func (s Space) Key(parts ...string) []byte {
+	key := []byte{byte(s)}
+	for _, part := range parts {
+		key = append(append(key, part...), 0)
+	}
+	return key
+}

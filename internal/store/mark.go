@@ -1,0 +1,90 @@
+package store
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io/fs"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/clusq/clusq/internal/wake"
+)
+
+// Pebble takes a damaged log or MANIFEST for one that a crash cut short, and opens
+// without the rest. The mark is our own witness of how far it had synced:
+//
+//	commit number (8 bytes, big-endian) | CRC-32 of those (4 bytes)
+const (
+	markFile     = "synced"
+	markBytes    = 12
+	markInterval = time.Second
+)
+
+// maxReserveBytes is the free space below which puts are refused, so that gets and
+// compactions still have room. On a small disk the reserve is a tenth of it.
+const maxReserveBytes = 128 << 20
+
+func (s *Store) writeMark(commit uint64) error {
+	mark := binary.BigEndian.AppendUint64(nil, commit)
+	mark = binary.BigEndian.AppendUint32(mark, crc32.ChecksumIEEE(mark))
+	return WriteFile(s.options.FS, s.path(markFile), mark)
+}
+
+// checkAgainstMark opens Pebble read-only, since a normal open would destroy the evidence.
+func (s *Store) checkAgainstMark() error {
+	path := s.path(markFile)
+	mark, err := ReadFile(s.options.FS, path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	if len(mark) != markBytes || crc32.ChecksumIEEE(mark[:8]) != binary.BigEndian.Uint32(mark[8:]) {
+		return fmt.Errorf("%w: %s fails its checksum; delete that file to start without knowing whether messages were lost", ErrDamaged, path)
+	}
+	options := s.pebbleOptions()
+	options.ReadOnly = true
+	db, err := pebble.Open(s.path(pebbleDir), options)
+	if err != nil {
+		return fmt.Errorf("%w: %s: %w", ErrDamaged, s.path(pebbleDir), err)
+	}
+	found, err := lastCommit(db)
+	if err = errors.Join(err, db.Close()); err != nil {
+		return fmt.Errorf("%w: %s: %w", ErrDamaged, s.path(pebbleDir), err)
+	}
+	if synced := binary.BigEndian.Uint64(mark); found < synced {
+		return fmt.Errorf("%w: %s ends at commit %d, but commit %d had been synced; restore the data folder from a copy, or delete %s to accept the loss",
+			ErrDamaged, s.path(pebbleDir), found, synced, path)
+	}
+	return nil
+}
+
+// watch keeps the mark and the free-space flag current.
+func (s *Store) watch(ctx context.Context, marked uint64) {
+	for wake.Sleep(ctx, markInterval) {
+		s.checkSpace()
+		if synced := s.synced.Load(); synced != marked {
+			s.must("write", s.writeMark(synced))
+			marked = synced
+		}
+	}
+}
+
+func (s *Store) checkSpace() {
+	usage, err := s.options.FS.GetDiskUsage(s.options.Dir)
+	if err != nil {
+		return // Not every file system can say.
+	}
+	low := usage.AvailBytes < min(maxReserveBytes, usage.TotalBytes/10)
+	switch wasLow := s.lowSpace.Swap(low); {
+	case low && !wasLow:
+		s.options.Log.Error("the disk is nearly full: new messages are refused until space returns", "folder", s.options.Dir, "free_bytes", usage.AvailBytes)
+	case wasLow && !low:
+		s.options.Log.Info("the disk has room again", "folder", s.options.Dir)
+	}
+}
