@@ -146,3 +146,6 @@ func (l *List) Drop(tx *store.Tx) {
 	l.count, l.dropped = 0, true
 	l.Changed.Notify()
 }
+
+// LastArrival is the number of the newest message, as an entry's Ref gives it.
+func (l *List) LastArrival() uint64 { return l.lastArrival }

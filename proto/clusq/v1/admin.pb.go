@@ -516,6 +516,142 @@ func (x *TextList) GetItems() []string {
 	return nil
 }
 
+type LeaveRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// May be empty if the queue manager is in only one.
+	Cluster string `protobuf:"bytes,1,opt,name=cluster,proto3" json:"cluster,omitempty"`
+	// How long to wait for messages to drain.
+	DrainMillis   int64 `protobuf:"varint,2,opt,name=drain_millis,json=drainMillis,proto3" json:"drain_millis,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LeaveRequest) Reset() {
+	*x = LeaveRequest{}
+	mi := &file_clusq_v1_admin_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LeaveRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LeaveRequest) ProtoMessage() {}
+
+func (x *LeaveRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_v1_admin_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LeaveRequest.ProtoReflect.Descriptor instead.
+func (*LeaveRequest) Descriptor() ([]byte, []int) {
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *LeaveRequest) GetCluster() string {
+	if x != nil {
+		return x.Cluster
+	}
+	return ""
+}
+
+func (x *LeaveRequest) GetDrainMillis() int64 {
+	if x != nil {
+		return x.DrainMillis
+	}
+	return 0
+}
+
+type LeaveResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Types that are valid to be assigned to Kind:
+	//
+	//	*LeaveResponse_Progress
+	//	*LeaveResponse_Failure
+	Kind          isLeaveResponse_Kind `protobuf_oneof:"kind"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LeaveResponse) Reset() {
+	*x = LeaveResponse{}
+	mi := &file_clusq_v1_admin_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LeaveResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LeaveResponse) ProtoMessage() {}
+
+func (x *LeaveResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_v1_admin_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LeaveResponse.ProtoReflect.Descriptor instead.
+func (*LeaveResponse) Descriptor() ([]byte, []int) {
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *LeaveResponse) GetKind() isLeaveResponse_Kind {
+	if x != nil {
+		return x.Kind
+	}
+	return nil
+}
+
+func (x *LeaveResponse) GetProgress() string {
+	if x != nil {
+		if x, ok := x.Kind.(*LeaveResponse_Progress); ok {
+			return x.Progress
+		}
+	}
+	return ""
+}
+
+func (x *LeaveResponse) GetFailure() *Failure {
+	if x != nil {
+		if x, ok := x.Kind.(*LeaveResponse_Failure); ok {
+			return x.Failure
+		}
+	}
+	return nil
+}
+
+type isLeaveResponse_Kind interface {
+	isLeaveResponse_Kind()
+}
+
+type LeaveResponse_Progress struct {
+	Progress string `protobuf:"bytes,1,opt,name=progress,proto3,oneof"`
+}
+
+type LeaveResponse_Failure struct {
+	Failure *Failure `protobuf:"bytes,2,opt,name=failure,proto3,oneof"`
+}
+
+func (*LeaveResponse_Progress) isLeaveResponse_Kind() {}
+
+func (*LeaveResponse_Failure) isLeaveResponse_Kind() {}
+
 type StatusRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -524,7 +660,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[5]
+	mi := &file_clusq_v1_admin_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -536,7 +672,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[5]
+	mi := &file_clusq_v1_admin_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -549,7 +685,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{5}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{7}
 }
 
 type StatusResponse struct {
@@ -570,7 +706,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[6]
+	mi := &file_clusq_v1_admin_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -582,7 +718,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[6]
+	mi := &file_clusq_v1_admin_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -595,7 +731,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{6}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *StatusResponse) GetQueueManager() string {
@@ -675,7 +811,7 @@ type ClusterStatus struct {
 
 func (x *ClusterStatus) Reset() {
 	*x = ClusterStatus{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[7]
+	mi := &file_clusq_v1_admin_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -687,7 +823,7 @@ func (x *ClusterStatus) String() string {
 func (*ClusterStatus) ProtoMessage() {}
 
 func (x *ClusterStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[7]
+	mi := &file_clusq_v1_admin_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -700,7 +836,7 @@ func (x *ClusterStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ClusterStatus.ProtoReflect.Descriptor instead.
 func (*ClusterStatus) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{7}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ClusterStatus) GetName() string {
@@ -789,7 +925,7 @@ type MemberStatus struct {
 
 func (x *MemberStatus) Reset() {
 	*x = MemberStatus{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[8]
+	mi := &file_clusq_v1_admin_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -801,7 +937,7 @@ func (x *MemberStatus) String() string {
 func (*MemberStatus) ProtoMessage() {}
 
 func (x *MemberStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[8]
+	mi := &file_clusq_v1_admin_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -814,7 +950,7 @@ func (x *MemberStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MemberStatus.ProtoReflect.Descriptor instead.
 func (*MemberStatus) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{8}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *MemberStatus) GetName() string {
@@ -889,7 +1025,7 @@ type ChannelStatus struct {
 
 func (x *ChannelStatus) Reset() {
 	*x = ChannelStatus{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[9]
+	mi := &file_clusq_v1_admin_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -901,7 +1037,7 @@ func (x *ChannelStatus) String() string {
 func (*ChannelStatus) ProtoMessage() {}
 
 func (x *ChannelStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[9]
+	mi := &file_clusq_v1_admin_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -914,7 +1050,7 @@ func (x *ChannelStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChannelStatus.ProtoReflect.Descriptor instead.
 func (*ChannelStatus) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{9}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ChannelStatus) GetName() string {
@@ -1007,7 +1143,7 @@ type QueueStatus struct {
 
 func (x *QueueStatus) Reset() {
 	*x = QueueStatus{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[10]
+	mi := &file_clusq_v1_admin_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1019,7 +1155,7 @@ func (x *QueueStatus) String() string {
 func (*QueueStatus) ProtoMessage() {}
 
 func (x *QueueStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[10]
+	mi := &file_clusq_v1_admin_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1032,7 +1168,7 @@ func (x *QueueStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueueStatus.ProtoReflect.Descriptor instead.
 func (*QueueStatus) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{10}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *QueueStatus) GetName() string {
@@ -1088,7 +1224,14 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\x04flag\x18\x05 \x01(\bH\x00R\x04flagB\a\n" +
 	"\x05value\" \n" +
 	"\bTextList\x12\x14\n" +
-	"\x05items\x18\x01 \x03(\tR\x05items\"\x0f\n" +
+	"\x05items\x18\x01 \x03(\tR\x05items\"K\n" +
+	"\fLeaveRequest\x12\x18\n" +
+	"\acluster\x18\x01 \x01(\tR\acluster\x12!\n" +
+	"\fdrain_millis\x18\x02 \x01(\x03R\vdrainMillis\"d\n" +
+	"\rLeaveResponse\x12\x1c\n" +
+	"\bprogress\x18\x01 \x01(\tH\x00R\bprogress\x12-\n" +
+	"\afailure\x18\x02 \x01(\v2\x11.clusq.v1.FailureH\x00R\afailureB\x06\n" +
+	"\x04kind\"\x0f\n" +
 	"\rStatusRequest\"\xb2\x02\n" +
 	"\x0eStatusResponse\x12#\n" +
 	"\rqueue_manager\x18\x01 \x01(\tR\fqueueManager\x12\x12\n" +
@@ -1155,10 +1298,11 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\x16CHANNEL_STATE_INACTIVE\x10\x01\x12\x19\n" +
 	"\x15CHANNEL_STATE_BINDING\x10\x02\x12\x19\n" +
 	"\x15CHANNEL_STATE_RUNNING\x10\x03\x12\x1a\n" +
-	"\x16CHANNEL_STATE_RETRYING\x10\x042\x8d\x01\n" +
+	"\x16CHANNEL_STATE_RETRYING\x10\x042\xc9\x01\n" +
 	"\fAdminService\x12@\n" +
 	"\aCommand\x12\x18.clusq.v1.CommandRequest\x1a\x19.clusq.v1.CommandResponse0\x01\x12;\n" +
-	"\x06Status\x12\x17.clusq.v1.StatusRequest\x1a\x18.clusq.v1.StatusResponseB/Z-github.com/clusq/clusq/proto/clusq/v1;clusqv1b\x06proto3"
+	"\x06Status\x12\x17.clusq.v1.StatusRequest\x1a\x18.clusq.v1.StatusResponse\x12:\n" +
+	"\x05Leave\x12\x16.clusq.v1.LeaveRequest\x1a\x17.clusq.v1.LeaveResponse0\x01B/Z-github.com/clusq/clusq/proto/clusq/v1;clusqv1b\x06proto3"
 
 var (
 	file_clusq_v1_admin_proto_rawDescOnce sync.Once
@@ -1173,7 +1317,7 @@ func file_clusq_v1_admin_proto_rawDescGZIP() []byte {
 }
 
 var file_clusq_v1_admin_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_clusq_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_clusq_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
 var file_clusq_v1_admin_proto_goTypes = []any{
 	(Outcome)(0),            // 0: clusq.v1.Outcome
 	(Liveness)(0),           // 1: clusq.v1.Liveness
@@ -1183,35 +1327,41 @@ var file_clusq_v1_admin_proto_goTypes = []any{
 	(*Reply)(nil),           // 5: clusq.v1.Reply
 	(*Attribute)(nil),       // 6: clusq.v1.Attribute
 	(*TextList)(nil),        // 7: clusq.v1.TextList
-	(*StatusRequest)(nil),   // 8: clusq.v1.StatusRequest
-	(*StatusResponse)(nil),  // 9: clusq.v1.StatusResponse
-	(*ClusterStatus)(nil),   // 10: clusq.v1.ClusterStatus
-	(*MemberStatus)(nil),    // 11: clusq.v1.MemberStatus
-	(*ChannelStatus)(nil),   // 12: clusq.v1.ChannelStatus
-	(*QueueStatus)(nil),     // 13: clusq.v1.QueueStatus
-	(Reason)(0),             // 14: clusq.v1.Reason
+	(*LeaveRequest)(nil),    // 8: clusq.v1.LeaveRequest
+	(*LeaveResponse)(nil),   // 9: clusq.v1.LeaveResponse
+	(*StatusRequest)(nil),   // 10: clusq.v1.StatusRequest
+	(*StatusResponse)(nil),  // 11: clusq.v1.StatusResponse
+	(*ClusterStatus)(nil),   // 12: clusq.v1.ClusterStatus
+	(*MemberStatus)(nil),    // 13: clusq.v1.MemberStatus
+	(*ChannelStatus)(nil),   // 14: clusq.v1.ChannelStatus
+	(*QueueStatus)(nil),     // 15: clusq.v1.QueueStatus
+	(Reason)(0),             // 16: clusq.v1.Reason
+	(*Failure)(nil),         // 17: clusq.v1.Failure
 }
 var file_clusq_v1_admin_proto_depIdxs = []int32{
 	0,  // 0: clusq.v1.CommandResponse.outcome:type_name -> clusq.v1.Outcome
-	14, // 1: clusq.v1.CommandResponse.reason:type_name -> clusq.v1.Reason
+	16, // 1: clusq.v1.CommandResponse.reason:type_name -> clusq.v1.Reason
 	5,  // 2: clusq.v1.CommandResponse.replies:type_name -> clusq.v1.Reply
 	6,  // 3: clusq.v1.Reply.attributes:type_name -> clusq.v1.Attribute
 	7,  // 4: clusq.v1.Attribute.list:type_name -> clusq.v1.TextList
-	10, // 5: clusq.v1.StatusResponse.clusters:type_name -> clusq.v1.ClusterStatus
-	12, // 6: clusq.v1.StatusResponse.channels:type_name -> clusq.v1.ChannelStatus
-	13, // 7: clusq.v1.StatusResponse.queues:type_name -> clusq.v1.QueueStatus
-	11, // 8: clusq.v1.ClusterStatus.members:type_name -> clusq.v1.MemberStatus
-	1,  // 9: clusq.v1.MemberStatus.liveness:type_name -> clusq.v1.Liveness
-	2,  // 10: clusq.v1.ChannelStatus.state:type_name -> clusq.v1.ChannelState
-	3,  // 11: clusq.v1.AdminService.Command:input_type -> clusq.v1.CommandRequest
-	8,  // 12: clusq.v1.AdminService.Status:input_type -> clusq.v1.StatusRequest
-	4,  // 13: clusq.v1.AdminService.Command:output_type -> clusq.v1.CommandResponse
-	9,  // 14: clusq.v1.AdminService.Status:output_type -> clusq.v1.StatusResponse
-	13, // [13:15] is the sub-list for method output_type
-	11, // [11:13] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	17, // 5: clusq.v1.LeaveResponse.failure:type_name -> clusq.v1.Failure
+	12, // 6: clusq.v1.StatusResponse.clusters:type_name -> clusq.v1.ClusterStatus
+	14, // 7: clusq.v1.StatusResponse.channels:type_name -> clusq.v1.ChannelStatus
+	15, // 8: clusq.v1.StatusResponse.queues:type_name -> clusq.v1.QueueStatus
+	13, // 9: clusq.v1.ClusterStatus.members:type_name -> clusq.v1.MemberStatus
+	1,  // 10: clusq.v1.MemberStatus.liveness:type_name -> clusq.v1.Liveness
+	2,  // 11: clusq.v1.ChannelStatus.state:type_name -> clusq.v1.ChannelState
+	3,  // 12: clusq.v1.AdminService.Command:input_type -> clusq.v1.CommandRequest
+	10, // 13: clusq.v1.AdminService.Status:input_type -> clusq.v1.StatusRequest
+	8,  // 14: clusq.v1.AdminService.Leave:input_type -> clusq.v1.LeaveRequest
+	4,  // 15: clusq.v1.AdminService.Command:output_type -> clusq.v1.CommandResponse
+	11, // 16: clusq.v1.AdminService.Status:output_type -> clusq.v1.StatusResponse
+	9,  // 17: clusq.v1.AdminService.Leave:output_type -> clusq.v1.LeaveResponse
+	15, // [15:18] is the sub-list for method output_type
+	12, // [12:15] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_clusq_v1_admin_proto_init() }
@@ -1226,14 +1376,18 @@ func file_clusq_v1_admin_proto_init() {
 		(*Attribute_List)(nil),
 		(*Attribute_Flag)(nil),
 	}
-	file_clusq_v1_admin_proto_msgTypes[7].OneofWrappers = []any{}
+	file_clusq_v1_admin_proto_msgTypes[6].OneofWrappers = []any{
+		(*LeaveResponse_Progress)(nil),
+		(*LeaveResponse_Failure)(nil),
+	}
+	file_clusq_v1_admin_proto_msgTypes[9].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_clusq_v1_admin_proto_rawDesc), len(file_clusq_v1_admin_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   11,
+			NumMessages:   13,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

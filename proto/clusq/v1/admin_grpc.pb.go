@@ -21,6 +21,7 @@ const _ = grpc.SupportPackageIsVersion9
 const (
 	AdminService_Command_FullMethodName = "/clusq.v1.AdminService/Command"
 	AdminService_Status_FullMethodName  = "/clusq.v1.AdminService/Status"
+	AdminService_Leave_FullMethodName   = "/clusq.v1.AdminService/Leave"
 )
 
 // AdminServiceClient is the client API for AdminService service.
@@ -32,6 +33,9 @@ type AdminServiceClient interface {
 	// Command runs one MQSC command. A long result comes in several parts.
 	Command(ctx context.Context, in *CommandRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[CommandResponse], error)
 	Status(ctx context.Context, in *StatusRequest, opts ...grpc.CallOption) (*StatusResponse, error)
+	// Leave takes the queue manager out of a cluster, and reports each step.
+	// It fails, and changes nothing, while messages would be stranded.
+	Leave(ctx context.Context, in *LeaveRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[LeaveResponse], error)
 }
 
 type adminServiceClient struct {
@@ -71,6 +75,25 @@ func (c *adminServiceClient) Status(ctx context.Context, in *StatusRequest, opts
 	return out, nil
 }
 
+func (c *adminServiceClient) Leave(ctx context.Context, in *LeaveRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[LeaveResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &AdminService_ServiceDesc.Streams[1], AdminService_Leave_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[LeaveRequest, LeaveResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type AdminService_LeaveClient = grpc.ServerStreamingClient[LeaveResponse]
+
 // AdminServiceServer is the server API for AdminService service.
 // All implementations must embed UnimplementedAdminServiceServer
 // for forward compatibility.
@@ -80,6 +103,9 @@ type AdminServiceServer interface {
 	// Command runs one MQSC command. A long result comes in several parts.
 	Command(*CommandRequest, grpc.ServerStreamingServer[CommandResponse]) error
 	Status(context.Context, *StatusRequest) (*StatusResponse, error)
+	// Leave takes the queue manager out of a cluster, and reports each step.
+	// It fails, and changes nothing, while messages would be stranded.
+	Leave(*LeaveRequest, grpc.ServerStreamingServer[LeaveResponse]) error
 	mustEmbedUnimplementedAdminServiceServer()
 }
 
@@ -95,6 +121,9 @@ func (UnimplementedAdminServiceServer) Command(*CommandRequest, grpc.ServerStrea
 }
 func (UnimplementedAdminServiceServer) Status(context.Context, *StatusRequest) (*StatusResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Status not implemented")
+}
+func (UnimplementedAdminServiceServer) Leave(*LeaveRequest, grpc.ServerStreamingServer[LeaveResponse]) error {
+	return status.Error(codes.Unimplemented, "method Leave not implemented")
 }
 func (UnimplementedAdminServiceServer) mustEmbedUnimplementedAdminServiceServer() {}
 func (UnimplementedAdminServiceServer) testEmbeddedByValue()                      {}
@@ -146,6 +175,17 @@ func _AdminService_Status_Handler(srv interface{}, ctx context.Context, dec func
 	return interceptor(ctx, in, info, handler)
 }
 
+func _AdminService_Leave_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(LeaveRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(AdminServiceServer).Leave(m, &grpc.GenericServerStream[LeaveRequest, LeaveResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type AdminService_LeaveServer = grpc.ServerStreamingServer[LeaveResponse]
+
 // AdminService_ServiceDesc is the grpc.ServiceDesc for AdminService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -162,6 +202,11 @@ var AdminService_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "Command",
 			Handler:       _AdminService_Command_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Leave",
+			Handler:       _AdminService_Leave_Handler,
 			ServerStreams: true,
 		},
 	},

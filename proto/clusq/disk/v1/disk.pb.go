@@ -736,7 +736,9 @@ type Membership struct {
 	// The cluster may hold a record of it, which must be withdrawn on leaving.
 	Published bool `protobuf:"varint,2,opt,name=published,proto3" json:"published,omitempty"`
 	// Its addresses when it last ran.
-	Addresses     []string `protobuf:"bytes,3,rep,name=addresses,proto3" json:"addresses,omitempty"`
+	Addresses []string `protobuf:"bytes,3,rep,name=addresses,proto3" json:"addresses,omitempty"`
+	// Why the cluster last refused it as a member; empty if it did not.
+	Exclusion     string `protobuf:"bytes,4,opt,name=exclusion,proto3" json:"exclusion,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -790,6 +792,13 @@ func (x *Membership) GetAddresses() []string {
 		return x.Addresses
 	}
 	return nil
+}
+
+func (x *Membership) GetExclusion() string {
+	if x != nil {
+		return x.Exclusion
+	}
+	return ""
 }
 
 // Seat is a full repository's place in a raft group.
@@ -988,12 +997,13 @@ const file_clusq_disk_v1_disk_proto_rawDesc = "" +
 	"\x04join\x18\x04 \x03(\tR\x04join\x12%\n" +
 	"\x0esender_channel\x18\x05 \x01(\tR\rsenderChannel\")\n" +
 	"\vSuspensions\x12\x1a\n" +
-	"\bclusters\x18\x01 \x03(\tR\bclusters\"j\n" +
+	"\bclusters\x18\x01 \x03(\tR\bclusters\"\x88\x01\n" +
 	"\n" +
 	"Membership\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x04R\vincarnation\x12\x1c\n" +
 	"\tpublished\x18\x02 \x01(\bR\tpublished\x12\x1c\n" +
-	"\taddresses\x18\x03 \x03(\tR\taddresses\"\xcb\x01\n" +
+	"\taddresses\x18\x03 \x03(\tR\taddresses\x12\x1c\n" +
+	"\texclusion\x18\x04 \x01(\tR\texclusion\"\xcb\x01\n" +
 	"\x04Seat\x12\x1b\n" +
 	"\tserver_id\x18\x01 \x01(\tR\bserverId\x12*\n" +
 	"\x05group\x18\x02 \x01(\v2\x14.clusq.peer.v1.GroupR\x05group\x12\x18\n" +

@@ -542,7 +542,9 @@ type Envelope struct {
 	Persistent bool   `protobuf:"varint,5,opt,name=persistent,proto3" json:"persistent,omitempty"`
 	BodyBytes  uint32 `protobuf:"varint,6,opt,name=body_bytes,json=bodyBytes,proto3" json:"body_bytes,omitempty"`
 	// An encoded clusq.v1.Message.
-	Message       []byte `protobuf:"bytes,7,opt,name=message,proto3" json:"message,omitempty"`
+	Message []byte `protobuf:"bytes,7,opt,name=message,proto3" json:"message,omitempty"`
+	// The channel that brought it. Set by a receiver that has to hold it.
+	Channel       string `protobuf:"bytes,8,opt,name=channel,proto3" json:"channel,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -626,6 +628,13 @@ func (x *Envelope) GetMessage() []byte {
 	return nil
 }
 
+func (x *Envelope) GetChannel() string {
+	if x != nil {
+		return x.Channel
+	}
+	return ""
+}
+
 var File_clusq_peer_v1_channel_proto protoreflect.FileDescriptor
 
 const file_clusq_peer_v1_channel_proto_rawDesc = "" +
@@ -664,7 +673,7 @@ const file_clusq_peer_v1_channel_proto_rawDesc = "" +
 	"\x05Batch\x12-\n" +
 	"\x05after\x18\x01 \x01(\v2\x17.clusq.peer.v1.PositionR\x05after\x12)\n" +
 	"\x03end\x18\x02 \x01(\v2\x17.clusq.peer.v1.PositionR\x03end\x12\x1c\n" +
-	"\tenvelopes\x18\x03 \x03(\fR\tenvelopes\"\xd0\x01\n" +
+	"\tenvelopes\x18\x03 \x03(\fR\tenvelopes\"\xea\x01\n" +
 	"\bEnvelope\x12\x14\n" +
 	"\x05queue\x18\x01 \x01(\tR\x05queue\x12#\n" +
 	"\rqueue_manager\x18\x02 \x01(\tR\fqueueManager\x12\x14\n" +
@@ -675,7 +684,8 @@ const file_clusq_peer_v1_channel_proto_rawDesc = "" +
 	"persistent\x12\x1d\n" +
 	"\n" +
 	"body_bytes\x18\x06 \x01(\rR\tbodyBytes\x12\x18\n" +
-	"\amessage\x18\a \x01(\fR\amessage2a\n" +
+	"\amessage\x18\a \x01(\fR\amessage\x12\x18\n" +
+	"\achannel\x18\b \x01(\tR\achannel2a\n" +
 	"\x0eChannelService\x12O\n" +
 	"\bTransfer\x12\x1e.clusq.peer.v1.TransferRequest\x1a\x1f.clusq.peer.v1.TransferResponse(\x010\x01B3Z1github.com/clusq/clusq/proto/clusq/peer/v1;peerv1b\x06proto3"
 

@@ -414,7 +414,8 @@ func (x *PublishResponse) GetVerdict() *Verdict {
 type Verdict struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Kind  Verdict_Kind           `protobuf:"varint,1,opt,name=kind,proto3,enum=clusq.peer.v1.Verdict_Kind" json:"kind,omitempty"`
-	Held  *Version               `protobuf:"bytes,2,opt,name=held,proto3" json:"held,omitempty"`
+	// With KIND_REFUSED, present if the owner stays a member under its earlier records.
+	Held *Version `protobuf:"bytes,2,opt,name=held,proto3" json:"held,omitempty"`
 	// With KIND_REFUSED, the cause and the cure.
 	Refusal       string `protobuf:"bytes,3,opt,name=refusal,proto3" json:"refusal,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -886,7 +887,9 @@ type Standing struct {
 	Quorum             bool     `protobuf:"varint,5,opt,name=quorum,proto3" json:"quorum,omitempty"`
 	ProvisionalRecords uint32   `protobuf:"varint,6,opt,name=provisional_records,json=provisionalRecords,proto3" json:"provisional_records,omitempty"`
 	// Why the repository cannot reach the subscriber at its advertised address.
-	Unreachable   string `protobuf:"bytes,7,opt,name=unreachable,proto3" json:"unreachable,omitempty"`
+	Unreachable string `protobuf:"bytes,7,opt,name=unreachable,proto3" json:"unreachable,omitempty"`
+	// The committed version of the subscriber's own records; absent if there is none.
+	Committed     *Version `protobuf:"bytes,8,opt,name=committed,proto3" json:"committed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -968,6 +971,13 @@ func (x *Standing) GetUnreachable() string {
 		return x.Unreachable
 	}
 	return ""
+}
+
+func (x *Standing) GetCommitted() *Version {
+	if x != nil {
+		return x.Committed
+	}
+	return nil
 }
 
 // Peer is a full repository as it last described itself.
@@ -1127,9 +1137,11 @@ func (x *MeetRequest) GetCaller() *Peer {
 }
 
 type MeetResponse struct {
-	state  protoimpl.MessageState `protogen:"open.v1"`
-	Callee *Peer                  `protobuf:"bytes,1,opt,name=callee,proto3" json:"callee,omitempty"`
-	Others []*Peer                `protobuf:"bytes,2,rep,name=others,proto3" json:"others,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Absent if it holds no full repository for the cluster.
+	Callee *Peer `protobuf:"bytes,1,opt,name=callee,proto3" json:"callee,omitempty"`
+	// The full repositories that it knows.
+	Others []*Peer `protobuf:"bytes,2,rep,name=others,proto3" json:"others,omitempty"`
 	// The server ids in the callee's committed configuration.
 	Servers       []string `protobuf:"bytes,3,rep,name=servers,proto3" json:"servers,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1463,7 +1475,7 @@ const file_clusq_peer_v1_repository_proto_rawDesc = "" +
 	"\x05whole\x18\x03 \x01(\bR\x05whole\x12,\n" +
 	"\x06queues\x18\x04 \x03(\v2\x14.clusq.peer.v1.QueueR\x06queues\x12%\n" +
 	"\x0edeleted_queues\x18\x05 \x03(\tR\rdeletedQueues\x12\x18\n" +
-	"\aserving\x18\x06 \x01(\bR\aserving\"\xe1\x01\n" +
+	"\aserving\x18\x06 \x01(\bR\aserving\"\x97\x02\n" +
 	"\bStanding\x12\x1a\n" +
 	"\bprotocol\x18\x01 \x01(\rR\bprotocol\x12\x1e\n" +
 	"\n" +
@@ -1473,7 +1485,8 @@ const file_clusq_peer_v1_repository_proto_rawDesc = "" +
 	"\x06voters\x18\x04 \x03(\tR\x06voters\x12\x16\n" +
 	"\x06quorum\x18\x05 \x01(\bR\x06quorum\x12/\n" +
 	"\x13provisional_records\x18\x06 \x01(\rR\x12provisionalRecords\x12 \n" +
-	"\vunreachable\x18\a \x01(\tR\vunreachable\"\xe9\x01\n" +
+	"\vunreachable\x18\a \x01(\tR\vunreachable\x124\n" +
+	"\tcommitted\x18\b \x01(\v2\x16.clusq.peer.v1.VersionR\tcommitted\"\xe9\x01\n" +
 	"\x04Peer\x12\x12\n" +
 	"\x04qmid\x18\x01 \x01(\tR\x04qmid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x1b\n" +
@@ -1572,30 +1585,31 @@ var file_clusq_peer_v1_repository_proto_depIdxs = []int32{
 	14, // 13: clusq.peer.v1.SubscribeResponse.standing:type_name -> clusq.peer.v1.Standing
 	25, // 14: clusq.peer.v1.View.member:type_name -> clusq.peer.v1.Member
 	26, // 15: clusq.peer.v1.View.queues:type_name -> clusq.peer.v1.Queue
-	27, // 16: clusq.peer.v1.Peer.group:type_name -> clusq.peer.v1.Group
-	15, // 17: clusq.peer.v1.MeetRequest.caller:type_name -> clusq.peer.v1.Peer
-	15, // 18: clusq.peer.v1.MeetResponse.callee:type_name -> clusq.peer.v1.Peer
-	15, // 19: clusq.peer.v1.MeetResponse.others:type_name -> clusq.peer.v1.Peer
-	28, // 20: clusq.peer.v1.ProposeRequest.command:type_name -> clusq.peer.v1.Command
-	7,  // 21: clusq.peer.v1.ProposeResponse.verdict:type_name -> clusq.peer.v1.Verdict
-	24, // 22: clusq.peer.v1.Attach.CachedEntry.value:type_name -> clusq.peer.v1.Version
-	2,  // 23: clusq.peer.v1.RepositoryService.Identify:input_type -> clusq.peer.v1.IdentifyRequest
-	5,  // 24: clusq.peer.v1.RepositoryService.Publish:input_type -> clusq.peer.v1.PublishRequest
-	8,  // 25: clusq.peer.v1.RepositoryService.Subscribe:input_type -> clusq.peer.v1.SubscribeRequest
-	16, // 26: clusq.peer.v1.RepositoryService.Meet:input_type -> clusq.peer.v1.MeetRequest
-	18, // 27: clusq.peer.v1.RepositoryService.Propose:input_type -> clusq.peer.v1.ProposeRequest
-	20, // 28: clusq.peer.v1.RepositoryService.ReadIndex:input_type -> clusq.peer.v1.ReadIndexRequest
-	3,  // 29: clusq.peer.v1.RepositoryService.Identify:output_type -> clusq.peer.v1.IdentifyResponse
-	6,  // 30: clusq.peer.v1.RepositoryService.Publish:output_type -> clusq.peer.v1.PublishResponse
-	12, // 31: clusq.peer.v1.RepositoryService.Subscribe:output_type -> clusq.peer.v1.SubscribeResponse
-	17, // 32: clusq.peer.v1.RepositoryService.Meet:output_type -> clusq.peer.v1.MeetResponse
-	19, // 33: clusq.peer.v1.RepositoryService.Propose:output_type -> clusq.peer.v1.ProposeResponse
-	21, // 34: clusq.peer.v1.RepositoryService.ReadIndex:output_type -> clusq.peer.v1.ReadIndexResponse
-	29, // [29:35] is the sub-list for method output_type
-	23, // [23:29] is the sub-list for method input_type
-	23, // [23:23] is the sub-list for extension type_name
-	23, // [23:23] is the sub-list for extension extendee
-	0,  // [0:23] is the sub-list for field type_name
+	24, // 16: clusq.peer.v1.Standing.committed:type_name -> clusq.peer.v1.Version
+	27, // 17: clusq.peer.v1.Peer.group:type_name -> clusq.peer.v1.Group
+	15, // 18: clusq.peer.v1.MeetRequest.caller:type_name -> clusq.peer.v1.Peer
+	15, // 19: clusq.peer.v1.MeetResponse.callee:type_name -> clusq.peer.v1.Peer
+	15, // 20: clusq.peer.v1.MeetResponse.others:type_name -> clusq.peer.v1.Peer
+	28, // 21: clusq.peer.v1.ProposeRequest.command:type_name -> clusq.peer.v1.Command
+	7,  // 22: clusq.peer.v1.ProposeResponse.verdict:type_name -> clusq.peer.v1.Verdict
+	24, // 23: clusq.peer.v1.Attach.CachedEntry.value:type_name -> clusq.peer.v1.Version
+	2,  // 24: clusq.peer.v1.RepositoryService.Identify:input_type -> clusq.peer.v1.IdentifyRequest
+	5,  // 25: clusq.peer.v1.RepositoryService.Publish:input_type -> clusq.peer.v1.PublishRequest
+	8,  // 26: clusq.peer.v1.RepositoryService.Subscribe:input_type -> clusq.peer.v1.SubscribeRequest
+	16, // 27: clusq.peer.v1.RepositoryService.Meet:input_type -> clusq.peer.v1.MeetRequest
+	18, // 28: clusq.peer.v1.RepositoryService.Propose:input_type -> clusq.peer.v1.ProposeRequest
+	20, // 29: clusq.peer.v1.RepositoryService.ReadIndex:input_type -> clusq.peer.v1.ReadIndexRequest
+	3,  // 30: clusq.peer.v1.RepositoryService.Identify:output_type -> clusq.peer.v1.IdentifyResponse
+	6,  // 31: clusq.peer.v1.RepositoryService.Publish:output_type -> clusq.peer.v1.PublishResponse
+	12, // 32: clusq.peer.v1.RepositoryService.Subscribe:output_type -> clusq.peer.v1.SubscribeResponse
+	17, // 33: clusq.peer.v1.RepositoryService.Meet:output_type -> clusq.peer.v1.MeetResponse
+	19, // 34: clusq.peer.v1.RepositoryService.Propose:output_type -> clusq.peer.v1.ProposeResponse
+	21, // 35: clusq.peer.v1.RepositoryService.ReadIndex:output_type -> clusq.peer.v1.ReadIndexResponse
+	30, // [30:36] is the sub-list for method output_type
+	24, // [24:30] is the sub-list for method input_type
+	24, // [24:24] is the sub-list for extension type_name
+	24, // [24:24] is the sub-list for extension extendee
+	0,  // [0:24] is the sub-list for field type_name
 }
 
 func init() { file_clusq_peer_v1_repository_proto_init() }

@@ -1,0 +1,152 @@
+package gossip
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/memberlist"
+
+	"github.com/clusq/clusq/internal/trouble"
+	"github.com/clusq/clusq/internal/wake"
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+	"github.com/clusq/clusq/transport"
+)
+
+const (
+	// memberlist forgets the dead and heals no long partition, so missing members are
+	// called again: so many at a time, each at least this often when there are few.
+	maxRejoins     = 3
+	maxRejoinPause = 3 * time.Second
+	// UDP counts as blocked after this many probes in a row were answered only over TCP.
+	silentProbes = 12
+)
+
+// pool is one cluster's memberlist.
+type pool struct {
+	config  *Config
+	cluster string
+	own     string
+	log     *slog.Logger
+	network *network
+	table   *table
+	problem trouble.Note
+
+	list    *memberlist.Memberlist // Nil until the own address resolves.
+	rejoins map[string]*rejoin     // By QMID.
+	joining sync.WaitGroup
+	slots   chan struct{}
+}
+
+type rejoin struct {
+	backoff wake.Backoff
+	due     time.Time
+}
+
+func newPool(config *Config, cluster, own string) *pool {
+	log := config.Log.With("cluster", cluster)
+	return &pool{
+		config: config, cluster: cluster, own: own, log: log,
+		network: newNetwork(config, cluster), table: newTable(config, log), slots: make(chan struct{}, maxRejoins),
+	}
+}
+
+func (p *pool) keep(ctx context.Context, roster Roster) {
+	if p.list == nil {
+		if err := p.create(ctx); err != nil {
+			p.problem.Set(p.log, fmt.Sprintf("gossip cannot start at %s: %s; mend --advertise or the CLUSRCVR's CONNAME", p.own, transport.Explain(err)))
+			return
+		}
+	}
+	p.rejoinMissing(ctx, roster)
+	p.table.forgetAllBut(roster)
+	if p.table.unansweredFor() > silentProbes*p.config.Profile.probeInterval {
+		p.problem.Set(p.log, fmt.Sprintf("UDP is blocked between %s and the other members, so gossip falls back on TCP and may be slow or wrong; open their --listen ports for UDP too", p.own))
+	} else {
+		p.problem.Clear()
+	}
+}
+
+func (p *pool) create(ctx context.Context) (err error) {
+	if p.network.advertised, err = resolve(ctx, p.own); err != nil {
+		return err
+	}
+	c := memberlist.DefaultLANConfig()
+	c.Name, c.Label, c.Transport = p.config.QMID, p.cluster, p.network
+	c.Delegate, c.Events, c.Ping = p.table, p.table, p.table
+	c.Logger = slog.NewLogLogger(p.log.With("from", "memberlist").Handler(), slog.LevelDebug)
+	profile := p.config.Profile
+	c.ProbeInterval, c.ProbeTimeout, c.GossipInterval = profile.probeInterval, profile.probeTimeout, profile.gossipInterval
+	c.SuspicionMult, c.SuspicionMaxTimeoutMult = 4, 2
+	c.TCPTimeout = max(2*time.Second, 3*profile.probeInterval)
+	c.DeadNodeReclaimTime = time.Millisecond // A member may return at another address.
+	p.list, err = memberlist.Create(c)
+	return err
+}
+
+// resolve prefers IPv4. memberlist deals in IP addresses, not names.
+func resolve(ctx context.Context, address string) (netip.AddrPort, error) {
+	host, port, err := net.SplitHostPort(address)
+	if err != nil {
+		return netip.AddrPort{}, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	defer cancel()
+	found, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
+	if err != nil {
+		return netip.AddrPort{}, err
+	}
+	best := found[max(0, slices.IndexFunc(found, func(ip netip.Addr) bool { return ip.Unmap().Is4() }))]
+	return netip.ParseAddrPort(net.JoinHostPort(best.Unmap().String(), port))
+}
+
+func (p *pool) rejoinMissing(ctx context.Context, roster Roster) {
+	missing := map[string]*rejoin{}
+	for qmid, addresses := range roster.Others {
+		if p.table.lookUp(qmid).liveness == clusqv1.Liveness_LIVENESS_ALIVE {
+			continue
+		}
+		r := cmp.Or(p.rejoins[qmid], &rejoin{})
+		missing[qmid] = r
+		if len(p.slots) == maxRejoins || time.Now().Before(r.due) {
+			continue
+		}
+		r.due = time.Now().Add(r.backoff.Next(maxRejoinPause))
+		p.slots <- struct{}{}
+		p.joining.Go(func() {
+			defer func() { <-p.slots }()
+			p.join(ctx, addresses)
+		})
+	}
+	p.rejoins = missing
+}
+
+// join says nothing of a failure, which the member's liveness already shows.
+func (p *pool) join(ctx context.Context, addresses []string) {
+	for _, address := range addresses {
+		if resolved, err := resolve(ctx, address); err == nil {
+			if joined, _ := p.list.Join([]string{resolved.String()}); joined > 0 {
+				return
+			}
+		}
+	}
+}
+
+// leave says so in the metadata first, because memberlist's events do not tell leaving from dying.
+func (p *pool) leave() {
+	if p.list != nil {
+		patience := 3 * p.config.Profile.gossipInterval
+		p.table.leaving.Store(true)
+		_ = p.list.UpdateNode(patience) // Those who miss these will find it dead.
+		_ = p.list.Leave(patience)
+		_ = p.list.Shutdown()
+	}
+	_ = p.network.Shutdown()
+	p.joining.Wait()
+}

@@ -1,0 +1,95 @@
+// Package transport connects queue managers. Each has one port: gRPC on its TCP
+// side, which also tunnels raft and gossip, and gossip's packets on its UDP side.
+package transport
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"sync"
+	"syscall"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/keepalive"
+
+	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
+)
+
+const (
+	// maxFrameBytes admits the longest body that MAXMSGL allows, with its descriptor.
+	maxFrameBytes = 104 << 20
+	// windowBytes is how much a stream may have in flight, which bounds what a stalled one costs.
+	windowBytes = 4 << 20
+	// A silent connection is pinged after this long, and dropped after as long again.
+	keepaliveInterval = 10 * time.Second
+	handshakeTimeout  = 10 * time.Second
+	maxStreams        = 1024
+)
+
+// Port is a queue manager's listening address.
+type Port struct {
+	listener net.Listener
+	packets  *net.UDPConn
+	server   *grpc.Server
+	serving  sync.WaitGroup
+	tunnels  tunnels
+}
+
+// Listen binds both sides of address. Port 0 picks one that is free on both.
+func Listen(address string) (*Port, error) {
+	const attemptsAtAFreePort = 20
+	_, port, _ := net.SplitHostPort(address)
+	for attempt := 1; ; attempt++ {
+		listener, err := net.Listen("tcp", address)
+		if err != nil {
+			return nil, err
+		}
+		packets, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(listener.Addr().(*net.TCPAddr).AddrPort()))
+		if err == nil {
+			return newPort(listener, packets), nil
+		}
+		_ = listener.Close()
+		if port != "0" || !errors.Is(err, syscall.EADDRINUSE) || attempt == attemptsAtAFreePort {
+			return nil, fmt.Errorf("gossip needs the UDP port too: %w", err)
+		}
+	}
+}
+
+func newPort(listener net.Listener, packets *net.UDPConn) *Port {
+	p := &Port{listener: listener, packets: packets, tunnels: tunnels{endpoints: map[string]*endpoint{}}}
+	p.server = grpc.NewServer(
+		grpc.MaxRecvMsgSize(maxFrameBytes),
+		grpc.MaxConcurrentStreams(maxStreams),
+		grpc.StaticStreamWindowSize(windowBytes),
+		grpc.StaticConnWindowSize(4*windowBytes),
+		grpc.ConnectionTimeout(handshakeTimeout),
+		grpc.KeepaliveParams(keepalive.ServerParameters{Time: keepaliveInterval, Timeout: keepaliveInterval}),
+		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: keepaliveInterval / 2, PermitWithoutStream: true}),
+		grpc.WaitForHandlers(true),
+	)
+	peerv1.RegisterTunnelServiceServer(p.server, &p.tunnels)
+	return p
+}
+
+// Address is the address that was bound.
+func (p *Port) Address() string { return p.listener.Addr().String() }
+
+// Packets is the UDP side.
+func (p *Port) Packets() *net.UDPConn { return p.packets }
+
+// Services takes the gRPC services, before Serve.
+func (p *Port) Services() grpc.ServiceRegistrar { return p.server }
+
+// Serve starts to accept connections.
+func (p *Port) Serve() {
+	p.serving.Go(func() { _ = p.server.Serve(p.listener) }) // It retries by itself until the listener closes.
+}
+
+// Close ends every connection, and waits for its handlers.
+func (p *Port) Close() {
+	p.server.Stop()
+	_ = p.listener.Close() // Stop has closed it, unless Serve was never called.
+	_ = p.packets.Close()
+	p.serving.Wait()
+}
