@@ -52,6 +52,14 @@ func (p Pattern) Matches(name string) bool {
 
 // Suggest returns " (did you mean X?)" if one of known is a likely meaning of typed, else "".
 func Suggest(typed string, known iter.Seq[string]) string {
+	if best := Closest(typed, known); best != "" {
+		return " (did you mean " + best + "?)"
+	}
+	return ""
+}
+
+// Closest returns the one of known that typed most likely means, or "" if none is near.
+func Closest(typed string, known iter.Seq[string]) string {
 	if len(typed) > MaxLength {
 		return ""
 	}
@@ -63,8 +71,22 @@ func Suggest(typed string, known iter.Seq[string]) string {
 			best, bestDistance = candidate, distance
 		}
 	}
-	if best == "" {
-		return ""
+	return best
+}
+
+// CheckQMID accepts what could be another queue manager's identifier.
+func CheckQMID(qmid string) error {
+	const maxLength = 128
+	if qmid == "" || len(qmid) > maxLength || strings.ContainsFunc(qmid, func(c rune) bool { return c != '-' && !allowed(c) }) {
+		return fmt.Errorf("%.60q is not a QMID", qmid)
 	}
-	return " (did you mean " + best + "?)"
+	return nil
+}
+
+// Quote writes a name as MQSC needs it, which folds one without quotes to upper case.
+func Quote(name string) string {
+	if name == strings.ToUpper(name) {
+		return name
+	}
+	return "'" + name + "'"
 }

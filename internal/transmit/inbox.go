@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 	"sync"
 
 	"google.golang.org/protobuf/proto"
@@ -80,8 +79,7 @@ func (in *Inbox) Admit(offer *peerv1.Offer) (channel.Intake, error) {
 }
 
 func (in *Inbox) check(offer *peerv1.Offer) error {
-	const maxQMIDLength = 128
-	if name.Check(offer.GetSenderName(), name.MaxLength) != nil || len(offer.GetSenderQmid()) > maxQMIDLength || strings.ContainsRune(offer.GetSenderQmid(), 0) {
+	if name.Check(offer.GetSenderName(), name.MaxLength) != nil || name.CheckQMID(offer.GetSenderQmid()) != nil {
 		return errors.New("the sender's name or QMID is not valid")
 	}
 	if offer.GetReceiverQmid() != in.qmid {

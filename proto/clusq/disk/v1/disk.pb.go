@@ -733,8 +733,8 @@ func (x *Suspensions) GetClusters() []string {
 type Membership struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
 	Incarnation uint64                 `protobuf:"varint,1,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
-	// The cluster may hold a record of it, which must be withdrawn on leaving.
-	Published bool `protobuf:"varint,2,opt,name=published,proto3" json:"published,omitempty"`
+	// The addresses that it was last given for full repositories.
+	Seeds []string `protobuf:"bytes,2,rep,name=seeds,proto3" json:"seeds,omitempty"`
 	// Its addresses when it last ran.
 	Addresses []string `protobuf:"bytes,3,rep,name=addresses,proto3" json:"addresses,omitempty"`
 	// Why the cluster last refused it as a member; empty if it did not.
@@ -780,11 +780,11 @@ func (x *Membership) GetIncarnation() uint64 {
 	return 0
 }
 
-func (x *Membership) GetPublished() bool {
+func (x *Membership) GetSeeds() []string {
 	if x != nil {
-		return x.Published
+		return x.Seeds
 	}
-	return false
+	return nil
 }
 
 func (x *Membership) GetAddresses() []string {
@@ -997,11 +997,11 @@ const file_clusq_disk_v1_disk_proto_rawDesc = "" +
 	"\x04join\x18\x04 \x03(\tR\x04join\x12%\n" +
 	"\x0esender_channel\x18\x05 \x01(\tR\rsenderChannel\")\n" +
 	"\vSuspensions\x12\x1a\n" +
-	"\bclusters\x18\x01 \x03(\tR\bclusters\"\x88\x01\n" +
+	"\bclusters\x18\x01 \x03(\tR\bclusters\"\x80\x01\n" +
 	"\n" +
 	"Membership\x12 \n" +
-	"\vincarnation\x18\x01 \x01(\x04R\vincarnation\x12\x1c\n" +
-	"\tpublished\x18\x02 \x01(\bR\tpublished\x12\x1c\n" +
+	"\vincarnation\x18\x01 \x01(\x04R\vincarnation\x12\x14\n" +
+	"\x05seeds\x18\x02 \x03(\tR\x05seeds\x12\x1c\n" +
 	"\taddresses\x18\x03 \x03(\tR\taddresses\x12\x1c\n" +
 	"\texclusion\x18\x04 \x01(\tR\texclusion\"\xcb\x01\n" +
 	"\x04Seat\x12\x1b\n" +

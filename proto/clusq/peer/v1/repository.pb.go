@@ -552,7 +552,9 @@ type Attach struct {
 	// The versions in the subscriber's cache, by QMID.
 	Cached map[string]*Version `protobuf:"bytes,4,rep,name=cached,proto3" json:"cached,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// Addresses of other full repositories, which may have been founded apart.
-	Repositories  []string `protobuf:"bytes,5,rep,name=repositories,proto3" json:"repositories,omitempty"`
+	Repositories []string `protobuf:"bytes,5,rep,name=repositories,proto3" json:"repositories,omitempty"`
+	// Those of the cached owners that it was told are gone.
+	Gone          []string `protobuf:"bytes,6,rep,name=gone,proto3" json:"gone,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -618,6 +620,13 @@ func (x *Attach) GetCached() map[string]*Version {
 func (x *Attach) GetRepositories() []string {
 	if x != nil {
 		return x.Repositories
+	}
+	return nil
+}
+
+func (x *Attach) GetGone() []string {
+	if x != nil {
+		return x.Gone
 	}
 	return nil
 }
@@ -731,7 +740,7 @@ func (x *Lookup) GetName() *Name {
 type SubscribeResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Views         []*View                `protobuf:"bytes,1,rep,name=views,proto3" json:"views,omitempty"`
-	Answered      []uint64               `protobuf:"varint,2,rep,packed,name=answered,proto3" json:"answered,omitempty"`
+	Answers       []*Answer              `protobuf:"bytes,2,rep,name=answers,proto3" json:"answers,omitempty"`
 	Standing      *Standing              `protobuf:"bytes,3,opt,name=standing,proto3" json:"standing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -774,9 +783,9 @@ func (x *SubscribeResponse) GetViews() []*View {
 	return nil
 }
 
-func (x *SubscribeResponse) GetAnswered() []uint64 {
+func (x *SubscribeResponse) GetAnswers() []*Answer {
 	if x != nil {
-		return x.Answered
+		return x.Answers
 	}
 	return nil
 }
@@ -786,6 +795,59 @@ func (x *SubscribeResponse) GetStanding() *Standing {
 		return x.Standing
 	}
 	return nil
+}
+
+type Answer struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Lookup uint64                 `protobuf:"varint,1,opt,name=lookup,proto3" json:"lookup,omitempty"`
+	// If the name is unknown, a known one that is like it.
+	Similar       string `protobuf:"bytes,2,opt,name=similar,proto3" json:"similar,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Answer) Reset() {
+	*x = Answer{}
+	mi := &file_clusq_peer_v1_repository_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Answer) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Answer) ProtoMessage() {}
+
+func (x *Answer) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_peer_v1_repository_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Answer.ProtoReflect.Descriptor instead.
+func (*Answer) Descriptor() ([]byte, []int) {
+	return file_clusq_peer_v1_repository_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *Answer) GetLookup() uint64 {
+	if x != nil {
+		return x.Lookup
+	}
+	return 0
+}
+
+func (x *Answer) GetSimilar() string {
+	if x != nil {
+		return x.Similar
+	}
+	return ""
 }
 
 // View is one owner's set, cut down to the names that the subscriber follows.
@@ -806,7 +868,7 @@ type View struct {
 
 func (x *View) Reset() {
 	*x = View{}
-	mi := &file_clusq_peer_v1_repository_proto_msgTypes[11]
+	mi := &file_clusq_peer_v1_repository_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -818,7 +880,7 @@ func (x *View) String() string {
 func (*View) ProtoMessage() {}
 
 func (x *View) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_peer_v1_repository_proto_msgTypes[11]
+	mi := &file_clusq_peer_v1_repository_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -831,7 +893,7 @@ func (x *View) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use View.ProtoReflect.Descriptor instead.
 func (*View) Descriptor() ([]byte, []int) {
-	return file_clusq_peer_v1_repository_proto_rawDescGZIP(), []int{11}
+	return file_clusq_peer_v1_repository_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *View) GetQmid() string {
@@ -896,7 +958,7 @@ type Standing struct {
 
 func (x *Standing) Reset() {
 	*x = Standing{}
-	mi := &file_clusq_peer_v1_repository_proto_msgTypes[12]
+	mi := &file_clusq_peer_v1_repository_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -908,7 +970,7 @@ func (x *Standing) String() string {
 func (*Standing) ProtoMessage() {}
 
 func (x *Standing) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_peer_v1_repository_proto_msgTypes[12]
+	mi := &file_clusq_peer_v1_repository_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -921,7 +983,7 @@ func (x *Standing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Standing.ProtoReflect.Descriptor instead.
 func (*Standing) Descriptor() ([]byte, []int) {
-	return file_clusq_peer_v1_repository_proto_rawDescGZIP(), []int{12}
+	return file_clusq_peer_v1_repository_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Standing) GetProtocol() uint32 {
@@ -990,17 +1052,15 @@ type Peer struct {
 	// Absent until it has founded or joined one.
 	Group *Group `protobuf:"bytes,5,opt,name=group,proto3" json:"group,omitempty"`
 	// The last raft index that it has applied.
-	Applied uint64 `protobuf:"varint,6,opt,name=applied,proto3" json:"applied,omitempty"`
-	Leader  bool   `protobuf:"varint,7,opt,name=leader,proto3" json:"leader,omitempty"`
-	// Rises each time its owner starts, so that newer addresses win.
-	Incarnation   uint64 `protobuf:"varint,8,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
+	Applied       uint64 `protobuf:"varint,6,opt,name=applied,proto3" json:"applied,omitempty"`
+	Leader        bool   `protobuf:"varint,7,opt,name=leader,proto3" json:"leader,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Peer) Reset() {
 	*x = Peer{}
-	mi := &file_clusq_peer_v1_repository_proto_msgTypes[13]
+	mi := &file_clusq_peer_v1_repository_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1012,7 +1072,7 @@ func (x *Peer) String() string {
 func (*Peer) ProtoMessage() {}
 
 func (x *Peer) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_peer_v1_repository_proto_msgTypes[13]
+	mi := &file_clusq_peer_v1_repository_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1025,7 +1085,7 @@ func (x *Peer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Peer.ProtoReflect.Descriptor instead.
 func (*Peer) Descriptor() ([]byte, []int) {
-	return file_clusq_peer_v1_repository_proto_rawDescGZIP(), []int{13}
+	return file_clusq_peer_v1_repository_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Peer) GetQmid() string {
@@ -1077,13 +1137,6 @@ func (x *Peer) GetLeader() bool {
 	return false
 }
 
-func (x *Peer) GetIncarnation() uint64 {
-	if x != nil {
-		return x.Incarnation
-	}
-	return 0
-}
-
 type MeetRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Cluster       string                 `protobuf:"bytes,1,opt,name=cluster,proto3" json:"cluster,omitempty"`
@@ -1094,7 +1147,7 @@ type MeetRequest struct {
 
 func (x *MeetRequest) Reset() {
 	*x = MeetRequest{}
-	mi := &file_clusq_peer_v1_repository_proto_msgTypes[14]
+	mi := &file_clusq_peer_v1_repository_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1106,7 +1159,7 @@ func (x *MeetRequest) String() string {
 func (*MeetRequest) ProtoMessage() {}
 
 func (x *MeetRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_peer_v1_repository_proto_msgTypes[14]
+	mi := &file_clusq_peer_v1_repository_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1119,7 +1172,7 @@ func (x *MeetRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MeetRequest.ProtoReflect.Descriptor instead.
 func (*MeetRequest) Descriptor() ([]byte, []int) {
-	return file_clusq_peer_v1_repository_proto_rawDescGZIP(), []int{14}
+	return file_clusq_peer_v1_repository_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *MeetRequest) GetCluster() string {
@@ -1140,8 +1193,8 @@ type MeetResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Absent if it holds no full repository for the cluster.
 	Callee *Peer `protobuf:"bytes,1,opt,name=callee,proto3" json:"callee,omitempty"`
-	// The full repositories that it knows.
-	Others []*Peer `protobuf:"bytes,2,rep,name=others,proto3" json:"others,omitempty"`
+	// Addresses of the full repositories that it knows.
+	Others []string `protobuf:"bytes,2,rep,name=others,proto3" json:"others,omitempty"`
 	// The server ids in the callee's committed configuration.
 	Servers       []string `protobuf:"bytes,3,rep,name=servers,proto3" json:"servers,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1150,7 +1203,7 @@ type MeetResponse struct {
 
 func (x *MeetResponse) Reset() {
 	*x = MeetResponse{}
-	mi := &file_clusq_peer_v1_repository_proto_msgTypes[15]
+	mi := &file_clusq_peer_v1_repository_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1162,7 +1215,7 @@ func (x *MeetResponse) String() string {
 func (*MeetResponse) ProtoMessage() {}
 
 func (x *MeetResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_peer_v1_repository_proto_msgTypes[15]
+	mi := &file_clusq_peer_v1_repository_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1175,7 +1228,7 @@ func (x *MeetResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MeetResponse.ProtoReflect.Descriptor instead.
 func (*MeetResponse) Descriptor() ([]byte, []int) {
-	return file_clusq_peer_v1_repository_proto_rawDescGZIP(), []int{15}
+	return file_clusq_peer_v1_repository_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *MeetResponse) GetCallee() *Peer {
@@ -1185,7 +1238,7 @@ func (x *MeetResponse) GetCallee() *Peer {
 	return nil
 }
 
-func (x *MeetResponse) GetOthers() []*Peer {
+func (x *MeetResponse) GetOthers() []string {
 	if x != nil {
 		return x.Others
 	}
@@ -1210,7 +1263,7 @@ type ProposeRequest struct {
 
 func (x *ProposeRequest) Reset() {
 	*x = ProposeRequest{}
-	mi := &file_clusq_peer_v1_repository_proto_msgTypes[16]
+	mi := &file_clusq_peer_v1_repository_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1222,7 +1275,7 @@ func (x *ProposeRequest) String() string {
 func (*ProposeRequest) ProtoMessage() {}
 
 func (x *ProposeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_peer_v1_repository_proto_msgTypes[16]
+	mi := &file_clusq_peer_v1_repository_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1235,7 +1288,7 @@ func (x *ProposeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProposeRequest.ProtoReflect.Descriptor instead.
 func (*ProposeRequest) Descriptor() ([]byte, []int) {
-	return file_clusq_peer_v1_repository_proto_rawDescGZIP(), []int{16}
+	return file_clusq_peer_v1_repository_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ProposeRequest) GetCluster() string {
@@ -1269,7 +1322,7 @@ type ProposeResponse struct {
 
 func (x *ProposeResponse) Reset() {
 	*x = ProposeResponse{}
-	mi := &file_clusq_peer_v1_repository_proto_msgTypes[17]
+	mi := &file_clusq_peer_v1_repository_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1281,7 +1334,7 @@ func (x *ProposeResponse) String() string {
 func (*ProposeResponse) ProtoMessage() {}
 
 func (x *ProposeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_peer_v1_repository_proto_msgTypes[17]
+	mi := &file_clusq_peer_v1_repository_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1294,7 +1347,7 @@ func (x *ProposeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProposeResponse.ProtoReflect.Descriptor instead.
 func (*ProposeResponse) Descriptor() ([]byte, []int) {
-	return file_clusq_peer_v1_repository_proto_rawDescGZIP(), []int{17}
+	return file_clusq_peer_v1_repository_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *ProposeResponse) GetVerdict() *Verdict {
@@ -1321,7 +1374,7 @@ type ReadIndexRequest struct {
 
 func (x *ReadIndexRequest) Reset() {
 	*x = ReadIndexRequest{}
-	mi := &file_clusq_peer_v1_repository_proto_msgTypes[18]
+	mi := &file_clusq_peer_v1_repository_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1333,7 +1386,7 @@ func (x *ReadIndexRequest) String() string {
 func (*ReadIndexRequest) ProtoMessage() {}
 
 func (x *ReadIndexRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_peer_v1_repository_proto_msgTypes[18]
+	mi := &file_clusq_peer_v1_repository_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1346,7 +1399,7 @@ func (x *ReadIndexRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadIndexRequest.ProtoReflect.Descriptor instead.
 func (*ReadIndexRequest) Descriptor() ([]byte, []int) {
-	return file_clusq_peer_v1_repository_proto_rawDescGZIP(), []int{18}
+	return file_clusq_peer_v1_repository_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *ReadIndexRequest) GetCluster() string {
@@ -1372,7 +1425,7 @@ type ReadIndexResponse struct {
 
 func (x *ReadIndexResponse) Reset() {
 	*x = ReadIndexResponse{}
-	mi := &file_clusq_peer_v1_repository_proto_msgTypes[19]
+	mi := &file_clusq_peer_v1_repository_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1384,7 +1437,7 @@ func (x *ReadIndexResponse) String() string {
 func (*ReadIndexResponse) ProtoMessage() {}
 
 func (x *ReadIndexResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_peer_v1_repository_proto_msgTypes[19]
+	mi := &file_clusq_peer_v1_repository_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1397,7 +1450,7 @@ func (x *ReadIndexResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadIndexResponse.ProtoReflect.Descriptor instead.
 func (*ReadIndexResponse) Descriptor() ([]byte, []int) {
-	return file_clusq_peer_v1_repository_proto_rawDescGZIP(), []int{19}
+	return file_clusq_peer_v1_repository_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *ReadIndexResponse) GetIndex() uint64 {
@@ -1444,13 +1497,14 @@ const file_clusq_peer_v1_repository_proto_rawDesc = "" +
 	"\x06attach\x18\x01 \x01(\v2\x15.clusq.peer.v1.AttachR\x06attach\x12+\n" +
 	"\x06follow\x18\x02 \x03(\v2\x13.clusq.peer.v1.NameR\x06follow\x12+\n" +
 	"\x06forget\x18\x03 \x03(\v2\x13.clusq.peer.v1.NameR\x06forget\x12/\n" +
-	"\alookups\x18\x04 \x03(\v2\x15.clusq.peer.v1.LookupR\alookups\"\x84\x02\n" +
+	"\alookups\x18\x04 \x03(\v2\x15.clusq.peer.v1.LookupR\alookups\"\x98\x02\n" +
 	"\x06Attach\x12\x18\n" +
 	"\acluster\x18\x01 \x01(\tR\acluster\x12\x1a\n" +
 	"\bprotocol\x18\x02 \x01(\rR\bprotocol\x12\x12\n" +
 	"\x04qmid\x18\x03 \x01(\tR\x04qmid\x129\n" +
 	"\x06cached\x18\x04 \x03(\v2!.clusq.peer.v1.Attach.CachedEntryR\x06cached\x12\"\n" +
-	"\frepositories\x18\x05 \x03(\tR\frepositories\x1aQ\n" +
+	"\frepositories\x18\x05 \x03(\tR\frepositories\x12\x12\n" +
+	"\x04gone\x18\x06 \x03(\tR\x04gone\x1aQ\n" +
 	"\vCachedEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
 	"\x05value\x18\x02 \x01(\v2\x16.clusq.peer.v1.VersionR\x05value:\x028\x01\"\x8e\x01\n" +
@@ -1464,11 +1518,14 @@ const file_clusq_peer_v1_repository_proto_rawDesc = "" +
 	"\x12KIND_QUEUE_MANAGER\x10\x02\"A\n" +
 	"\x06Lookup\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12'\n" +
-	"\x04name\x18\x02 \x01(\v2\x13.clusq.peer.v1.NameR\x04name\"\x8f\x01\n" +
+	"\x04name\x18\x02 \x01(\v2\x13.clusq.peer.v1.NameR\x04name\"\xa4\x01\n" +
 	"\x11SubscribeResponse\x12)\n" +
-	"\x05views\x18\x01 \x03(\v2\x13.clusq.peer.v1.ViewR\x05views\x12\x1a\n" +
-	"\banswered\x18\x02 \x03(\x04R\banswered\x123\n" +
-	"\bstanding\x18\x03 \x01(\v2\x17.clusq.peer.v1.StandingR\bstanding\"\xce\x01\n" +
+	"\x05views\x18\x01 \x03(\v2\x13.clusq.peer.v1.ViewR\x05views\x12/\n" +
+	"\aanswers\x18\x02 \x03(\v2\x15.clusq.peer.v1.AnswerR\aanswers\x123\n" +
+	"\bstanding\x18\x03 \x01(\v2\x17.clusq.peer.v1.StandingR\bstanding\":\n" +
+	"\x06Answer\x12\x16\n" +
+	"\x06lookup\x18\x01 \x01(\x04R\x06lookup\x12\x18\n" +
+	"\asimilar\x18\x02 \x01(\tR\asimilar\"\xce\x01\n" +
 	"\x04View\x12\x12\n" +
 	"\x04qmid\x18\x01 \x01(\tR\x04qmid\x12-\n" +
 	"\x06member\x18\x02 \x01(\v2\x15.clusq.peer.v1.MemberR\x06member\x12\x14\n" +
@@ -1486,7 +1543,7 @@ const file_clusq_peer_v1_repository_proto_rawDesc = "" +
 	"\x06quorum\x18\x05 \x01(\bR\x06quorum\x12/\n" +
 	"\x13provisional_records\x18\x06 \x01(\rR\x12provisionalRecords\x12 \n" +
 	"\vunreachable\x18\a \x01(\tR\vunreachable\x124\n" +
-	"\tcommitted\x18\b \x01(\v2\x16.clusq.peer.v1.VersionR\tcommitted\"\xe9\x01\n" +
+	"\tcommitted\x18\b \x01(\v2\x16.clusq.peer.v1.VersionR\tcommitted\"\xc7\x01\n" +
 	"\x04Peer\x12\x12\n" +
 	"\x04qmid\x18\x01 \x01(\tR\x04qmid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x1b\n" +
@@ -1494,14 +1551,13 @@ const file_clusq_peer_v1_repository_proto_rawDesc = "" +
 	"\taddresses\x18\x04 \x03(\tR\taddresses\x12*\n" +
 	"\x05group\x18\x05 \x01(\v2\x14.clusq.peer.v1.GroupR\x05group\x12\x18\n" +
 	"\aapplied\x18\x06 \x01(\x04R\aapplied\x12\x16\n" +
-	"\x06leader\x18\a \x01(\bR\x06leader\x12 \n" +
-	"\vincarnation\x18\b \x01(\x04R\vincarnation\"T\n" +
+	"\x06leader\x18\a \x01(\bR\x06leader\"T\n" +
 	"\vMeetRequest\x12\x18\n" +
 	"\acluster\x18\x01 \x01(\tR\acluster\x12+\n" +
-	"\x06caller\x18\x02 \x01(\v2\x13.clusq.peer.v1.PeerR\x06caller\"\x82\x01\n" +
+	"\x06caller\x18\x02 \x01(\v2\x13.clusq.peer.v1.PeerR\x06caller\"m\n" +
 	"\fMeetResponse\x12+\n" +
-	"\x06callee\x18\x01 \x01(\v2\x13.clusq.peer.v1.PeerR\x06callee\x12+\n" +
-	"\x06others\x18\x02 \x03(\v2\x13.clusq.peer.v1.PeerR\x06others\x12\x18\n" +
+	"\x06callee\x18\x01 \x01(\v2\x13.clusq.peer.v1.PeerR\x06callee\x12\x16\n" +
+	"\x06others\x18\x02 \x03(\tR\x06others\x12\x18\n" +
 	"\aservers\x18\x03 \x03(\tR\aservers\"w\n" +
 	"\x0eProposeRequest\x12\x18\n" +
 	"\acluster\x18\x01 \x01(\tR\acluster\x12\x19\n" +
@@ -1536,7 +1592,7 @@ func file_clusq_peer_v1_repository_proto_rawDescGZIP() []byte {
 }
 
 var file_clusq_peer_v1_repository_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_clusq_peer_v1_repository_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
+var file_clusq_peer_v1_repository_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
 var file_clusq_peer_v1_repository_proto_goTypes = []any{
 	(Verdict_Kind)(0),         // 0: clusq.peer.v1.Verdict.Kind
 	(Name_Kind)(0),            // 1: clusq.peer.v1.Name.Kind
@@ -1551,60 +1607,61 @@ var file_clusq_peer_v1_repository_proto_goTypes = []any{
 	(*Name)(nil),              // 10: clusq.peer.v1.Name
 	(*Lookup)(nil),            // 11: clusq.peer.v1.Lookup
 	(*SubscribeResponse)(nil), // 12: clusq.peer.v1.SubscribeResponse
-	(*View)(nil),              // 13: clusq.peer.v1.View
-	(*Standing)(nil),          // 14: clusq.peer.v1.Standing
-	(*Peer)(nil),              // 15: clusq.peer.v1.Peer
-	(*MeetRequest)(nil),       // 16: clusq.peer.v1.MeetRequest
-	(*MeetResponse)(nil),      // 17: clusq.peer.v1.MeetResponse
-	(*ProposeRequest)(nil),    // 18: clusq.peer.v1.ProposeRequest
-	(*ProposeResponse)(nil),   // 19: clusq.peer.v1.ProposeResponse
-	(*ReadIndexRequest)(nil),  // 20: clusq.peer.v1.ReadIndexRequest
-	(*ReadIndexResponse)(nil), // 21: clusq.peer.v1.ReadIndexResponse
-	nil,                       // 22: clusq.peer.v1.Attach.CachedEntry
-	(*Change)(nil),            // 23: clusq.peer.v1.Change
-	(*Version)(nil),           // 24: clusq.peer.v1.Version
-	(*Member)(nil),            // 25: clusq.peer.v1.Member
-	(*Queue)(nil),             // 26: clusq.peer.v1.Queue
-	(*Group)(nil),             // 27: clusq.peer.v1.Group
-	(*Command)(nil),           // 28: clusq.peer.v1.Command
+	(*Answer)(nil),            // 13: clusq.peer.v1.Answer
+	(*View)(nil),              // 14: clusq.peer.v1.View
+	(*Standing)(nil),          // 15: clusq.peer.v1.Standing
+	(*Peer)(nil),              // 16: clusq.peer.v1.Peer
+	(*MeetRequest)(nil),       // 17: clusq.peer.v1.MeetRequest
+	(*MeetResponse)(nil),      // 18: clusq.peer.v1.MeetResponse
+	(*ProposeRequest)(nil),    // 19: clusq.peer.v1.ProposeRequest
+	(*ProposeResponse)(nil),   // 20: clusq.peer.v1.ProposeResponse
+	(*ReadIndexRequest)(nil),  // 21: clusq.peer.v1.ReadIndexRequest
+	(*ReadIndexResponse)(nil), // 22: clusq.peer.v1.ReadIndexResponse
+	nil,                       // 23: clusq.peer.v1.Attach.CachedEntry
+	(*Change)(nil),            // 24: clusq.peer.v1.Change
+	(*Version)(nil),           // 25: clusq.peer.v1.Version
+	(*Member)(nil),            // 26: clusq.peer.v1.Member
+	(*Queue)(nil),             // 27: clusq.peer.v1.Queue
+	(*Group)(nil),             // 28: clusq.peer.v1.Group
+	(*Command)(nil),           // 29: clusq.peer.v1.Command
 }
 var file_clusq_peer_v1_repository_proto_depIdxs = []int32{
 	4,  // 0: clusq.peer.v1.IdentifyResponse.roles:type_name -> clusq.peer.v1.Role
-	23, // 1: clusq.peer.v1.PublishRequest.change:type_name -> clusq.peer.v1.Change
+	24, // 1: clusq.peer.v1.PublishRequest.change:type_name -> clusq.peer.v1.Change
 	7,  // 2: clusq.peer.v1.PublishResponse.verdict:type_name -> clusq.peer.v1.Verdict
 	0,  // 3: clusq.peer.v1.Verdict.kind:type_name -> clusq.peer.v1.Verdict.Kind
-	24, // 4: clusq.peer.v1.Verdict.held:type_name -> clusq.peer.v1.Version
+	25, // 4: clusq.peer.v1.Verdict.held:type_name -> clusq.peer.v1.Version
 	9,  // 5: clusq.peer.v1.SubscribeRequest.attach:type_name -> clusq.peer.v1.Attach
 	10, // 6: clusq.peer.v1.SubscribeRequest.follow:type_name -> clusq.peer.v1.Name
 	10, // 7: clusq.peer.v1.SubscribeRequest.forget:type_name -> clusq.peer.v1.Name
 	11, // 8: clusq.peer.v1.SubscribeRequest.lookups:type_name -> clusq.peer.v1.Lookup
-	22, // 9: clusq.peer.v1.Attach.cached:type_name -> clusq.peer.v1.Attach.CachedEntry
+	23, // 9: clusq.peer.v1.Attach.cached:type_name -> clusq.peer.v1.Attach.CachedEntry
 	1,  // 10: clusq.peer.v1.Name.kind:type_name -> clusq.peer.v1.Name.Kind
 	10, // 11: clusq.peer.v1.Lookup.name:type_name -> clusq.peer.v1.Name
-	13, // 12: clusq.peer.v1.SubscribeResponse.views:type_name -> clusq.peer.v1.View
-	14, // 13: clusq.peer.v1.SubscribeResponse.standing:type_name -> clusq.peer.v1.Standing
-	25, // 14: clusq.peer.v1.View.member:type_name -> clusq.peer.v1.Member
-	26, // 15: clusq.peer.v1.View.queues:type_name -> clusq.peer.v1.Queue
-	24, // 16: clusq.peer.v1.Standing.committed:type_name -> clusq.peer.v1.Version
-	27, // 17: clusq.peer.v1.Peer.group:type_name -> clusq.peer.v1.Group
-	15, // 18: clusq.peer.v1.MeetRequest.caller:type_name -> clusq.peer.v1.Peer
-	15, // 19: clusq.peer.v1.MeetResponse.callee:type_name -> clusq.peer.v1.Peer
-	15, // 20: clusq.peer.v1.MeetResponse.others:type_name -> clusq.peer.v1.Peer
-	28, // 21: clusq.peer.v1.ProposeRequest.command:type_name -> clusq.peer.v1.Command
+	14, // 12: clusq.peer.v1.SubscribeResponse.views:type_name -> clusq.peer.v1.View
+	13, // 13: clusq.peer.v1.SubscribeResponse.answers:type_name -> clusq.peer.v1.Answer
+	15, // 14: clusq.peer.v1.SubscribeResponse.standing:type_name -> clusq.peer.v1.Standing
+	26, // 15: clusq.peer.v1.View.member:type_name -> clusq.peer.v1.Member
+	27, // 16: clusq.peer.v1.View.queues:type_name -> clusq.peer.v1.Queue
+	25, // 17: clusq.peer.v1.Standing.committed:type_name -> clusq.peer.v1.Version
+	28, // 18: clusq.peer.v1.Peer.group:type_name -> clusq.peer.v1.Group
+	16, // 19: clusq.peer.v1.MeetRequest.caller:type_name -> clusq.peer.v1.Peer
+	16, // 20: clusq.peer.v1.MeetResponse.callee:type_name -> clusq.peer.v1.Peer
+	29, // 21: clusq.peer.v1.ProposeRequest.command:type_name -> clusq.peer.v1.Command
 	7,  // 22: clusq.peer.v1.ProposeResponse.verdict:type_name -> clusq.peer.v1.Verdict
-	24, // 23: clusq.peer.v1.Attach.CachedEntry.value:type_name -> clusq.peer.v1.Version
+	25, // 23: clusq.peer.v1.Attach.CachedEntry.value:type_name -> clusq.peer.v1.Version
 	2,  // 24: clusq.peer.v1.RepositoryService.Identify:input_type -> clusq.peer.v1.IdentifyRequest
 	5,  // 25: clusq.peer.v1.RepositoryService.Publish:input_type -> clusq.peer.v1.PublishRequest
 	8,  // 26: clusq.peer.v1.RepositoryService.Subscribe:input_type -> clusq.peer.v1.SubscribeRequest
-	16, // 27: clusq.peer.v1.RepositoryService.Meet:input_type -> clusq.peer.v1.MeetRequest
-	18, // 28: clusq.peer.v1.RepositoryService.Propose:input_type -> clusq.peer.v1.ProposeRequest
-	20, // 29: clusq.peer.v1.RepositoryService.ReadIndex:input_type -> clusq.peer.v1.ReadIndexRequest
+	17, // 27: clusq.peer.v1.RepositoryService.Meet:input_type -> clusq.peer.v1.MeetRequest
+	19, // 28: clusq.peer.v1.RepositoryService.Propose:input_type -> clusq.peer.v1.ProposeRequest
+	21, // 29: clusq.peer.v1.RepositoryService.ReadIndex:input_type -> clusq.peer.v1.ReadIndexRequest
 	3,  // 30: clusq.peer.v1.RepositoryService.Identify:output_type -> clusq.peer.v1.IdentifyResponse
 	6,  // 31: clusq.peer.v1.RepositoryService.Publish:output_type -> clusq.peer.v1.PublishResponse
 	12, // 32: clusq.peer.v1.RepositoryService.Subscribe:output_type -> clusq.peer.v1.SubscribeResponse
-	17, // 33: clusq.peer.v1.RepositoryService.Meet:output_type -> clusq.peer.v1.MeetResponse
-	19, // 34: clusq.peer.v1.RepositoryService.Propose:output_type -> clusq.peer.v1.ProposeResponse
-	21, // 35: clusq.peer.v1.RepositoryService.ReadIndex:output_type -> clusq.peer.v1.ReadIndexResponse
+	18, // 33: clusq.peer.v1.RepositoryService.Meet:output_type -> clusq.peer.v1.MeetResponse
+	20, // 34: clusq.peer.v1.RepositoryService.Propose:output_type -> clusq.peer.v1.ProposeResponse
+	22, // 35: clusq.peer.v1.RepositoryService.ReadIndex:output_type -> clusq.peer.v1.ReadIndexResponse
 	30, // [30:36] is the sub-list for method output_type
 	24, // [24:30] is the sub-list for method input_type
 	24, // [24:24] is the sub-list for extension type_name
@@ -1624,7 +1681,7 @@ func file_clusq_peer_v1_repository_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_clusq_peer_v1_repository_proto_rawDesc), len(file_clusq_peer_v1_repository_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   21,
+			NumMessages:   22,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

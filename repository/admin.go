@@ -1,0 +1,136 @@
+package repository
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/clusq/clusq/internal/name"
+	"github.com/clusq/clusq/internal/reason"
+	"github.com/clusq/clusq/repository/internal/full"
+	"github.com/clusq/clusq/repository/internal/owner"
+)
+
+// settleTimeout bounds the wait of a command for the commit of what it has changed.
+const settleTimeout = 2 * time.Second
+
+// Settle waits for this queue manager's changes to the named clusters to be committed,
+// and returns a notice for each where they are not. The cluster gets them later by itself.
+func (d *Directory) Settle(ctx context.Context, clusters ...string) (notices []string) {
+	ctx, cancel := context.WithTimeout(ctx, settleTimeout)
+	defer cancel()
+	for _, c := range d.all() {
+		if d.config.Offline || !slices.Contains(clusters, c.name) {
+			continue
+		}
+		switch c.owner.Await(ctx) {
+		case owner.Committed:
+		case owner.Provisional:
+			notices = append(notices, fmt.Sprintf("the change is provisional in cluster %s: it is in use, and is committed when the full repositories have quorum", c.name))
+		case owner.Refused:
+			notices = append(notices, fmt.Sprintf("the change is not advertised in cluster %s: %s", c.name, c.owner.Refusal()))
+		default:
+			cause := "no full repository has answered yet; it keeps trying"
+			if _, targets := c.cache.Targets(); len(targets) == 0 {
+				cause = "it waits for a CLUSSDR channel to a full repository"
+			}
+			notices = append(notices, fmt.Sprintf("the change is not yet advertised in cluster %s: %s", c.name, cause))
+		}
+	}
+	return notices
+}
+
+// Clusters names those that this queue manager is in.
+func (d *Directory) Clusters() (names []string) {
+	for _, c := range d.joined() {
+		names = append(names, c.name)
+	}
+	return names
+}
+
+// CheckMember fails unless this queue manager is in the cluster.
+func (d *Directory) CheckMember(cluster string) error {
+	joined := d.Clusters()
+	if slices.Contains(joined, cluster) {
+		return nil
+	}
+	return reason.Errorf(reason.UnknownObject, "cluster %s not found%s: %s is in %s",
+		cluster, name.Suggest(cluster, slices.Values(joined)), d.config.Name, cmp.Or(strings.Join(joined, ", "), "no cluster"))
+}
+
+func (d *Directory) online(name string) (*cluster, error) {
+	if d.config.Offline {
+		return nil, reason.Errorf(reason.CommandFailed, "no repository runs under --no-channels; start %s without it", d.config.Name)
+	}
+	if c := d.cluster(name); c != nil && !c.leaving.Load() {
+		return c, nil
+	}
+	return nil, cmp.Or(d.CheckMember(name), errors.New("the cluster changed during the command; run it again"))
+}
+
+// Refresh sends this queue manager's records again, and builds its cache anew while the
+// old one stays in use. With repositoriesToo it asks only the seeds.
+func (d *Directory) Refresh(ctx context.Context, cluster string, repositoriesToo bool) (notices []string, err error) {
+	c, err := d.online(cluster)
+	if err != nil {
+		return nil, err
+	}
+	c.mu.Lock()
+	seeds := c.part.Seeds
+	c.mu.Unlock()
+	switch {
+	case repositoriesToo && c.wantsFull.Load():
+		return nil, reason.Errorf(reason.CommandFailed, "REPOS(YES) is not for a full repository of %s; use REPOS(NO), or demote it first with ALTER QMGR REPOS(' ')", cluster)
+	case repositoriesToo && len(seeds) == 0:
+		return nil, reason.Errorf(reason.CommandFailed, "REPOS(YES) would leave no way to reach cluster %s; define a CLUSSDR channel to a full repository first", cluster)
+	}
+	ctx, cancel := context.WithTimeout(ctx, settleTimeout)
+	defer cancel()
+	c.owner.Refresh()
+	if !c.cache.Refresh(ctx, repositoriesToo) {
+		notices = append(notices, fmt.Sprintf("the cache of cluster %s stays as it is until a full repository with quorum answers; the refresh then ends by itself", cluster))
+	}
+	return append(notices, d.Settle(ctx, cluster)...), nil
+}
+
+func (d *Directory) fullRepository(cluster string) (*full.Repository, error) {
+	c, err := d.online(cluster)
+	if err != nil {
+		return nil, err
+	}
+	if r := c.full.Load(); r != nil && c.wantsFull.Load() {
+		return r, nil
+	}
+	return nil, reason.Errorf(reason.CommandFailed, "%s is not a full repository of %s; run this on one that is (DISPLAY CLUSQMGR(*) QMTYPE shows them)", d.config.Name, cluster)
+}
+
+// Remove puts the member with the given name or QMID out of a cluster, with its queues, until it is readmitted.
+func (d *Directory) Remove(ctx context.Context, cluster, name, qmid string) error {
+	return d.decide(ctx, cluster, name, qmid, true)
+}
+
+// Readmit undoes Remove. The member returns by itself.
+func (d *Directory) Readmit(ctx context.Context, cluster, name, qmid string) error {
+	return d.decide(ctx, cluster, name, qmid, false)
+}
+
+func (d *Directory) decide(ctx context.Context, cluster, name, qmid string, remove bool) error {
+	r, err := d.fullRepository(cluster)
+	if err != nil {
+		return err
+	}
+	return r.Decide(ctx, name, qmid, remove)
+}
+
+// Recover starts a cluster's raft group again with this full repository alone, when a majority is gone for good.
+func (d *Directory) Recover(ctx context.Context, cluster string) error {
+	r, err := d.fullRepository(cluster)
+	if err != nil {
+		return err
+	}
+	return r.Recover(ctx)
+}

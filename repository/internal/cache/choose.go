@@ -1,0 +1,116 @@
+package cache
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/clusq/clusq/internal/wake"
+	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
+	"github.com/clusq/clusq/repository/internal/remote"
+)
+
+const (
+	// localHeadStart lets a full repository feed its own cache whenever it can.
+	localHeadStart = 50 * time.Millisecond
+	// quorumPatience is how long a repository without quorum is kept waiting for one with it.
+	quorumPatience = 500 * time.Millisecond
+)
+
+// choice is a full repository that has answered.
+type choice struct {
+	address string
+	quorum  bool
+}
+
+// choose takes the first repository that has quorum, or else any that answers.
+func (c *Cache) choose(ctx context.Context) (best choice, err error) {
+	_, addresses := c.Targets()
+	if len(addresses) == 0 {
+		return best, errors.New(c.noAddress())
+	}
+	local := c.config.Local()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	var failures []string
+	for reply := range remote.Poll(ctx, addresses, func(ctx context.Context, address string) (*peerv1.IdentifyResponse, error) {
+		if local != "" && address != local {
+			wake.Sleep(ctx, localHeadStart)
+		}
+		return remote.Identify(ctx, c.config.Network, address)
+	}) {
+		role, cause := c.roleIn(reply)
+		switch {
+		case role == nil:
+			failures = append(failures, c.describe(reply.Address)+": "+cause)
+		case role.GetQuorum():
+			return choice{reply.Address, true}, nil
+		case best.address == "":
+			best.address = reply.Address
+			defer time.AfterFunc(quorumPatience, cancel).Stop()
+		}
+	}
+	if best.address == "" {
+		return best, fmt.Errorf("%s cannot reach a full repository of cluster %s, and keeps trying: %s", c.config.Name, c.config.Cluster, remote.Failures(failures))
+	}
+	return best, nil
+}
+
+// roleIn returns nil, and why, unless the reply is from a full repository of this cluster.
+func (c *Cache) roleIn(reply remote.Reply[*peerv1.IdentifyResponse]) (*peerv1.Role, string) {
+	if reply.Err != nil {
+		return nil, c.config.Network.Explain(reply.Err)
+	}
+	return RepositoryRole(reply.Response, c.config.Cluster)
+}
+
+// RepositoryRole returns nil, and why, unless a queue manager holds a full repository for the cluster.
+func RepositoryRole(identity *peerv1.IdentifyResponse, cluster string) (*peerv1.Role, string) {
+	roles := identity.GetRoles()
+	at := slices.IndexFunc(roles, func(role *peerv1.Role) bool { return role.GetCluster() == cluster })
+	if at >= 0 && roles[at].GetFullRepository() {
+		return roles[at], ""
+	}
+	cause := fmt.Sprintf("%s is not a full repository of %s", identity.GetName(), cluster)
+	if at >= 0 && len(roles[at].GetRepositories()) > 0 {
+		return nil, fmt.Sprintf("%s (name one in --join or the CLUSSDR; it uses %s)", cause, strings.Join(roles[at].GetRepositories(), ", "))
+	}
+	if at < 0 && len(roles) > 0 {
+		return nil, fmt.Sprintf("%s (it is in cluster %s)", cause, roles[0].GetCluster())
+	}
+	return nil, cause
+}
+
+// describe puts the name of the repository, if it is known, before its address.
+func (c *Cache) describe(address string) string {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	for member := range c.records.Repositories() {
+		if slices.Contains(member.GetAddresses(), address) {
+			return member.GetName() + " at " + address
+		}
+	}
+	return address
+}
+
+func (c *Cache) noAddress() string {
+	return fmt.Sprintf("%s knows no full repository of cluster %s; define a CLUSSDR channel to one, or start it with --join", c.config.Name, c.config.Cluster)
+}
+
+// silence says why a lookup has had no answer.
+func (c *Cache) silence() error {
+	if problem := c.detached.Text(); problem != "" {
+		return errors.New(problem)
+	}
+	attached, tried := c.Targets()
+	if attached != "" {
+		tried = []string{attached}
+	}
+	for i, address := range tried {
+		tried[i] = c.describe(address)
+	}
+	return fmt.Errorf("no full repository of cluster %s answered in time (tried %s); see clusq status", c.config.Cluster, strings.Join(tried, ", "))
+}

@@ -1,0 +1,94 @@
+package full
+
+import (
+	"context"
+	"time"
+
+	"github.com/clusq/clusq/internal/wake"
+	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
+	"github.com/clusq/clusq/repository/internal/ledger"
+	"github.com/clusq/clusq/repository/internal/remote"
+)
+
+// commitPatience is how long a change waits for its commit before it is served as provisional.
+const commitPatience = 1500 * time.Millisecond
+
+func publish(change *peerv1.Change) *peerv1.Command {
+	return &peerv1.Command{Kind: &peerv1.Command_Publish{Publish: change}}
+}
+
+// Publish takes an owner's change.
+func (r *Repository) Publish(ctx context.Context, change *peerv1.Change) *peerv1.Verdict {
+	if err := ledger.Check(change); err != nil {
+		return ledger.Refusal(nil, "cluster %s cannot take these records: %v", r.config.Cluster, err)
+	}
+	if refusal := r.refuseCopy(ctx, change.GetMember()); refusal != nil {
+		return refusal
+	}
+	ctx, cancel := context.WithTimeout(ctx, commitPatience)
+	defer cancel()
+	verdict, err := r.Group.Propose(ctx, publish(change))
+	if err != nil {
+		return machine{r}.Offer(change)
+	}
+	return verdict
+}
+
+// refuseCopy turns a new process away while the last one with its QMID still answers.
+func (r *Repository) refuseCopy(ctx context.Context, member *peerv1.Member) *peerv1.Verdict {
+	r.mu.Lock()
+	held := r.layers.Served.Member(member.GetQmid())
+	r.mu.Unlock()
+	if !ledger.Active(held) || held.GetRun() == member.GetRun() {
+		return nil
+	}
+	for reply := range remote.Poll(ctx, held.GetAddresses(), r.identify) {
+		if reply.Response.GetQmid() == held.GetQmid() && reply.Response.GetRun() == held.GetRun() {
+			return ledger.Refusal(nil, "%s, QMID %s, is already running at %s, so this is a copy of its data folder; stop this one, and give a new queue manager an empty folder",
+				held.GetName(), held.GetQmid(), reply.Address)
+		}
+	}
+	return nil
+}
+
+func (r *Repository) identify(ctx context.Context, address string) (*peerv1.IdentifyResponse, error) {
+	return remote.Identify(ctx, r.config.Pool, address)
+}
+
+// commitProvisional does not leave the provisional records to their owners, which may be down.
+func (r *Repository) commitProvisional() {
+	for wake.Sleep(r.ctx, reviewInterval) {
+		if !r.Group.Status().Quorum {
+			continue
+		}
+		r.mu.Lock()
+		waiting := r.layers.ProvisionalCount()
+		r.mu.Unlock()
+		if waiting == 0 || r.catchUp(r.ctx) != nil { // A newcomer to the group may only lack the log.
+			continue
+		}
+		r.mu.Lock()
+		var changes []*peerv1.Change
+		for _, qmid := range r.layers.Provisional() {
+			changes = append(changes, r.layers.Served.Whole(qmid))
+		}
+		r.mu.Unlock()
+		for _, change := range changes {
+			if !r.commit(change) {
+				break
+			}
+		}
+	}
+}
+
+func (r *Repository) commit(change *peerv1.Change) (decided bool) {
+	ctx, cancel := context.WithTimeout(r.ctx, commitPatience)
+	defer cancel()
+	verdict, err := r.Group.Propose(ctx, publish(change))
+	if err == nil && verdict.GetKind() != peerv1.Verdict_KIND_COMMITTED {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.spread(r.layers.Retract(change.GetMember()))
+	}
+	return err == nil
+}

@@ -1,0 +1,202 @@
+package full
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/clusq/clusq/internal/name"
+	"github.com/clusq/clusq/internal/wake"
+	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
+	"github.com/clusq/clusq/repository/internal/ledger"
+)
+
+// lookupLifetime is longer than any subscriber waits.
+const lookupLifetime = 10 * time.Second
+
+// subscriber is what one cache holds and still lacks. It queues marks, not changes,
+// so a slow one costs no more than the records that it follows. The repository's lock guards it.
+type subscriber struct {
+	qmid        string
+	news, asked wake.Bell
+	moved       wake.Bell // Its own record has changed.
+	hints       []string
+	follows     map[ledger.Name]struct{}
+	cached      map[string]cachedOwner
+	stale       map[string]*staleness
+	// Lookups wait in unread until the repository has caught up with the leader.
+	unread, read []lookup
+	suggested    time.Time
+	unreachable  string
+}
+
+type cachedOwner struct {
+	version *peerv1.Version
+	gone    bool
+}
+
+type staleness struct {
+	whole   bool
+	dropped bool // It was served, and no longer is.
+	queues  map[string]struct{}
+}
+
+type lookup struct {
+	id    uint64
+	name  ledger.Name
+	since time.Time
+}
+
+func (s *subscriber) mark(qmid string) *staleness {
+	if s.stale[qmid] == nil {
+		s.stale[qmid] = &staleness{queues: map[string]struct{}{}}
+	}
+	s.news.Ring()
+	return s.stale[qmid]
+}
+
+func (s *subscriber) following(name ledger.Name) bool {
+	_, follows := s.follows[name]
+	return follows
+}
+
+func (r *Repository) markRepositories(s *subscriber) {
+	for member := range r.layers.Served.Repositories() {
+		s.mark(member.GetQmid())
+	}
+}
+
+// spread marks each touch for just the subscribers that it concerns.
+func (r *Repository) spread(touches []ledger.Touch) {
+	for _, touch := range touches {
+		for _, queue := range touch.Queues {
+			for s := range r.followers[ledger.QueueName(queue)] {
+				s.mark(touch.QMID).queues[queue] = struct{}{}
+			}
+		}
+		isRepository := touch.After.GetServerId() != ""
+		if !touch.MemberChanged() {
+			continue
+		}
+		if isRepository || touch.Before.GetServerId() != "" {
+			r.seatsChanged.Store(true)
+			r.review.Ring()
+		}
+		for s := range r.holders[touch.QMID] {
+			if s.mark(touch.QMID).dropped = touch.After == nil; s.qmid == touch.QMID {
+				s.moved.Ring()
+			}
+		}
+		interested := r.followers[ledger.ManagerName(touch.After.GetName())]
+		if isRepository {
+			interested = r.subscribers
+		}
+		for s := range interested {
+			s.mark(touch.QMID)
+		}
+	}
+}
+
+func (r *Repository) follow(s *subscriber, name ledger.Name) {
+	s.follows[name] = struct{}{}
+	r.followers.Add(name, s)
+	for qmid := range r.layers.Served.Holders(name) {
+		if stale := s.mark(qmid); name.Kind == peerv1.Name_KIND_QUEUE {
+			stale.queues[name.Text] = struct{}{}
+		}
+	}
+}
+
+func (r *Repository) forget(s *subscriber, name ledger.Name) {
+	delete(s.follows, name)
+	r.followers.Remove(name, s)
+}
+
+// respond empties what it can of the subscriber's marks and lookups.
+func (r *Repository) respond(s *subscriber) *peerv1.SubscribeResponse {
+	response := &peerv1.SubscribeResponse{Standing: r.standing()}
+	response.Standing.Unreachable, response.Standing.Committed = s.unreachable, r.layers.Committed.Member(s.qmid).GetVersion()
+	for qmid, stale := range s.stale {
+		if r.behind(s, qmid) {
+			stale.whole = true
+			continue
+		}
+		delete(s.stale, qmid)
+		if view := r.view(s, qmid, stale); view != nil {
+			response.Views = append(response.Views, view)
+		}
+	}
+	s.read = slices.DeleteFunc(s.read, func(l lookup) bool {
+		if answer := r.answer(s, l); answer != nil {
+			response.Answers = append(response.Answers, answer)
+			return true
+		}
+		return time.Since(l.since) > lookupLifetime
+	})
+	return response
+}
+
+// behind reports whether the subscriber knows better than this repository, and so must not be told.
+func (r *Repository) behind(s *subscriber, qmid string) bool {
+	member, cached := r.layers.Served.Member(qmid), s.cached[qmid]
+	mayHaveMissedRemoval := cached.gone && !r.status.Quorum && r.layers.Served.Removal(qmid) == nil
+	return member != nil && (mayHaveMissedRemoval || ledger.Compare(member.GetVersion(), cached.version) < 0)
+}
+
+// view returns nil if there is nothing to tell. An owner that this repository has
+// never heard of stays cached: the repository may be the one that has forgotten.
+func (r *Repository) view(s *subscriber, qmid string, stale *staleness) *peerv1.View {
+	cached, isCached := s.cached[qmid]
+	owner := r.layers.Served.Owner(qmid)
+	if owner == nil {
+		if !isCached || cached.gone || !stale.dropped && !r.layers.Served.Removal(qmid).GetRemoved() {
+			return nil
+		}
+		s.cached[qmid] = cachedOwner{cached.version, true}
+		return &peerv1.View{Qmid: qmid}
+	}
+	member := owner.Member
+	view := &peerv1.View{Qmid: qmid, Member: member, Whole: stale.whole || !isCached || cached.gone, Serving: r.serving(member)}
+	queues := slices.Collect(maps.Keys(stale.queues))
+	if view.GetWhole() {
+		queues = s.followedOf(owner)
+	}
+	change := ledger.Delta(owner, nil, queues)
+	view.Queues, view.DeletedQueues = change.GetQueues(), change.GetDeletedQueues()
+	if !isCached && len(queues) == 0 && qmid != s.qmid && member.GetServerId() == "" && !s.following(ledger.ManagerName(member.GetName())) {
+		return nil
+	}
+	s.cached[qmid] = cachedOwner{version: member.GetVersion()}
+	r.holders.Add(qmid, s)
+	return view
+}
+
+func (s *subscriber) followedOf(owner *ledger.Owner) (queues []string) {
+	if len(owner.Queues) < len(s.follows) {
+		return slices.DeleteFunc(slices.Collect(maps.Keys(owner.Queues)), func(queue string) bool { return !s.following(ledger.QueueName(queue)) })
+	}
+	for name := range s.follows {
+		if name.Kind == peerv1.Name_KIND_QUEUE && owner.Queues[name.Text] != nil {
+			queues = append(queues, name.Text)
+		}
+	}
+	return queues
+}
+
+// answer returns nil while all that could be said of the name would be a step back.
+func (r *Repository) answer(s *subscriber, l lookup) *peerv1.Answer {
+	answer, withheld := &peerv1.Answer{Lookup: l.id}, false
+	for qmid := range r.layers.Served.Holders(l.name) {
+		if s.stale[qmid] == nil {
+			return answer
+		}
+		withheld = withheld || !s.cached[qmid].gone
+	}
+	if withheld {
+		return nil
+	}
+	if time.Since(s.suggested) > time.Second { // It reads every name.
+		s.suggested, answer.Similar = time.Now(), name.Closest(l.name.Text, r.layers.Served.Names(l.name.Kind))
+	}
+	return answer
+}

@@ -1,0 +1,233 @@
+package group
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/hashicorp/raft"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/clusq/clusq/internal/name"
+	"github.com/clusq/clusq/internal/wake"
+	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
+	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
+	"github.com/clusq/clusq/repository/internal/ledger"
+	"github.com/clusq/clusq/repository/internal/remote"
+)
+
+const (
+	roundInterval = time.Second
+	absorbTimeout = 10 * time.Second
+)
+
+// keep works in rounds: it meets everyone, then takes one step toward a single group.
+// Rounds come quickly after news, and slow down when there is none.
+func (g *Group) keep(ctx context.Context) {
+	var (
+		backoff   wake.Backoff
+		referrals []string
+	)
+	for ctx.Err() == nil && !g.Retired() {
+		var caughtUp uint64
+		if _, s := g.current(); s != nil {
+			caughtUp = s.fsm.applied()
+		}
+		found := g.meetAll(ctx, referrals)
+		referrals = found.referrals
+		g.changing.Lock()
+		problem, err := g.step(ctx, found, caughtUp)
+		g.changing.Unlock()
+		switch {
+		case ctx.Err() != nil:
+		case err != nil:
+			g.config.Fatal(err)
+			return
+		case problem != "":
+			g.problem.Set(g.config.Log, problem)
+		default:
+			g.problem.Clear()
+		}
+		select {
+		case <-g.news:
+			backoff.Reset()
+		case <-time.After(backoff.Next(roundInterval)):
+		case <-ctx.Done():
+		}
+	}
+}
+
+// beats reports whether a stays when it meets b.
+func beats(a, b *peerv1.Group) bool {
+	if a == nil || b == nil {
+		return a != nil
+	}
+	return cmp.Or(cmp.Compare(a.GetGeneration(), b.GetGeneration()), cmp.Compare(b.GetFoundedUnixNanos(), a.GetFoundedUnixNanos()), cmp.Compare(b.GetId(), a.GetId())) > 0
+}
+
+func newGroup(generation uint64) *peerv1.Group {
+	return &peerv1.Group{Id: rand.Text(), Generation: generation, FoundedUnixNanos: time.Now().UnixNano()}
+}
+
+// step returns an error only if the disk has failed.
+func (g *Group) step(ctx context.Context, found round, caughtUp uint64) (problem string, err error) {
+	seat, s := g.current()
+	if ctx.Err() != nil {
+		return "", nil
+	}
+	if g.retiring.Load() && g.dispensable(s, found) {
+		return "", g.retire()
+	}
+	if s == nil {
+		return g.seek(seat, found)
+	}
+	for _, m := range found.meetings {
+		if m.GetCallee().GetLeader() && beats(m.GetCallee().GetGroup(), s.group) {
+			return g.dissolve(ctx, m)
+		}
+	}
+	_, servers := s.fsm.position()
+	handedOn := !seat.GetFounder() && servers[s.id]
+	if refilling(seat) {
+		_, err := s.apply(ctx, absorb(seat.GetInherited()))
+		handedOn = err == nil
+	} else if s.leads() {
+		problem = g.lead(ctx, s, caughtUp)
+	}
+	return problem, g.tidy(seat, s, handedOn)
+}
+
+// seek finds a repository its first group. It founds one only when it is sure that there is none.
+func (g *Group) seek(seat *diskv1.Seat, found round) (problem string, err error) {
+	seat = proto.CloneOf(seat)
+	first := g.config.QMID
+	for _, m := range found.meetings {
+		if first = min(first, m.GetCallee().GetQmid()); beats(m.GetCallee().GetGroup(), seat.GetGroup()) {
+			seat.Group = m.GetCallee().GetGroup()
+		}
+	}
+	switch {
+	case seat.GetGroup() != nil:
+		g.config.Log.Info("joining the group of full repositories")
+	case len(found.silent) > 0:
+		return fmt.Sprintf("this full repository waits to meet the others (%s), and its records stay provisional; if they are gone for good, run %s here",
+			remote.Failures(found.silent), RecoverCommand(g.config.Cluster)), nil
+	case !found.complete || first != g.config.QMID:
+		return "", nil
+	default:
+		seat.Group, seat.Founder = newGroup(1), true
+		g.config.Log.Info("founding the group of full repositories")
+	}
+	return "", g.saveSeat(seat)
+}
+
+// RecoverCommand is what an administrator types to reach Recover.
+func RecoverCommand(cluster string) string {
+	return fmt.Sprintf("RESET CLUSTER(%s) ACTION(RECOVER)", name.Quote(cluster))
+}
+
+func absorb(contents *peerv1.Contents) *peerv1.Command {
+	return &peerv1.Command{Kind: &peerv1.Command_Absorb{Absorb: contents}}
+}
+
+// legacy is all that this repository knows. It takes the end of the log as committed,
+// since nobody may be left to say that it was.
+func (g *Group) legacy() *peerv1.Contents {
+	seat, s := g.current()
+	all := ledger.New(g.config.Cluster)
+	var applied uint64
+	if s != nil {
+		applied = s.fsm.applied()
+	}
+	all.Apply(absorb(g.config.Machine.Served()))
+	all.Apply(absorb(seat.GetInherited()))
+	if s != nil {
+		_ = s.log.each(applied, func(entry *raft.Log) { all.Apply(commandOf(entry)) }) // The log may be cut meanwhile.
+	}
+	return all.Contents()
+}
+
+// dissolve leaves this group for a better one, once that has committed what this one knew.
+func (g *Group) dissolve(ctx context.Context, leader meeting) (problem string, err error) {
+	ctx, cancel := context.WithTimeout(ctx, absorbTimeout)
+	defer cancel()
+	winner, legacy := leader.GetCallee(), g.legacy()
+	request := &peerv1.ProposeRequest{Cluster: g.config.Cluster, GroupId: winner.GetGroup().GetId(), Command: absorb(legacy)}
+	if _, err := remote.Call(ctx, g.config.Pool, leader.address, peerv1.RepositoryServiceClient.Propose, request); err != nil {
+		return fmt.Sprintf("this full repository cannot merge with the group of %s yet: %s", winner.GetName(), g.config.Pool.Explain(err)), nil
+	}
+	g.config.Log.Info("merging with a group of full repositories that was founded apart", "leader", winner.GetName())
+	if g.retiring.Load() {
+		return "", g.retire()
+	}
+	return "", g.takeSeat(&diskv1.Seat{Group: winner.GetGroup(), Inherited: legacy})
+}
+
+// Recover starts a new group with this repository alone, and all that it knows.
+// The new group beats the old, so any survivor of that joins it.
+func (g *Group) Recover() error {
+	g.changing.Lock()
+	defer g.changing.Unlock()
+	if g.Retired() || g.closed {
+		return errors.New("the full repository has stopped")
+	}
+	g.mu.Lock()
+	generation := max(1, g.seat.GetGroup().GetGeneration())
+	for _, a := range g.book {
+		generation = max(generation, a.peer.GetGroup().GetGeneration())
+	}
+	g.mu.Unlock()
+	g.config.Log.Warn("an administrator starts the group of full repositories again, with this one alone")
+	err := g.takeSeat(&diskv1.Seat{Group: newGroup(generation + 1), Founder: true, Inherited: g.legacy()})
+	if err != nil {
+		g.config.Fatal(err)
+	}
+	return err
+}
+
+// dispensable reports whether the group loses nothing if this repository goes.
+func (g *Group) dispensable(s *server, found round) bool {
+	if s == nil || s.raft.LastIndex() == 0 {
+		return true
+	}
+	if s.leads() {
+		claim, _ := g.config.Machine.Claim(g.config.QMID)
+		return claim == "" && len(s.configuration()) == 1 && len(g.config.Machine.Repositories()) == 0
+	}
+	return slices.ContainsFunc(found.meetings, func(m meeting) bool {
+		return m.GetCallee().GetLeader() && m.GetCallee().GetGroup().GetId() == s.group.GetId() &&
+			m.GetCallee().GetApplied() >= s.fsm.applied() && !slices.Contains(m.GetServers(), s.id)
+	})
+}
+
+func (g *Group) retire() error {
+	g.config.Log.Info("this queue manager no longer holds a full repository")
+	err := errors.Join(g.stopServer(), os.Remove(filepath.Join(g.config.Dir, seatFile)), os.RemoveAll(g.config.Dir))
+	g.retired.Store(true)
+	g.config.OnChange()
+	return err
+}
+
+// tidy keeps the disk current. handedOn says that what was inherited is in this server's own log.
+func (g *Group) tidy(seat *diskv1.Seat, s *server, handedOn bool) error {
+	s.noteApplied()
+	_, servers := s.fsm.position()
+	now := &diskv1.Seat{ServerId: seat.GetServerId(), Group: seat.GetGroup(), Founder: seat.GetFounder(), Inherited: seat.GetInherited()}
+	if handedOn {
+		now.Inherited = nil
+	}
+	g.mu.Lock()
+	g.book.forgetAllBut(servers)
+	now.Peers = g.book.stored()
+	g.mu.Unlock()
+	if proto.Equal(now, seat) {
+		return nil
+	}
+	return g.saveSeat(now)
+}

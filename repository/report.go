@@ -1,0 +1,101 @@
+package repository
+
+import (
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+	"github.com/clusq/clusq/repository/internal/full"
+	"github.com/clusq/clusq/repository/internal/ledger"
+)
+
+// Members returns the members that are known here, this one included, and asks nobody.
+func (d *Directory) Members() (records []Record) {
+	for _, c := range d.joined() {
+		c.eachOwner(func(record Record, _ *ledger.Owner) { records = append(records, record) })
+	}
+	return sorted(records)
+}
+
+// Queues returns the known instances of the cluster queues whose names match, and asks nobody.
+func (d *Directory) Queues(matches func(name string) bool) (records []Record) {
+	for _, c := range d.joined() {
+		c.eachOwner(func(record Record, owner *ledger.Owner) {
+			for name, queue := range owner.Queues {
+				if record.Queue = queue; matches(name) {
+					records = append(records, record)
+				}
+			}
+		})
+	}
+	return sorted(records)
+}
+
+// eachOwner shows this queue manager as it is, not as the cluster last heard.
+func (c *cluster) eachOwner(visit func(Record, *ledger.Owner)) {
+	own := Record{Cluster: c.name, Serving: c.wantsFull.Load() && c.directory.config.Offline}
+	c.read(func(table *ledger.Table, serving func(*peerv1.Member) bool) {
+		for qmid, owner := range table.Owners() {
+			if qmid == c.directory.config.QMID {
+				own.Serving = own.Serving || c.wantsFull.Load() && serving(owner.Member)
+			} else if ledger.Active(owner.Member) {
+				visit(Record{Cluster: c.name, Member: owner.Member, Serving: serving(owner.Member)}, owner)
+			}
+		}
+	})
+	c.owner.Read(func(owner *ledger.Owner) {
+		own.Member = owner.Member
+		visit(own, owner)
+	})
+}
+
+// Admitted returns the clusters that this queue manager is in, less those that refuse it.
+func (d *Directory) Admitted() (names []string) {
+	for _, c := range d.joined() {
+		if !c.excluded() {
+			names = append(names, c.name)
+		}
+	}
+	return names
+}
+
+// Status describes each cluster, without its members.
+func (d *Directory) Status() (all []*clusqv1.ClusterStatus) {
+	for _, c := range d.all() {
+		all = append(all, c.status())
+	}
+	return all
+}
+
+func (c *cluster) status() *clusqv1.ClusterStatus {
+	standing, heard := c.cache.Standing()
+	status := &clusqv1.ClusterStatus{Name: c.name, FullRepository: c.wantsFull.Load(), AttachedTo: standing.GetRepository(), Problems: c.cache.Problems()}
+	if !heard.IsZero() {
+		status.CacheAgeSeconds = proto.Float64(time.Since(heard).Seconds())
+	}
+	if r := c.full.Load(); r != nil {
+		own := r.Standing()
+		status.Problems = append(status.Problems, r.Group.Problems()...)
+		if !c.wantsFull.Load() {
+			status.Problems = append(status.Problems, "its full repository keeps running until the others have taken over, which needs quorum")
+		}
+		if own.GetQuorum() || !standing.GetQuorum() {
+			standing = own
+		} else {
+			status.Problems = append(status.Problems, "the leader of the full repositories has not reached this one")
+		}
+	}
+	status.Leader, status.Voters, status.Quorum, status.ProvisionalRecords = standing.GetLeader(), standing.GetVoters(), standing.GetQuorum(), standing.GetProvisionalRecords()
+	if !status.GetQuorum() && len(status.GetVoters()) > 0 {
+		status.Problems = append(status.Problems, full.NoQuorum(c.name, status.GetVoters()))
+	}
+	leaving := ""
+	if c.leaving.Load() {
+		leaving = "it is leaving this cluster, and stays in touch until a full repository has committed that and its waiting messages have gone"
+	}
+	status.Problems = slices.Compact(slices.DeleteFunc(append(status.Problems, c.owner.Refusal(), c.owner.State().Exclusion, leaving), func(text string) bool { return text == "" }))
+	return status
+}
