@@ -11,6 +11,7 @@ import (
 
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/reason"
+	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	"github.com/clusq/clusq/repository/internal/full"
 	"github.com/clusq/clusq/repository/internal/owner"
 )
@@ -18,27 +19,42 @@ import (
 // settleTimeout bounds the wait of a command for the commit of what it has changed.
 const settleTimeout = 2 * time.Second
 
-// Settle waits for this queue manager's changes to the named clusters to be committed,
-// and returns a notice for each where they are not. The cluster gets them later by itself.
-func (d *Directory) Settle(ctx context.Context, clusters ...string) (notices []string) {
+// Mark is this queue manager's records at one moment.
+type Mark struct{ records map[string]*peerv1.Member }
+
+// Mark notes the present, for Settle.
+func (d *Directory) Mark() Mark {
+	mark := Mark{map[string]*peerv1.Member{}}
+	for _, c := range d.all() {
+		mark.records[c.name] = c.owner.Member()
+	}
+	return mark
+}
+
+// Notice says that a command has yet to take its full effect in a cluster.
+type Notice struct{ Cluster, Text string }
+
+// Settle waits for this queue manager's changes since the mark to be committed, and
+// returns a notice for each cluster where they are not. That one gets them later by itself.
+func (d *Directory) Settle(ctx context.Context, since Mark) (notices []Notice) {
 	ctx, cancel := context.WithTimeout(ctx, settleTimeout)
 	defer cancel()
 	for _, c := range d.all() {
-		if d.config.Offline || !slices.Contains(clusters, c.name) {
+		if d.config.Offline || since.records[c.name] == c.owner.Member() {
 			continue
 		}
 		switch c.owner.Await(ctx) {
 		case owner.Committed:
 		case owner.Provisional:
-			notices = append(notices, fmt.Sprintf("the change is provisional in cluster %s: it is in use, and is committed when the full repositories have quorum", c.name))
+			notices = append(notices, Notice{c.name, fmt.Sprintf("the change is provisional in cluster %s: it is in use, and is committed when the full repositories have quorum", c.name)})
 		case owner.Refused:
-			notices = append(notices, fmt.Sprintf("the change is not advertised in cluster %s: %s", c.name, c.owner.Refusal()))
+			notices = append(notices, Notice{c.name, fmt.Sprintf("the change is not advertised in cluster %s: %s", c.name, c.owner.Refusal())})
 		default:
 			cause := "no full repository has answered yet; it keeps trying"
 			if _, targets := c.cache.Targets(); len(targets) == 0 {
 				cause = "it waits for a CLUSSDR channel to a full repository"
 			}
-			notices = append(notices, fmt.Sprintf("the change is not yet advertised in cluster %s: %s", c.name, cause))
+			notices = append(notices, Notice{c.name, fmt.Sprintf("the change is not yet advertised in cluster %s: %s", c.name, cause)})
 		}
 	}
 	return notices
@@ -74,7 +90,7 @@ func (d *Directory) online(name string) (*cluster, error) {
 
 // Refresh sends this queue manager's records again, and builds its cache anew while the
 // old one stays in use. With repositoriesToo it asks only the seeds.
-func (d *Directory) Refresh(ctx context.Context, cluster string, repositoriesToo bool) (notices []string, err error) {
+func (d *Directory) Refresh(ctx context.Context, cluster string, repositoriesToo bool) (notices []Notice, err error) {
 	c, err := d.online(cluster)
 	if err != nil {
 		return nil, err
@@ -90,11 +106,12 @@ func (d *Directory) Refresh(ctx context.Context, cluster string, repositoriesToo
 	}
 	ctx, cancel := context.WithTimeout(ctx, settleTimeout)
 	defer cancel()
+	before := d.Mark()
 	c.owner.Refresh()
 	if !c.cache.Refresh(ctx, repositoriesToo) {
-		notices = append(notices, fmt.Sprintf("the cache of cluster %s stays as it is until a full repository with quorum answers; the refresh then ends by itself", cluster))
+		notices = append(notices, Notice{c.name, fmt.Sprintf("the cache of cluster %s stays as it is until a full repository with quorum answers; the refresh then ends by itself", cluster)})
 	}
-	return append(notices, d.Settle(ctx, cluster)...), nil
+	return append(notices, d.Settle(ctx, before)...), nil
 }
 
 func (d *Directory) fullRepository(cluster string) (*full.Repository, error) {

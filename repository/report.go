@@ -52,10 +52,10 @@ func (c *cluster) eachOwner(visit func(Record, *ledger.Owner)) {
 	})
 }
 
-// Admitted returns the clusters that this queue manager is in, less those that refuse it.
+// Admitted returns the clusters that this queue manager is in, less those that refuse it; none if it is offline.
 func (d *Directory) Admitted() (names []string) {
 	for _, c := range d.joined() {
-		if !c.excluded() {
+		if !c.excluded() && !d.config.Offline {
 			names = append(names, c.name)
 		}
 	}

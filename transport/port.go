@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"sync"
 	"syscall"
 	"time"
@@ -81,14 +82,42 @@ func (p *Port) Packets() *net.UDPConn { return p.packets }
 // Services takes the gRPC services, before Serve.
 func (p *Port) Services() grpc.ServiceRegistrar { return p.server }
 
+// ServicesAfter is like Services, but streaming calls wait until open is closed.
+// Other queue managers are served from the first moment; clients only once all is set up.
+func (p *Port) ServicesAfter(open <-chan struct{}) grpc.ServiceRegistrar { return gate{p.server, open} }
+
+type gate struct {
+	server *grpc.Server
+	open   <-chan struct{}
+}
+
+func (g gate) RegisterService(description *grpc.ServiceDesc, service any) {
+	gated := *description
+	gated.Streams = slices.Clone(description.Streams)
+	for i, stream := range description.Streams {
+		gated.Streams[i].Handler = func(service any, call grpc.ServerStream) error {
+			select {
+			case <-g.open:
+				return stream.Handler(service, call)
+			case <-call.Context().Done():
+				return call.Context().Err()
+			}
+		}
+	}
+	g.server.RegisterService(&gated, service)
+}
+
 // Serve starts to accept connections.
 func (p *Port) Serve() {
 	p.serving.Go(func() { _ = p.server.Serve(p.listener) }) // It retries by itself until the listener closes.
 }
 
-// Close ends every connection, and waits for its handlers.
+// StopServing ends every connection, and waits for its handlers. The UDP side stays open.
+func (p *Port) StopServing() { p.server.Stop() }
+
+// Close stops serving, and frees the address.
 func (p *Port) Close() {
-	p.server.Stop()
+	p.StopServing()
 	_ = p.listener.Close() // Stop has closed it, unless Serve was never called.
 	_ = p.packets.Close()
 	p.serving.Wait()

@@ -98,6 +98,14 @@ func (c *Catalog) Get(family object.Family, name string) *object.Definition {
 	return c.families[family][name]
 }
 
+// Template returns what new objects of a type take their attributes from.
+func (c *Catalog) Template(t *object.Type) *object.Definition {
+	if d := c.Get(t.Family, t.Template); d != nil && d.Type == t {
+		return d
+	}
+	return object.New(t, t.Template)
+}
+
 // Match returns the definitions that pattern covers, by name.
 func (c *Catalog) Match(family object.Family, pattern name.Pattern) []*object.Definition {
 	if !pattern.Generic() {

@@ -4,6 +4,7 @@ package reason
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
@@ -76,4 +77,9 @@ func Of(err error) Code {
 		return r.code
 	}
 	return Unexpected
+}
+
+// Failure is err as the wire carries it.
+func Failure(err error) *clusqv1.Failure {
+	return &clusqv1.Failure{Reason: Of(err), Cause: strings.ToValidUTF8(err.Error(), "?")}
 }

@@ -25,6 +25,7 @@ type Inbox struct {
 	store    *store.Store
 	qmid     string
 	delivery *Delivery
+	gate     func(channel string) error
 	inlets   map[string]*inlet // By their keys in the store.
 }
 
@@ -37,15 +38,10 @@ type inlet struct {
 }
 
 // OpenInbox loads the positions of the queue manager with the given QMID.
-func OpenInbox(s *store.Store, qmid string, delivery *Delivery) (*Inbox, error) {
-	in := &Inbox{store: s, qmid: qmid, delivery: delivery, inlets: map[string]*inlet{}}
-	delivery.onCredit = func() {
-		for _, let := range in.inlets {
-			if let.current != nil {
-				let.current.news.Ring()
-			}
-		}
-	}
+// gate says why a channel that is defined may not run.
+func OpenInbox(s *store.Store, qmid string, delivery *Delivery, gate func(channel string) error) (*Inbox, error) {
+	in := &Inbox{store: s, qmid: qmid, delivery: delivery, gate: gate, inlets: map[string]*inlet{}}
+	delivery.onCredit = in.ringAll
 	return in, s.Each(store.SpaceReceiver.Key(), func(key, value []byte) error {
 		var stored peerv1.Position
 		err := proto.Unmarshal(value, &stored)
@@ -54,6 +50,17 @@ func OpenInbox(s *store.Store, qmid string, delivery *Delivery) (*Inbox, error) 
 		return err
 	})
 }
+
+func (in *Inbox) ringAll() {
+	for _, let := range in.inlets {
+		if let.current != nil {
+			let.current.news.Ring()
+		}
+	}
+}
+
+// Review ends the connections of the channels that may no longer run.
+func (in *Inbox) Review() { in.store.View(in.ringAll) }
 
 // Admit implements channel.Inbox.
 func (in *Inbox) Admit(offer *peerv1.Offer) (channel.Intake, error) {
@@ -96,7 +103,7 @@ func (in *Inbox) checkOpen(channelName string) error {
 	if in.store.LowOnSpace() {
 		return fmt.Errorf("the disk of %s is nearly full; free some space there", definitions.Manager().Name)
 	}
-	return nil
+	return in.gate(channelName)
 }
 
 type intake struct {
@@ -104,6 +111,8 @@ type intake struct {
 	inlet   *inlet
 	channel string
 	news    wake.Bell
+	// reported is the last position given out. A channel that is shut confirms all that it has taken before it ends.
+	reported channel.Position
 
 	// Held through each Take, so that none touches the store after Close.
 	taking sync.Mutex
@@ -178,11 +187,19 @@ func (t *intake) Progress(ctx context.Context) (progress *peerv1.Progress, err e
 	case <-ctx.Done():
 		return nil, context.Cause(ctx)
 	}
+	shut := t.inbox.checkOpen(t.channel)
 	t.inbox.store.View(func() {
-		if t.inlet.current != t {
+		switch {
+		case t.inlet.current != t:
 			err = errReplaced
 			return
+		case shut != nil && t.reported == t.inlet.position:
+			err = shut
+			return
+		case shut != nil && t.inlet.synced == t.inlet.position:
+			t.news.Ring()
 		}
+		t.reported = t.inlet.synced
 		progress = &peerv1.Progress{Position: t.inlet.synced.Proto(), PausedQueues: slices.Collect(maps.Keys(t.inbox.delivery.held))}
 	})
 	return progress, err

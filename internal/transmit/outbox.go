@@ -135,6 +135,16 @@ func (o *Outbox) Backlog(key channel.Key) (backlog channel.Backlog) {
 	return backlog
 }
 
+// HasMessagesFor reports whether any channel to the partner has messages.
+func (o *Outbox) HasMessagesFor(partner string) (found bool) {
+	o.store.View(func() {
+		for key, l := range o.lanes {
+			found = found || key.Partner == partner && l.waiting > 0
+		}
+	})
+	return found
+}
+
 // Backlogs returns those of all the channels that have messages.
 func (o *Outbox) Backlogs() map[channel.Key]channel.Backlog {
 	backlogs := map[channel.Key]channel.Backlog{}

@@ -29,16 +29,16 @@ const (
 
 var (
 	errIdle     = errors.New("the channel is idle")
-	errRerouted = errors.New("the partner's channel has changed")
+	errRerouted = errors.New("the channel has been altered")
 )
 
 type sender struct {
-	config   *Config
-	key      Key
-	log      *slog.Logger
-	retryNow wake.Bell
-	problem  trouble.Note
-	wanted   bool // Guarded by the lock of Senders.
+	config              *Config
+	key                 Key
+	log                 *slog.Logger
+	retryNow, reviewNow wake.Bell
+	problem             trouble.Note
+	wanted              bool // Guarded by the lock of Senders.
 
 	mu     sync.Mutex
 	shown  *clusqv1.ChannelStatus
@@ -51,7 +51,7 @@ type sender struct {
 func (s *sender) run(ctx context.Context) {
 	s.update(func() { s.active = time.Now() })
 	var backoff wake.Backoff
-	for {
+	for s.awaitStart(ctx) {
 		route, err := s.config.Route(ctx, s.key)
 		if err != nil && s.config.Outbox.Backlog(s.key).Waiting == 0 {
 			return
@@ -75,6 +75,22 @@ func (s *sender) run(ctx context.Context) {
 			return
 		}
 	}
+}
+
+// awaitStart waits while the channel is stopped, and reports whether ctx is still live.
+func (s *sender) awaitStart(ctx context.Context) bool {
+	if !s.config.Stopped(s.key.Channel) {
+		return true
+	}
+	s.problem.Clear()
+	s.update(func() { s.shown.State = clusqv1.ChannelState_CHANNEL_STATE_STOPPED })
+	for s.config.Stopped(s.key.Channel) {
+		if !s.retryNow.Wait(ctx, time.Minute) {
+			return false
+		}
+	}
+	s.update(func() { s.shown.State, s.active = clusqv1.ChannelState_CHANNEL_STATE_BINDING, time.Now() })
+	return true
 }
 
 func (s *sender) connectToAny(ctx context.Context, route Route, backoff *wake.Backoff) error {
@@ -108,6 +124,9 @@ func (s *sender) connect(ctx context.Context, route Route, address string) (ran 
 	stream, progress, err := s.offer(ctx, peerv1.NewChannelServiceClient(conn), route)
 	if tooSlow.Stop(); err != nil {
 		return false, cmp.Or(context.Cause(ctx), err)
+	}
+	if s.config.Stopped(s.key.Channel) {
+		return false, errRerouted
 	}
 	feed, err := s.config.Outbox.Begin(s.key, route, progress)
 	if err != nil {
@@ -184,10 +203,10 @@ func (s *sender) confirm(stream peerv1.ChannelService_TransferClient, feed Feed)
 	}
 }
 
-// review ends a connection that is idle, or whose partner has been altered, moved or replaced.
+// review ends a connection that is idle or stopped, or whose partner has been altered, moved or replaced.
 func (s *sender) review(ctx context.Context, route Route) error {
-	for wake.Sleep(ctx, reviewInterval) {
-		if now, err := s.config.Route(ctx, s.key); err != nil || !reflect.DeepEqual(now, route) {
+	for s.reviewNow.Wait(ctx, reviewInterval) {
+		if now, err := s.config.Route(ctx, s.key); err != nil || s.config.Stopped(s.key.Channel) || !reflect.DeepEqual(now, route) {
 			return errRerouted
 		}
 		if s.idle(route) {

@@ -56,7 +56,9 @@ type Config struct {
 	Outbox     Outbox
 	Route      func(ctx context.Context, key Key) (Route, error)
 	Dial       func(ctx context.Context, address string) (*grpc.ClientConn, error)
-	Log        *slog.Logger
+	// Stopped reports whether an administrator has stopped the channels of a name.
+	Stopped func(channel string) bool
+	Log     *slog.Logger
 }
 
 // Senders runs this queue manager's sending channels, each while it has work or is not yet idle.
@@ -88,7 +90,7 @@ func (s *Senders) Start(key Key) {
 		return
 	}
 	started := &sender{
-		config: &s.config, key: key, retryNow: wake.NewBell(),
+		config: &s.config, key: key, retryNow: wake.NewBell(), reviewNow: wake.NewBell(),
 		log:   s.config.Log.With("channel", key.Channel, "partner", key.Partner),
 		shown: &clusqv1.ChannelStatus{Name: key.Channel, Sender: true, Partner: key.Partner, State: clusqv1.ChannelState_CHANNEL_STATE_BINDING},
 	}
@@ -112,13 +114,14 @@ func (s *Senders) retire(ended *sender) bool {
 	return true
 }
 
-// Nudge ends the pause of every channel to the partner that is waiting to retry.
-func (s *Senders) Nudge(partner string) {
+// Nudge has the channels to a partner, or those of a name, look at once at what has changed.
+func (s *Senders) Nudge(partnerOrChannel string) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	for key, running := range s.senders {
-		if key.Partner == partner {
+		if key.Partner == partnerOrChannel || key.Channel == partnerOrChannel {
 			running.retryNow.Ring()
+			running.reviewNow.Ring()
 		}
 	}
 }

@@ -134,6 +134,7 @@ const (
 	ChannelState_CHANNEL_STATE_BINDING     ChannelState = 2
 	ChannelState_CHANNEL_STATE_RUNNING     ChannelState = 3
 	ChannelState_CHANNEL_STATE_RETRYING    ChannelState = 4
+	ChannelState_CHANNEL_STATE_STOPPED     ChannelState = 5
 )
 
 // Enum value maps for ChannelState.
@@ -144,6 +145,7 @@ var (
 		2: "CHANNEL_STATE_BINDING",
 		3: "CHANNEL_STATE_RUNNING",
 		4: "CHANNEL_STATE_RETRYING",
+		5: "CHANNEL_STATE_STOPPED",
 	}
 	ChannelState_value = map[string]int32{
 		"CHANNEL_STATE_UNSPECIFIED": 0,
@@ -151,6 +153,7 @@ var (
 		"CHANNEL_STATE_BINDING":     2,
 		"CHANNEL_STATE_RUNNING":     3,
 		"CHANNEL_STATE_RETRYING":    4,
+		"CHANNEL_STATE_STOPPED":     5,
 	}
 )
 
@@ -1292,13 +1295,14 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\x14LIVENESS_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0eLIVENESS_ALIVE\x10\x01\x12\x11\n" +
 	"\rLIVENESS_DEAD\x10\x02\x12\x11\n" +
-	"\rLIVENESS_LEFT\x10\x03*\x9b\x01\n" +
+	"\rLIVENESS_LEFT\x10\x03*\xb6\x01\n" +
 	"\fChannelState\x12\x1d\n" +
 	"\x19CHANNEL_STATE_UNSPECIFIED\x10\x00\x12\x1a\n" +
 	"\x16CHANNEL_STATE_INACTIVE\x10\x01\x12\x19\n" +
 	"\x15CHANNEL_STATE_BINDING\x10\x02\x12\x19\n" +
 	"\x15CHANNEL_STATE_RUNNING\x10\x03\x12\x1a\n" +
-	"\x16CHANNEL_STATE_RETRYING\x10\x042\xc9\x01\n" +
+	"\x16CHANNEL_STATE_RETRYING\x10\x04\x12\x19\n" +
+	"\x15CHANNEL_STATE_STOPPED\x10\x052\xc9\x01\n" +
 	"\fAdminService\x12@\n" +
 	"\aCommand\x12\x18.clusq.v1.CommandRequest\x1a\x19.clusq.v1.CommandResponse0\x01\x12;\n" +
 	"\x06Status\x12\x17.clusq.v1.StatusRequest\x1a\x18.clusq.v1.StatusResponse\x12:\n" +

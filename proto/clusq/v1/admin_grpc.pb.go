@@ -34,7 +34,7 @@ type AdminServiceClient interface {
 	Command(ctx context.Context, in *CommandRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[CommandResponse], error)
 	Status(ctx context.Context, in *StatusRequest, opts ...grpc.CallOption) (*StatusResponse, error)
 	// Leave takes the queue manager out of a cluster, and reports each step.
-	// It fails, and changes nothing, while messages would be stranded.
+	// It fails, and stays a member, while messages would be stranded.
 	Leave(ctx context.Context, in *LeaveRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[LeaveResponse], error)
 }
 
@@ -104,7 +104,7 @@ type AdminServiceServer interface {
 	Command(*CommandRequest, grpc.ServerStreamingServer[CommandResponse]) error
 	Status(context.Context, *StatusRequest) (*StatusResponse, error)
 	// Leave takes the queue manager out of a cluster, and reports each step.
-	// It fails, and changes nothing, while messages would be stranded.
+	// It fails, and stays a member, while messages would be stranded.
 	Leave(*LeaveRequest, grpc.ServerStreamingServer[LeaveResponse]) error
 	mustEmbedUnimplementedAdminServiceServer()
 }

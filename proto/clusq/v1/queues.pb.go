@@ -165,7 +165,7 @@ func (x *SessionResponse) GetAnswers() []*Answer {
 
 type Call struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Chosen by the client and repeated in the answer.
+	// Chosen by the client, from 1 on, and repeated in the answer.
 	Id uint64 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
 	// Types that are valid to be assigned to Kind:
 	//
@@ -350,7 +350,8 @@ func (*Call_Backout) isCall_Kind() {}
 
 func (*Call_Cancel) isCall_Kind() {}
 
-// Answer has no result when a call that returns nothing succeeds.
+// Answer has no result when a call that returns nothing succeeds. A failure with
+// id 0 ends the session, and says that no call still unanswered was carried out.
 type Answer struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Id    uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`

@@ -684,28 +684,28 @@ func (x *Shorthand) GetSenderChannel() string {
 	return ""
 }
 
-// Suspensions lists the clusters from which this queue manager is suspended.
-type Suspensions struct {
+// NameSet is a setting that lists names, such as the stopped channels.
+type NameSet struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Clusters      []string               `protobuf:"bytes,1,rep,name=clusters,proto3" json:"clusters,omitempty"`
+	Names         []string               `protobuf:"bytes,1,rep,name=names,proto3" json:"names,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *Suspensions) Reset() {
-	*x = Suspensions{}
+func (x *NameSet) Reset() {
+	*x = NameSet{}
 	mi := &file_clusq_disk_v1_disk_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *Suspensions) String() string {
+func (x *NameSet) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*Suspensions) ProtoMessage() {}
+func (*NameSet) ProtoMessage() {}
 
-func (x *Suspensions) ProtoReflect() protoreflect.Message {
+func (x *NameSet) ProtoReflect() protoreflect.Message {
 	mi := &file_clusq_disk_v1_disk_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -717,14 +717,14 @@ func (x *Suspensions) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use Suspensions.ProtoReflect.Descriptor instead.
-func (*Suspensions) Descriptor() ([]byte, []int) {
+// Deprecated: Use NameSet.ProtoReflect.Descriptor instead.
+func (*NameSet) Descriptor() ([]byte, []int) {
 	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{10}
 }
 
-func (x *Suspensions) GetClusters() []string {
+func (x *NameSet) GetNames() []string {
 	if x != nil {
-		return x.Clusters
+		return x.Names
 	}
 	return nil
 }
@@ -995,9 +995,9 @@ const file_clusq_disk_v1_disk_proto_rawDesc = "" +
 	"repository\x12\x1c\n" +
 	"\tadvertise\x18\x03 \x01(\tR\tadvertise\x12\x12\n" +
 	"\x04join\x18\x04 \x03(\tR\x04join\x12%\n" +
-	"\x0esender_channel\x18\x05 \x01(\tR\rsenderChannel\")\n" +
-	"\vSuspensions\x12\x1a\n" +
-	"\bclusters\x18\x01 \x03(\tR\bclusters\"\x80\x01\n" +
+	"\x0esender_channel\x18\x05 \x01(\tR\rsenderChannel\"\x1f\n" +
+	"\aNameSet\x12\x14\n" +
+	"\x05names\x18\x01 \x03(\tR\x05names\"\x80\x01\n" +
 	"\n" +
 	"Membership\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x04R\vincarnation\x12\x14\n" +
@@ -1042,7 +1042,7 @@ var file_clusq_disk_v1_disk_proto_goTypes = []any{
 	(*NumberedBatch)(nil),  // 7: clusq.disk.v1.NumberedBatch
 	(*EntryRef)(nil),       // 8: clusq.disk.v1.EntryRef
 	(*Shorthand)(nil),      // 9: clusq.disk.v1.Shorthand
-	(*Suspensions)(nil),    // 10: clusq.disk.v1.Suspensions
+	(*NameSet)(nil),        // 10: clusq.disk.v1.NameSet
 	(*Membership)(nil),     // 11: clusq.disk.v1.Membership
 	(*Seat)(nil),           // 12: clusq.disk.v1.Seat
 	(*RaftSnapshot)(nil),   // 13: clusq.disk.v1.RaftSnapshot

@@ -1,0 +1,85 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"io"
+	"time"
+
+	"google.golang.org/grpc"
+
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+)
+
+func (c *Conn) admin() clusqv1.AdminServiceClient { return clusqv1.NewAdminServiceClient(c.grpc) }
+
+func (c *Conn) callFailed(ctx context.Context) error {
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	return c.broken()
+}
+
+// each visits the parts of a streamed result. opening is the error with which the stream was opened.
+func each[Part any](ctx context.Context, c *Conn, stream grpc.ServerStreamingClient[Part], opening error, visit func(*Part)) error {
+	for err := opening; err == nil; {
+		var part *Part
+		if part, err = stream.Recv(); errors.Is(err, io.EOF) {
+			return nil
+		} else if err == nil {
+			visit(part)
+		}
+	}
+	return c.callFailed(ctx)
+}
+
+// Command runs one MQSC command. A command that is refused is no error: see the response's outcome.
+func (c *Conn) Command(ctx context.Context, text string) (*clusqv1.CommandResponse, error) {
+	if err := checkText(clusqv1.Reason_REASON_COMMAND_FAILED, text); err != nil {
+		return nil, err
+	}
+	whole := &clusqv1.CommandResponse{}
+	stream, err := c.admin().Command(ctx, &clusqv1.CommandRequest{Text: text})
+	err = each(ctx, c, stream, err, func(part *clusqv1.CommandResponse) {
+		whole.Outcome, whole.Reason, whole.Replies = part.GetOutcome(), part.GetReason(), append(whole.Replies, part.GetReplies()...)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return whole, nil
+}
+
+// Status describes the queue manager and its clusters.
+func (c *Conn) Status(ctx context.Context) (*clusqv1.StatusResponse, error) {
+	status, err := c.admin().Status(ctx, &clusqv1.StatusRequest{})
+	if err != nil {
+		return nil, c.callFailed(ctx)
+	}
+	return status, nil
+}
+
+// LeaveOptions says how a queue manager leaves a cluster.
+type LeaveOptions struct {
+	// Cluster may be empty if it is in only one.
+	Cluster string
+	// Wait is how long its messages may take to drain.
+	Wait time.Duration
+	// Progress, if set, is told of each step.
+	Progress func(step string)
+}
+
+// Leave suspends the queue manager, drains its channels and withdraws it from a cluster.
+// It fails, and the queue manager stays a member, while messages would be stranded.
+func (c *Conn) Leave(ctx context.Context, options LeaveOptions) error {
+	if err := checkText(clusqv1.Reason_REASON_COMMAND_FAILED, options.Cluster); err != nil {
+		return err
+	}
+	var refusal error
+	stream, err := c.admin().Leave(ctx, &clusqv1.LeaveRequest{Cluster: options.Cluster, DrainMillis: options.Wait.Milliseconds()})
+	err = each(ctx, c, stream, err, func(part *clusqv1.LeaveResponse) {
+		if refusal = errorOf(part.GetFailure()); refusal == nil && options.Progress != nil {
+			options.Progress(part.GetProgress())
+		}
+	})
+	return errors.Join(refusal, err)
+}

@@ -1,0 +1,167 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"time"
+	"unicode/utf8"
+
+	"github.com/spf13/cobra"
+
+	"github.com/clusq/clusq/client"
+)
+
+// getBatch is the most messages that are written out and then committed together.
+const getBatch = 512
+
+type getOptions struct {
+	server
+	count        int
+	wait         time.Duration
+	browse, json bool
+}
+
+func newGet() *cobra.Command {
+	var o getOptions
+	cmd := &cobra.Command{
+		Use:   "get QUEUE",
+		Short: "Get messages from a queue of the connected queue manager",
+		Long: `Print each message's body and a newline, until --count messages have come or the queue has
+stayed empty for --wait. A message leaves the queue only after it has been written out.`,
+		Example: `  clusq get ORDERS
+  clusq get ORDERS --count 1 --wait 30s --json`,
+		Args: oneArgument("the queue's name"),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if !cmd.Flags().Changed("count") {
+				o.count = math.MaxInt
+			}
+			if o.count < 0 || o.wait < 0 {
+				return errors.New("--count and --wait cannot be negative")
+			}
+			return o.with(cmd.Context(), func(conn *client.Conn) error { return o.run(cmd.Context(), conn, args[0], cmd.OutOrStdout()) })
+		},
+	}
+	o.register(cmd)
+	cmd.Flags().IntVar(&o.count, "count", 0, "stop after `N` messages (default: no limit)")
+	cmd.Flags().DurationVar(&o.wait, "wait", 0, "stop once the queue has been empty for this `DURATION`")
+	cmd.Flags().BoolVar(&o.browse, "browse", false, "leave the messages on the queue")
+	cmd.Flags().BoolVar(&o.json, "json", false, "print each message as a line of JSON, with its descriptor")
+	return cmd
+}
+
+// source is a queue opened for getting or for browsing.
+type source struct {
+	next          func(context.Context, client.GetOptions) ([]client.Message, error)
+	commit, close func(context.Context) error
+}
+
+func (o *getOptions) open(ctx context.Context, conn *client.Conn, queue string) (source, error) {
+	if o.browse {
+		browser, err := conn.OpenBrowser(ctx, queue)
+		return source{browser.Next, func(context.Context) error { return nil }, browser.Close}, err
+	}
+	reader, err := conn.OpenReader(ctx, queue)
+	unit := conn.Begin()
+	next := func(ctx context.Context, options client.GetOptions) ([]client.Message, error) {
+		return reader.Get(ctx, unit, options)
+	}
+	return source{next, unit.Commit, reader.Close}, err
+}
+
+func (o *getOptions) run(ctx context.Context, conn *client.Conn, queue string, to io.Writer) error {
+	from, err := o.open(ctx, conn, queue)
+	if err != nil {
+		return err
+	}
+	// What has been written out is committed even after an interrupt.
+	patient := context.WithoutCancel(ctx)
+	defer func() { _ = from.close(patient) }() // So that the queue can be deleted at once.
+	out := bufio.NewWriterSize(to, 64<<10)
+	for left := o.count; left > 0; {
+		messages, err := from.next(ctx, client.GetOptions{Max: min(left, getBatch), Wait: o.wait})
+		if errors.Is(err, client.ErrNoMessage) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		if err := o.write(out, messages); err != nil {
+			return fmt.Errorf("%w; the last %d messages stay on the queue", err, len(messages))
+		}
+		if err := from.commit(patient); err != nil {
+			return fmt.Errorf("%w\nthe last %d messages that were printed may still be on the queue", err, len(messages))
+		}
+		left -= len(messages)
+	}
+	return nil
+}
+
+func (o *getOptions) write(out *bufio.Writer, messages []client.Message) error {
+	encoder := json.NewEncoder(out)
+	encoder.SetEscapeHTML(false)
+	for _, m := range messages {
+		if o.json {
+			if err := encoder.Encode(describe(m)); err != nil {
+				return err
+			}
+			continue
+		}
+		_, _ = out.Write(m.Body) // Flush reports a failure.
+		_ = out.WriteByte('\n')
+	}
+	return out.Flush()
+}
+
+type messageLine struct {
+	Body          *string           `json:"body,omitempty"`
+	BodyBase64    []byte            `json:"bodyBase64,omitempty"`
+	ID            string            `json:"msgId"`
+	CorrelationID string            `json:"correlId"`
+	GroupID       string            `json:"groupId,omitempty"`
+	Priority      int               `json:"priority"`
+	Persistent    bool              `json:"persistent"`
+	ReplyToQueue  string            `json:"replyToQ"`
+	ReplyToQMgr   string            `json:"replyToQMgr"`
+	PutTime       time.Time         `json:"putTime"`
+	PutManager    string            `json:"putQMgr"`
+	Expires       time.Time         `json:"expires,omitzero"`
+	Properties    map[string]string `json:"properties,omitempty"`
+	DeadLetter    *deadLetterLine   `json:"deadLetter,omitempty"`
+}
+
+type deadLetterLine struct {
+	Reason  int32     `json:"reason"`
+	Queue   string    `json:"destQ"`
+	Manager string    `json:"destQMgr"`
+	Time    time.Time `json:"time"`
+}
+
+func describe(m client.Message) messageLine {
+	line := messageLine{
+		ID: m.ID.String(), CorrelationID: m.CorrelationID.String(), Priority: *m.Priority, Persistent: m.Persistence == client.Persistent,
+		ReplyToQueue: m.ReplyToQueue, ReplyToQMgr: m.ReplyToManager, PutTime: m.PutTime.UTC(), PutManager: m.OriginManager, Properties: map[string]string{},
+	}
+	if utf8.Valid(m.Body) {
+		line.Body = new(string(m.Body))
+	} else {
+		line.BodyBase64 = m.Body
+	}
+	if m.GroupID != (client.ID{}) {
+		line.GroupID = m.GroupID.String()
+	}
+	if m.Lifetime > 0 {
+		line.Expires = line.PutTime.Add(m.Lifetime)
+	}
+	for key, property := range m.Properties {
+		line.Properties[key] = property.String()
+	}
+	if dead := m.DeadLetter; dead != nil {
+		line.DeadLetter = &deadLetterLine{int32(dead.Reason), dead.Queue, dead.Manager, dead.Time.UTC()}
+	}
+	return line
+}

@@ -1,0 +1,132 @@
+// Command clusq runs a queue manager, and talks to one.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/clusq/clusq/client"
+	"github.com/clusq/clusq/internal/folder"
+	"github.com/clusq/clusq/internal/mqsc"
+	"github.com/clusq/clusq/internal/version"
+)
+
+const (
+	defaultAddress = "127.0.0.1:1414"
+	connectTimeout = 10 * time.Second
+)
+
+// exitError ends the program with a status other than 1. Its cause may be nil.
+type exitError struct {
+	status int
+	cause  error
+}
+
+func (e *exitError) Error() string { return fmt.Sprintf("exit status %d", e.status) }
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
+	status, err := 1, newRoot().ExecuteContext(ctx)
+	if err == nil {
+		return
+	}
+	if exit, special := errors.AsType[*exitError](err); special {
+		status, err = exit.status, exit.cause
+	}
+	if errors.Is(err, context.Canceled) {
+		err = errors.New("interrupted")
+	}
+	if err != nil {
+		for line := range strings.SplitSeq(strings.TrimSpace(err.Error()), "\n") {
+			fmt.Fprintln(os.Stderr, mqsc.Printable(line))
+		}
+	}
+	os.Exit(status)
+}
+
+func newRoot() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "clusq",
+		Short: "A queue manager cluster in one binary",
+		Long: `clusq is a queue manager cluster in one binary. An application puts to a queue by name, and
+the message is stored, forwarded and delivered exactly once.
+
+Every flag can also be set in the environment: --no-channels as CLUSQ_NO_CHANNELS.`,
+		Example:           "  clusq demo",
+		SilenceErrors:     true,
+		SilenceUsage:      true,
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error { return readEnvironment(cmd.Flags()) },
+	}
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
+	})
+	root.AddCommand(newServe(), newMQSC(), newPut(), newGet(), newStatus(), newLeave(), newDemo(), newVersion())
+	return root
+}
+
+// readEnvironment sets each flag that was not given from CLUSQ_<FLAG>.
+func readEnvironment(flags *pflag.FlagSet) (err error) {
+	flags.VisitAll(func(flag *pflag.Flag) {
+		variable := "CLUSQ_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))
+		if value := os.Getenv(variable); value != "" && !flag.Changed && err == nil {
+			if err = flags.Set(flag.Name, value); err != nil {
+				err = fmt.Errorf("%s: %w", variable, err)
+			}
+		}
+	})
+	return err
+}
+
+func oneArgument(what string) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) != 1 {
+			return fmt.Errorf("%s takes one argument, %s, and was given %d; see %[1]s --help", cmd.CommandPath(), what, len(args))
+		}
+		return nil
+	}
+}
+
+func noArguments(cmd *cobra.Command, args []string) error {
+	if len(args) > 0 {
+		return fmt.Errorf("%s takes only flags, not %q; see %[1]s --help", cmd.CommandPath(), args[0])
+	}
+	return nil
+}
+
+// server is the flag of the commands that talk to a queue manager.
+type server struct{ address string }
+
+func (s *server) register(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&s.address, "server", defaultAddress, "the queue manager's --listen address, `HOST:PORT`")
+}
+
+func (s *server) with(ctx context.Context, use func(*client.Conn) error) error {
+	connecting, cancel := context.WithTimeout(ctx, connectTimeout)
+	defer cancel()
+	conn, err := client.Dial(connecting, s.address)
+	if err != nil {
+		return err
+	}
+	return errors.Join(use(conn), conn.Close())
+}
+
+func newVersion() *cobra.Command {
+	return &cobra.Command{
+		Use: "version", Short: "Print the version", Example: "  clusq version", Args: noArguments,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			_, err := fmt.Fprintf(cmd.OutOrStdout(), "clusq %s (data format %d, %s, %s/%s)\n", version.String(), folder.Format, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+			return err
+		},
+	}
+}

@@ -1,0 +1,81 @@
+package main
+
+import (
+	"fmt"
+	"log/slog"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/clusq/clusq/node"
+)
+
+func newServe() *cobra.Command {
+	var (
+		config         node.Config
+		level, profile string
+	)
+	cmd := &cobra.Command{
+		Use:   "serve NAME",
+		Short: "Run a queue manager",
+		Long: `Run a queue manager until SIGTERM or Ctrl-C.
+
+--cluster, --repository and --join define what an administrator would type in MQSC: a
+CLUSRCVR named TO.<NAME>, REPOS, and a CLUSSDR. Queue managers may start in any order.`,
+		Example: `  clusq serve LONDON --cluster INVENTORY --repository
+  clusq serve PARIS --listen 127.0.0.1:1415 --http 127.0.0.1:9081 --join 127.0.0.1:1414`,
+		Args: oneArgument("the queue manager's name"),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			var threshold slog.Level
+			if threshold.UnmarshalText([]byte(level)) != nil {
+				return fmt.Errorf("--log-level takes debug, info, warn or error, not %q", level)
+			}
+			if config.WideArea = profile == "wan"; !config.WideArea && profile != "lan" {
+				return fmt.Errorf("--gossip takes lan or wan, not %q", profile)
+			}
+			config.Name, config.Log = args[0], slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: threshold}))
+			if !cmd.Flags().Changed("data") {
+				config.Data = defaultData(config.Name)
+			}
+			config.Fatal = func(err error) {
+				config.Log.Error("the queue manager stops, so that it confirms nothing that the disk lacks", "cause", err)
+				os.Exit(1)
+			}
+			n, err := node.Start(cmd.Context(), config)
+			if err != nil {
+				return err
+			}
+			<-cmd.Context().Done()
+			if err = n.Close(); err == nil {
+				config.Log.Info("the queue manager has stopped")
+			}
+			return err
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&config.Data, "data", "", "the folder `DIR` that holds all its state (default ./clusq-data/NAME)")
+	flags.StringVar(&config.Listen, "listen", defaultAddress, "`HOST:PORT` for clients and other queue managers, TCP and UDP")
+	flags.StringVar(&config.HTTP, "http", "127.0.0.1:9080", "`HOST:PORT` for /v1, /healthz and /readyz; empty for none")
+	flags.StringVar(&config.Advertise, "advertise", "", "`HOST:PORT` at which others reach it (default from --listen)")
+	flags.StringSliceVar(&config.Join, "join", nil, "`HOST:PORT` of a full repository, or several with commas")
+	flags.StringVar(&config.Cluster, "cluster", "", "the `NAME` of the cluster to found or join")
+	flags.BoolVar(&config.Repository, "repository", false, "hold a full repository; without --join, found the cluster")
+	flags.StringArrayVar(&config.Scripts, "mqsc", nil, "an MQSC `FILE`, or a folder of .mqsc files, to apply at each start; may repeat")
+	flags.BoolVar(&config.NoChannels, "no-channels", false, "serve clients, but start no channel, repository or gossip, and dial nobody")
+	flags.BoolVar(&config.Insecure, "insecure", false, "allow addresses other than loopback, although nobody is authenticated")
+	flags.StringVar(&profile, "gossip", "lan", "the `PROFILE` of gossip's timings: lan, or wan for slow links; the same on all members")
+	flags.StringVar(&level, "log-level", "info", "the lowest `LEVEL` to log: debug, info, warn or error")
+	return cmd
+}
+
+// defaultData escapes a name that has slashes or is all dots, so that it stays one folder.
+func defaultData(manager string) string {
+	folder := url.PathEscape(manager)
+	if strings.Trim(folder, ".") == "" {
+		folder = strings.ReplaceAll(folder, ".", "%2E")
+	}
+	return filepath.Join("clusq-data", folder)
+}

@@ -1,0 +1,52 @@
+// Package admin serves administrators' calls over gRPC.
+package admin
+
+import (
+	"context"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/clusq/clusq/internal/command"
+	"github.com/clusq/clusq/internal/leave"
+	"github.com/clusq/clusq/internal/reason"
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+)
+
+// repliesPerPart keeps each part of a long result well under gRPC's default limit.
+const repliesPerPart = 128
+
+// Service is the gRPC service.
+type Service struct {
+	clusqv1.UnimplementedAdminServiceServer
+	Processor *command.Processor
+	Leaver    *leave.Leaver
+}
+
+// Command runs one MQSC command.
+func (s *Service) Command(request *clusqv1.CommandRequest, stream clusqv1.AdminService_CommandServer) error {
+	response := s.Processor.Run(stream.Context(), request.GetText())
+	for replies := range slices.Chunk(response.GetReplies(), repliesPerPart) {
+		if err := stream.Send(&clusqv1.CommandResponse{Outcome: response.GetOutcome(), Reason: response.GetReason(), Replies: replies}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Status describes the queue manager and its clusters.
+func (s *Service) Status(context.Context, *clusqv1.StatusRequest) (*clusqv1.StatusResponse, error) {
+	return s.Processor.Reporter.Status(), nil
+}
+
+// Leave takes the queue manager out of a cluster.
+func (s *Service) Leave(request *clusqv1.LeaveRequest, stream clusqv1.AdminService_LeaveServer) error {
+	patience := time.Duration(min(request.GetDrainMillis(), math.MaxInt64/int64(time.Millisecond))) * time.Millisecond
+	err := s.Leaver.Leave(stream.Context(), request.GetCluster(), patience, func(step string) {
+		_ = stream.Send(&clusqv1.LeaveResponse{Kind: &clusqv1.LeaveResponse_Progress{Progress: step}}) // A failure ends the context.
+	})
+	if err != nil {
+		return stream.Send(&clusqv1.LeaveResponse{Kind: &clusqv1.LeaveResponse_Failure{Failure: reason.Failure(err)}})
+	}
+	return nil
+}

@@ -1,0 +1,78 @@
+package channels
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/wake"
+	"github.com/clusq/clusq/repository"
+	"github.com/clusq/clusq/transport/channel"
+)
+
+// Manual is a CLUSSDR that an administrator has defined, in one of its clusters.
+type Manual struct {
+	Channel, Cluster string
+	Addresses        []string
+	// Partner is the member whose CLUSRCVR has this name. Until one is known, Problem says why.
+	Partner, Problem string
+	// Misnamed is true if a member is at its address, but has no CLUSRCVR of its name.
+	Misnamed bool
+}
+
+// Manual matches each defined CLUSSDR with what the repository knows.
+func (c *Channels) Manual() (all []Manual) {
+	defined := c.config.Membership.Channels(object.ClusterSender)
+	if len(defined) == 0 {
+		return nil
+	}
+	members := c.config.Directory.Members()
+	for _, d := range defined {
+		for _, cluster := range c.config.Membership.ClustersOf(d) {
+			m := Manual{Channel: d.Name, Cluster: cluster, Addresses: c.config.Membership.Addresses(d)}
+			m.match(members)
+			all = append(all, m)
+		}
+	}
+	return all
+}
+
+func (m *Manual) match(members []repository.Record) {
+	m.Problem = fmt.Sprintf("no full repository of cluster %s has answered at %s; see clusq status", m.Cluster, strings.Join(m.Addresses, ", "))
+	for _, record := range members {
+		for _, receiver := range record.Member.GetReceivers() {
+			switch {
+			case record.Cluster != m.Cluster:
+			case receiver.GetChannel() == m.Channel:
+				m.Partner, m.Problem, m.Misnamed = record.Member.GetName(), "", false
+				return
+			case slices.ContainsFunc(receiver.GetAddresses(), func(address string) bool { return slices.Contains(m.Addresses, address) }):
+				m.Misnamed = true
+				m.Problem = fmt.Sprintf("the CLUSSDR %s leads to %s, whose CLUSRCVR is %s; its address is used, but it carries no message until it is defined under that name",
+					m.Channel, record.Member.GetName(), receiver.GetChannel())
+			}
+		}
+	}
+}
+
+// startManual starts each defined CLUSSDR once, when its partner is known. From then on it is like an automatic one.
+func (c *Channels) startManual(ctx context.Context) {
+	const settling = 50 * time.Millisecond // On a full repository, news of members comes in bursts.
+	started := map[channel.Key]bool{}
+	for pause := time.Duration(0); c.news.Wait(ctx, pause) && wake.Sleep(ctx, settling); {
+		pause = time.Minute
+		now := map[channel.Key]bool{}
+		for _, m := range c.Manual() {
+			key := channel.Key{Partner: m.Partner, Channel: m.Channel}
+			if m.Partner == "" {
+				pause = time.Second
+			} else if now[key] = true; !started[key] && m.Partner != c.config.Name {
+				c.senders.Start(key)
+			}
+		}
+		started = now
+	}
+}

@@ -1,0 +1,134 @@
+// Package child runs queue managers as processes on loopback, so that they can really be killed.
+package child
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/clusq/clusq/client"
+	"github.com/clusq/clusq/internal/wake"
+)
+
+// Process is one `clusq serve`, which can be started again after it has ended.
+type Process struct {
+	Binary, Name string
+	// Dir holds its data folder and its log.
+	Dir          string
+	Listen, HTTP string
+	Flags        []string
+
+	command *exec.Cmd
+	ended   chan struct{}
+}
+
+// Ports are taken from below the range that systems hand out by themselves,
+// so that nothing else is given one while its process is down.
+const firstPort, portCount = 12000, 18000
+
+var (
+	portBase   = rand.Int64N(portCount)
+	portsTaken atomic.Int64
+)
+
+// FreeAddress returns a loopback address that is free for TCP and UDP, and that it has not returned before.
+func FreeAddress() (string, error) {
+	var err error
+	for range 1000 {
+		address := fmt.Sprintf("127.0.0.1:%d", firstPort+(portBase+portsTaken.Add(1))%portCount)
+		if err = probe(address); err == nil {
+			return address, nil
+		}
+	}
+	return "", fmt.Errorf("no loopback port is free: %w", err)
+}
+
+func probe(address string) error {
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return err
+	}
+	packets, err := net.ListenPacket("udp", address)
+	if err == nil {
+		err = packets.Close()
+	}
+	return errors.Join(err, listener.Close())
+}
+
+// New chooses a queue manager's addresses, and starts nothing.
+func New(binary, dir, name string, flags ...string) (*Process, error) {
+	listen, err := FreeAddress()
+	http, errHTTP := FreeAddress()
+	return &Process{Binary: binary, Name: name, Dir: dir, Listen: listen, HTTP: http, Flags: flags}, errors.Join(err, errHTTP)
+}
+
+// Data is its data folder.
+func (p *Process) Data() string { return filepath.Join(p.Dir, p.Name) }
+
+// Log is all that it has logged, over all its starts.
+func (p *Process) Log() string {
+	log, _ := os.ReadFile(p.Data() + ".log") // There is none before the first start.
+	return string(log)
+}
+
+// Environment is this process's own, less the variables that would set flags.
+func Environment() []string {
+	return slices.DeleteFunc(os.Environ(), func(variable string) bool { return strings.HasPrefix(variable, "CLUSQ_") })
+}
+
+// Start returns once the queue manager serves clients.
+func (p *Process) Start(ctx context.Context) error {
+	log, err := os.OpenFile(p.Data()+".log", os.O_CREATE|os.O_APPEND|os.O_WRONLY, 0o600)
+	if err != nil {
+		return err
+	}
+	command := exec.Command(p.Binary, append([]string{"serve", p.Name, "--data", p.Data(), "--listen", p.Listen, "--http", p.HTTP}, p.Flags...)...)
+	command.Stdout, command.Stderr, command.Env, command.SysProcAttr = log, log, Environment(), diesWithParent()
+	if err := errors.Join(command.Start(), log.Close()); err != nil {
+		return err
+	}
+	ended := make(chan struct{})
+	p.command, p.ended = command, ended
+	go func() {
+		_ = command.Wait() // Signal reports the status.
+		close(ended)
+	}()
+	ctx, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	for wake.Until(ctx, ended, 5*time.Millisecond) {
+		select {
+		case <-ended:
+			return fmt.Errorf("%s did not start:\n%s", p.Name, p.Log())
+		default:
+		}
+		if conn, err := client.Dial(ctx, p.Listen); err == nil {
+			return conn.Close()
+		}
+	}
+	return ctx.Err()
+}
+
+// PID is the id of the process that was last started.
+func (p *Process) PID() int { return p.command.Process.Pid }
+
+// Signal sends a signal that ends the process, and returns its exit status.
+func (p *Process) Signal(signal os.Signal) int {
+	if p.command == nil {
+		return 0
+	}
+	_ = p.command.Process.Signal(signal) // It may have ended already.
+	<-p.ended
+	return p.command.ProcessState.ExitCode()
+}
+
+// Kill ends the process as kill -9 does.
+func (p *Process) Kill() { p.Signal(os.Kill) }

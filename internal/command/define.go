@@ -1,0 +1,195 @@
+package command
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/clusq/clusq/internal/catalog"
+	"github.com/clusq/clusq/internal/name"
+	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/reason"
+)
+
+// messageIDs are the ids with which changes to a family's objects are reported.
+type messageIDs struct{ created, changed, deleted string }
+
+var familyIDs = map[object.Family]messageIDs{
+	object.Managers:  {changed: "AMQ8005I"},
+	object.Queues:    {"AMQ8006I", "AMQ8008I", "AMQ8007I"},
+	object.Channels:  {"AMQ8014I", "AMQ8016I", "AMQ8015I"},
+	object.Namelists: {"AMQ8552I", "AMQ8551I", "AMQ8553I"},
+}
+
+func familyOf(subject string) object.Family {
+	if t := object.TypeNamed(subject); t != nil {
+		return t.Family
+	}
+	return object.Channels
+}
+
+// objectType is the subject, or for a channel its CHLTYPE.
+func (a *arguments) objectType() (*object.Type, error) {
+	if t := object.TypeNamed(a.subject.Keyword); t != nil {
+		return t, nil
+	}
+	channelType := a.word("CHLTYPE", append([]string{object.ClusterReceiver.Keyword, object.ClusterSender.Keyword}, otherChannelTypes...)...)
+	if slices.Contains(otherChannelTypes, channelType) {
+		return nil, unsupported("CHLTYPE(" + channelType + ")")
+	}
+	if t := object.TypeNamed(channelType); t != nil && t.Family == object.Channels {
+		return t, nil
+	}
+	return nil, a.subject.Errorf("%s needs CHLTYPE(CLUSRCVR) or CHLTYPE(CLUSSDR)", a.title)
+}
+
+// values takes the attributes of a type, with a notice for those that do nothing.
+func (a *arguments) values(t *object.Type) (values []object.Value, notices []string) {
+	var idle []string
+	for _, attribute := range t.Attributes {
+		var value object.Value
+		if attribute.Kind == object.KindFlag {
+			if on, given := a.flag(string(attribute.Keyword)); given {
+				value = object.Flag(attribute.Keyword, on)
+			}
+		} else if p, given := a.take(string(attribute.Keyword), true); given {
+			var err error
+			if value, err = attribute.Parse(p.Values); err != nil {
+				a.fail(p, "%v", err)
+			}
+		}
+		if value == nil {
+			continue
+		}
+		if values = append(values, value); attribute.Class == object.Stored && !proto.Equal(value, attribute.Default) {
+			idle = append(idle, string(attribute.Keyword))
+		}
+	}
+	if len(idle) > 0 {
+		notices = []string{fmt.Sprintf("stored and displayed, but without effect on a %s in clusq: %s", t.Keyword, strings.Join(idle, ", "))}
+	}
+	return values, notices
+}
+
+func (p *Processor) notFound(family object.Family, objectName string) error {
+	return reason.Errorf(reason.UnknownObject, "%s %s not found%s", family, objectName, name.Suggest(objectName, slices.Values(p.Catalog.Names(family))))
+}
+
+func checkType(d *object.Definition, t *object.Type) error {
+	if t != nil && d.Type != t {
+		return reason.Errorf(reason.WrongType, "%s %s is a %s, not a %s; use that type, or delete it first", d.Type.Family, d.Name, d.Type.Keyword, t.Keyword)
+	}
+	return nil
+}
+
+// edit changes one object, and says so.
+func (p *Processor) edit(out *output, family object.Family, objectName, id, done string, decide func(*object.Definition) (catalog.Change, error)) error {
+	var after *object.Definition
+	err := p.Catalog.Edit(family, objectName, func(before *object.Definition) (catalog.Change, error) {
+		change, err := decide(before)
+		after = change.After
+		return change, err
+	})
+	if err != nil {
+		return err
+	}
+	if out.say(id, "%s", sentence(fmt.Sprintf("%s %s %s", family, objectName, done))); after != nil {
+		out.notice(p.Membership.Gaps(after)...)
+	}
+	return nil
+}
+
+func parseDefine(a *arguments) (command, error) {
+	t, err := a.objectType()
+	if err != nil {
+		return command{}, err
+	}
+	objectName, like := a.name(t.Family), a.text("LIKE")
+	replace, _ := a.flag("REPLACE")
+	values, notices := a.values(t)
+	return command{notices: notices, run: func(_ context.Context, p *Processor, out *output) error {
+		return p.edit(out, t.Family, objectName, familyIDs[t.Family].created, "created", func(before *object.Definition) (catalog.Change, error) {
+			model := p.Catalog.Template(t)
+			if like != "" {
+				model = p.Catalog.Get(t.Family, like)
+			}
+			switch {
+			case model == nil:
+				return catalog.Change{}, p.notFound(t.Family, like)
+			case before != nil && !replace:
+				return catalog.Change{}, reason.Errorf(reason.AlreadyExists, "%s %s already exists; add REPLACE, or use ALTER", t.Family, objectName)
+			}
+			return catalog.Change{After: model.With(objectName, values...)}, cmp.Or(checkType(model, t), checkType(cmp.Or(before, model), t))
+		})
+	}}, nil
+}
+
+func parseAlter(a *arguments) (command, error) {
+	t, err := a.objectType()
+	if err != nil {
+		return command{}, err
+	}
+	var objectName string
+	if t != object.Manager || a.subject.Values != nil {
+		objectName = a.name(t.Family)
+	}
+	if t.Family == object.Queues || t == object.Manager {
+		a.bare("FORCE") // Open handles follow every change, so none needs forcing.
+	}
+	values, notices := a.values(t)
+	return command{notices: notices, run: func(_ context.Context, p *Processor, out *output) error {
+		objectName := cmp.Or(objectName, p.Catalog.Manager().Name)
+		return p.edit(out, t.Family, objectName, familyIDs[t.Family].changed, "changed", func(before *object.Definition) (catalog.Change, error) {
+			if before == nil {
+				return catalog.Change{}, p.notFound(t.Family, objectName)
+			}
+			return catalog.Change{After: before.With(objectName, values...)}, checkType(before, t)
+		})
+	}}, nil
+}
+
+func parseDelete(a *arguments) (command, error) {
+	family := familyOf(a.subject.Keyword)
+	objectName := a.name(family)
+	mayBeAbsent := a.word("IGNSTATE", "YES", "NO") == "YES"
+	var (
+		t     *object.Type
+		purge bool
+	)
+	if family == object.Queues {
+		purge, _ = a.flag("PURGE")
+	}
+	if family == object.Channels {
+		t = object.TypeNamed(a.word("CHLTYPE", object.ClusterReceiver.Keyword, object.ClusterSender.Keyword))
+	}
+	return command{run: func(_ context.Context, p *Processor, out *output) error {
+		return p.edit(out, family, objectName, familyIDs[family].deleted, "deleted", func(before *object.Definition) (catalog.Change, error) {
+			switch {
+			case before == nil && mayBeAbsent:
+				return catalog.Change{}, nil
+			case before == nil:
+				return catalog.Change{}, p.notFound(family, objectName)
+			}
+			return catalog.Change{Purge: purge}, cmp.Or(checkType(before, t), p.checkUnnamed(before))
+		})
+	}}, nil
+}
+
+// checkUnnamed keeps a namelist from being deleted while that would take something out of its clusters.
+func (p *Processor) checkUnnamed(d *object.Definition) error {
+	if d.Type != object.Namelist {
+		return nil
+	}
+	for _, family := range []object.Family{object.Managers, object.Channels, object.Queues} {
+		for _, user := range p.Catalog.Match(family, "*") {
+			if user.Text(object.ClusterList) == d.Name || user.Text(object.RepositoryList) == d.Name {
+				return reason.Errorf(reason.InUse, "namelist %s is in use by %v; alter that first", d.Name, user)
+			}
+		}
+	}
+	return nil
+}

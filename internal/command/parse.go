@@ -1,0 +1,207 @@
+package command
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/clusq/clusq/internal/mqsc"
+	"github.com/clusq/clusq/internal/name"
+	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/reason"
+)
+
+var synonyms = map[string]string{
+	"DEF": "DEFINE", "ALT": "ALTER", "DIS": "DISPLAY", "STA": "START",
+	"Q": "QUEUE", "QL": "QLOCAL", "QR": "QREMOTE", "QA": "QALIAS", "QM": "QMODEL", "QC": "QCLUSTER", "QS": "QSTATUS",
+	"CHL": "CHANNEL", "CHS": "CHSTATUS", "LSTR": "LISTENER", "NL": "NAMELIST", "PRO": "PROCESS",
+}
+
+// verbs has a parser for each verb and subject.
+var verbs = map[string]map[string]func(*arguments) (command, error){
+	"DEFINE":  {"QLOCAL": parseDefine, "CHANNEL": parseDefine, "NAMELIST": parseDefine},
+	"ALTER":   {"QLOCAL": parseAlter, "CHANNEL": parseAlter, "NAMELIST": parseAlter, "QMGR": parseAlter},
+	"DELETE":  {"QLOCAL": parseDelete, "CHANNEL": parseDelete, "NAMELIST": parseDelete},
+	"DISPLAY": displayParsers(),
+	"PING":    {"QMGR": parsePing},
+	"SUSPEND": {"QMGR": parseSuspend},
+	"RESUME":  {"QMGR": parseResume},
+	"REFRESH": {"CLUSTER": parseRefresh},
+	"RESET":   {"CLUSTER": parseReset},
+	"START":   {"CHANNEL": parseStart},
+	"STOP":    {"CHANNEL": parseStop},
+	"RESOLVE": {"CHANNEL": parseResolve},
+}
+
+// IBM MQ has these too. They are refused as not supported, which tells the user more than a syntax error would.
+var (
+	otherVerbs    = strings.Fields("CLEAR PURGE SET")
+	otherSubjects = strings.Fields(`AUTHINFO AUTHREC AUTHSERV CHANNEL CHLAUTH COMMINFO CONN ENTAUTH LISTENER LSSTATUS POLICY PROCESS PUBSUB QALIAS
+		QLOCAL QMGR QMODEL QMSTATUS QREMOTE QSTATUS SBSTATUS SECURITY SERVICE SUB SVSTATUS TCLUSTER TOPIC TOPICSTR TPSTATUS`)
+	otherChannelTypes = strings.Fields("SDR SVR RCVR RQSTR CLNTCONN SVRCONN AMQP MQTT")
+)
+
+func unsupported(what string) error {
+	return reason.Errorf(reason.NotSupported, "%s is not supported by this version of clusq; docs/mqsc.md lists what is", what)
+}
+
+func parse(text string) (command, error) {
+	if len(text) > mqsc.MaxCommandBytes {
+		return command{}, &mqsc.SyntaxError{Cause: fmt.Sprintf("the command is longer than %d bytes", mqsc.MaxCommandBytes)}
+	}
+	parameters, err := mqsc.Parse(text)
+	if err != nil {
+		return command{}, err
+	}
+	verb := parameters[0]
+	verb.Keyword = cmp.Or(synonyms[verb.Keyword], verb.Keyword)
+	subjects, known := verbs[verb.Keyword]
+	switch {
+	case !known && !slices.Contains(otherVerbs, verb.Keyword):
+		return command{}, verb.Errorf("%.40s is not a command%s; commands start with %s", verb.Keyword, name.Suggest(verb.Keyword, maps.Keys(verbs)), listOf(verbs))
+	case verb.Values != nil || len(parameters) == 1:
+		return command{}, verb.Errorf("%s needs a subject, as in %[1]s %s", verb.Keyword, cmp.Or(listOf(subjects), "QLOCAL"))
+	}
+	subject := parameters[1]
+	subject.Keyword = cmp.Or(synonyms[subject.Keyword], subject.Keyword)
+	parser := subjects[subject.Keyword]
+	if parser == nil && slices.Contains(otherSubjects, subject.Keyword) {
+		return command{}, unsupported(verb.Keyword + " " + subject.Keyword)
+	}
+	if parser == nil {
+		return command{}, subject.Errorf("%s does not take %.40s%s", verb.Keyword, subject.Keyword, name.Suggest(subject.Keyword, maps.Keys(subjects)))
+	}
+	args := &arguments{title: verb.Keyword + " " + subject.Keyword, subject: subject, rest: parameters[2:]}
+	args.checkRepeats()
+	c, err := parser(args)
+	if err = cmp.Or(args.err, err, args.checkEmpty()); err != nil {
+		return command{}, err
+	}
+	return c, nil
+}
+
+func listOf[V any](byKeyword map[string]V) string {
+	return strings.Join(slices.Sorted(maps.Keys(byKeyword)), ", ")
+}
+
+// arguments is a command's parameters. A parser takes those that it knows; any that are left are errors.
+type arguments struct {
+	title   string
+	subject mqsc.Parameter
+	rest    []mqsc.Parameter
+	asked   []string // For suggestions.
+	err     error    // The first that was met.
+}
+
+func (a *arguments) fail(at mqsc.Parameter, format string, args ...any) {
+	a.err = cmp.Or(a.err, at.Errorf(format, args...))
+}
+
+func (a *arguments) checkRepeats() {
+	seen := map[string]bool{}
+	for _, p := range a.rest {
+		// In DISPLAY a keyword may both select rows, with a value, and ask for a column.
+		key := fmt.Sprint(p.Keyword, p.Values == nil)
+		if seen[key] {
+			a.fail(p, "%s is given twice; keep one", p.Keyword)
+		}
+		seen[key] = true
+	}
+}
+
+func (a *arguments) checkEmpty() error {
+	if len(a.rest) == 0 {
+		return nil
+	}
+	p := a.rest[0]
+	if slices.Contains(a.asked, p.Keyword) && p.Values == nil {
+		return p.Errorf("%s needs a value in parentheses", p.Keyword)
+	}
+	if slices.Contains(a.asked, p.Keyword) {
+		return p.Errorf("%s takes no value here", p.Keyword)
+	}
+	return p.Errorf("%s does not take %.40s%s", a.title, p.Keyword, name.Suggest(p.Keyword, slices.Values(a.asked)))
+}
+
+func (a *arguments) take(keyword string, valued bool) (mqsc.Parameter, bool) {
+	a.asked = append(a.asked, keyword)
+	at := slices.IndexFunc(a.rest, func(p mqsc.Parameter) bool { return p.Keyword == keyword && (p.Values != nil) == valued })
+	if at < 0 {
+		return mqsc.Parameter{}, false
+	}
+	p := a.rest[at]
+	a.rest = slices.Delete(a.rest, at, at+1)
+	return p, true
+}
+
+func (a *arguments) bare(keyword string) bool {
+	_, given := a.take(keyword, false)
+	return given
+}
+
+// flag takes KEYWORD or NOKEYWORD.
+func (a *arguments) flag(keyword string) (on, given bool) {
+	on = a.bare(keyword)
+	p, off := a.take("NO"+keyword, false)
+	if on && off {
+		a.fail(p, "%s and NO%[1]s contradict each other; keep one", keyword)
+	}
+	return on, on || off
+}
+
+func (a *arguments) single(p mqsc.Parameter) string {
+	if len(p.Values) != 1 {
+		a.fail(p, "%s takes one value in parentheses", p.Keyword)
+		return ""
+	}
+	return strings.TrimRight(p.Values[0], " ")
+}
+
+// text returns "" if the parameter is absent.
+func (a *arguments) text(keyword string) string {
+	if p, given := a.take(keyword, true); given {
+		return a.single(p)
+	}
+	return ""
+}
+
+// word returns one of words, or "" if the parameter is absent.
+func (a *arguments) word(keyword string, words ...string) string {
+	p, given := a.take(keyword, true)
+	if !given {
+		return ""
+	}
+	word := strings.ToUpper(a.single(p))
+	if !slices.Contains(words, word) {
+		a.fail(p, "%s takes %s, not %.40q", keyword, strings.Join(words, ", "), word)
+	}
+	return word
+}
+
+// name returns the name in the subject's parentheses.
+func (a *arguments) name(family object.Family) string {
+	text := a.single(a.subject)
+	if err := name.Check(text, family.MaxNameLength()); err != nil {
+		a.fail(a.subject, "%v", err)
+	}
+	return text
+}
+
+// pattern is like name, but allows an asterisk at the end.
+func (a *arguments) pattern() name.Pattern {
+	text := a.single(a.subject)
+	if stem := strings.TrimSuffix(text, "*"); text != "*" {
+		if err := name.Check(stem, name.MaxLength); err != nil {
+			a.fail(a.subject, "%v", err)
+		}
+	}
+	return name.Pattern(text)
+}
+
+func (a *arguments) noName() {
+	if a.subject.Values != nil {
+		a.fail(a.subject, "%s takes no name", a.title)
+	}
+}

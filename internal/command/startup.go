@@ -1,0 +1,105 @@
+package command
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/clusq/clusq/internal/mqsc"
+	"github.com/clusq/clusq/internal/reason"
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+)
+
+// Startup is the commands of the scripts that run at each start.
+type Startup []startupCommand
+
+type startupCommand struct{ where, text string }
+
+// LoadStartup reads script files, and the .mqsc files of folders in order of name.
+// A syntax error anywhere fails it, so that no script is applied in part for a typing mistake.
+func LoadStartup(paths []string) (startup Startup, err error) {
+	for _, path := range paths {
+		files, err := scriptsAt(path)
+		for _, file := range files {
+			if err == nil {
+				startup, err = startup.load(file)
+			}
+		}
+		if err != nil {
+			return nil, fmt.Errorf("--mqsc: %w", err)
+		}
+	}
+	return startup, nil
+}
+
+func scriptsAt(path string) (files []string, err error) {
+	if info, err := os.Stat(path); err != nil || !info.IsDir() {
+		return []string{path}, err
+	}
+	entries, err := os.ReadDir(path)
+	for _, entry := range entries {
+		if strings.EqualFold(filepath.Ext(entry.Name()), ".mqsc") && !strings.HasPrefix(entry.Name(), ".") {
+			files = append(files, filepath.Join(path, entry.Name()))
+		}
+	}
+	if err == nil && len(files) == 0 {
+		err = fmt.Errorf("the folder %s has no .mqsc file; rename the scripts, or name each", path)
+	}
+	return files, err
+}
+
+func (s Startup) load(path string) (Startup, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = file.Close() }()
+	for script := mqsc.NewScript(file); ; {
+		statement, err := script.Next()
+		if errors.Is(err, io.EOF) {
+			return s, nil
+		}
+		where := fmt.Sprintf("%s:%d", path, statement.Line)
+		if err = errors.Join(err, statement.Err); err != nil {
+			return nil, fmt.Errorf("%s: %w", where, err)
+		}
+		if response := Check(statement.Text); response.GetOutcome() == clusqv1.Outcome_OUTCOME_SYNTAX_ERROR {
+			return nil, fmt.Errorf("%s: %s", where, firstLine(response.GetReplies()[0]))
+		}
+		s = append(s, startupCommand{where, statement.Text})
+	}
+}
+
+func firstLine(reply *clusqv1.Reply) string {
+	line, _, _ := strings.Cut(mqsc.FormatReply(reply), "\n")
+	return line
+}
+
+// Apply runs the commands, and returns what failed. An object that already exists is no failure.
+func (s Startup) Apply(ctx context.Context, p *Processor, log *slog.Logger) (problems []string) {
+	const maxProblems = 20 // The log has the rest.
+	before := p.Directory.Mark()
+	for _, c := range s {
+		response := p.run(ctx, c.text, false)
+		replies := response.GetReplies()
+		if response.GetOutcome() != clusqv1.Outcome_OUTCOME_DONE && response.GetReason() != reason.AlreadyExists {
+			problem := fmt.Sprintf("the start-up command at %s failed: %s", c.where, firstLine(replies[len(replies)-1]))
+			if log.Error(problem); len(problems) < maxProblems {
+				problems = append(problems, problem)
+			}
+		}
+		for _, notice := range slices.DeleteFunc(replies, func(reply *clusqv1.Reply) bool { return reply.GetId() != "" }) {
+			log.Info(notice.GetText(), "at", c.where)
+		}
+	}
+	for _, notice := range p.Directory.Settle(ctx, before) {
+		log.Info("after the start-up scripts, " + notice.Text)
+	}
+	return problems
+}

@@ -1,0 +1,151 @@
+package report
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/clusq/clusq/internal/channels"
+	"github.com/clusq/clusq/internal/conname"
+	"github.com/clusq/clusq/internal/name"
+	"github.com/clusq/clusq/internal/object"
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+	"github.com/clusq/clusq/transport/channel"
+)
+
+// The tables of what is known of clusters and channels.
+var (
+	ClusterManagers = &Table{
+		Identity: []object.Keyword{"CLUSQMGR"},
+		Fields:   append(keywords(advertised, object.ClusterReceiver), "CHANNEL", "CLUSTER", "CONNAME", "DEFTYPE", "LIVENESS", "QMID", "QMTYPE", "STATUS", "SUSPEND", "XMITQ"),
+		rows:     (*Reporter).clusterManagerRows,
+	}
+	ClusterQueues = &Table{
+		Identity: []object.Keyword{"QUEUE", "TYPE"},
+		Fields:   append(keywords(advertised, object.LocalQueue), "CLUSQMGR", "CLUSQT", "CLUSTER", "QMID"),
+		rows:     (*Reporter).clusterQueueRows,
+	}
+	ChannelStatus = &Table{
+		Identity: []object.Keyword{"CHANNEL", "CHLTYPE"},
+		Fields:   []object.Keyword{"BATCHES", "CONNAME", "CURRENT", "INDOUBT", "LASTERR", "LSTSEQNO", "MSGS", "RQMNAME", "STATUS", "SUBSTATE", "XMITQ", "XQMSGSA"},
+		rows:     (*Reporter).channelStatusRows,
+	}
+)
+
+func stateWord(state clusqv1.ChannelState) string {
+	return strings.TrimPrefix(state.String(), "CHANNEL_STATE_")
+}
+
+func livenessWord(liveness clusqv1.Liveness) string {
+	if liveness == clusqv1.Liveness_LIVENESS_UNSPECIFIED {
+		return "UNKNOWN"
+	}
+	return strings.TrimPrefix(liveness.String(), "LIVENESS_")
+}
+
+// clusterManager is one channel to one member of one cluster.
+type clusterManager struct {
+	name, qmid, cluster, defType string
+	addresses                    []string
+	settings                     *object.Definition
+	state                        clusqv1.ChannelState
+	liveness                     clusqv1.Liveness
+	repository, suspended        bool
+}
+
+func (m clusterManager) row() Row {
+	qmType := "NORMAL"
+	if m.repository {
+		qmType = "REPOS"
+	}
+	return append(advertisedValues(m.settings),
+		object.Text("CLUSQMGR", m.name), object.Text("QMID", m.qmid), object.Text("CLUSTER", m.cluster), object.Text("CHANNEL", m.settings.Name),
+		object.Text("CONNAME", conname.Format(m.addresses...)), object.Text("DEFTYPE", m.defType), object.Text("QMTYPE", qmType),
+		object.Text("STATUS", stateWord(m.state)), object.YesNo("SUSPEND", m.suspended), object.Text("LIVENESS", livenessWord(m.liveness)),
+		object.Text("XMITQ", object.ClusterTransmissionQueue))
+}
+
+func (r *Reporter) clusterManagerRows(pattern name.Pattern) (rows []Row) {
+	manual := r.Channels.Manual()
+	receiving := map[string]clusqv1.ChannelState{}
+	for _, status := range r.Channels.Status() {
+		if !status.GetSender() {
+			receiving[status.GetName()] = status.GetState()
+		}
+	}
+	for _, record := range r.Directory.Members() {
+		member := record.Member
+		for _, receiver := range member.GetReceivers() {
+			if !pattern.Matches(member.GetName()) {
+				break
+			}
+			m := clusterManager{
+				name: member.GetName(), qmid: member.GetQmid(), cluster: record.Cluster, defType: "CLUSSDRA", addresses: receiver.GetAddresses(),
+				settings: channels.Settings(receiver), liveness: r.liveness(member.GetQmid()), repository: record.Serving, suspended: member.GetSuspended(),
+			}
+			m.state, _ = r.Channels.Condition(channel.Key{Partner: m.name, Channel: receiver.GetChannel()})
+			if m.qmid == r.QMID {
+				m.defType, m.state = "CLUSRCVR", max(clusqv1.ChannelState_CHANNEL_STATE_INACTIVE, receiving[receiver.GetChannel()])
+			} else if slices.ContainsFunc(manual, func(defined channels.Manual) bool {
+				return defined.Cluster == m.cluster && defined.Channel == receiver.GetChannel()
+			}) {
+				m.defType = "CLUSSDRB"
+			}
+			rows = append(rows, m.row())
+		}
+	}
+	for _, defined := range manual {
+		if placeholder := "SYSTEM.TEMPQMGR." + conname.Format(defined.Addresses[0]); defined.Partner == "" && !defined.Misnamed && pattern.Matches(placeholder) {
+			rows = append(rows, clusterManager{
+				name: placeholder, cluster: defined.Cluster, defType: "CLUSSDR", addresses: defined.Addresses,
+				settings: object.New(object.ClusterReceiver, defined.Channel), state: clusqv1.ChannelState_CHANNEL_STATE_RETRYING,
+			}.row())
+		}
+	}
+	return rows
+}
+
+func (r *Reporter) clusterQueueRows(pattern name.Pattern) (rows []Row) {
+	for _, record := range r.Directory.Queues(pattern.Matches) {
+		queue := record.Queue
+		rows = append(rows, append(advertisedValues(object.New(object.LocalQueue, queue.GetName(), queue.GetAttributes()...)),
+			object.Text("QUEUE", queue.GetName()), object.Text("TYPE", "QCLUSTER"), object.Text("CLUSQT", queue.GetType()),
+			object.Text("CLUSTER", record.Cluster), object.Text("CLUSQMGR", record.Member.GetName()), object.Text("QMID", record.Member.GetQmid())))
+	}
+	return rows
+}
+
+func (r *Reporter) channelStatusRows(pattern name.Pattern) (rows []Row) {
+	for _, status := range r.Channels.Status() {
+		if !pattern.Matches(status.GetName()) {
+			continue
+		}
+		row := Row{
+			object.Text("CHANNEL", status.GetName()), object.Text("CONNAME", conname.Format(status.GetAddress())), object.Flag("CURRENT", true),
+			object.Text("RQMNAME", status.GetPartner()), object.Text("STATUS", stateWord(status.GetState())), object.Text("SUBSTATE", substate(status)),
+			object.Number("MSGS", status.GetMessages()), object.Number("BATCHES", status.GetBatches()), object.Number("LSTSEQNO", status.GetSequence()),
+			object.YesNo("INDOUBT", status.GetInDoubt() > 0),
+		}
+		if status.GetSender() {
+			row = append(row, object.Text("CHLTYPE", object.ClusterSender.Keyword), object.Text("XMITQ", object.ClusterTransmissionQueue),
+				object.Number("XQMSGSA", status.GetWaiting()), object.Text("LASTERR", status.GetLastError()))
+		} else {
+			row = append(row, object.Text("CHLTYPE", object.ClusterReceiver.Keyword))
+		}
+		rows = append(rows, row)
+	}
+	return rows
+}
+
+func substate(status *clusqv1.ChannelStatus) string {
+	switch state := status.GetState(); {
+	case state == clusqv1.ChannelState_CHANNEL_STATE_BINDING:
+		return "NETCONNECT"
+	case state != clusqv1.ChannelState_CHANNEL_STATE_RUNNING:
+		return ""
+	case !status.GetSender():
+		return "RECEIVE"
+	case status.GetWaiting() > 0:
+		return "SEND"
+	}
+	return "MQGET"
+}

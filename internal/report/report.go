@@ -1,0 +1,106 @@
+// Package report gathers what DISPLAY, the HTTP routes and `clusq status` show.
+package report
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/clusq/clusq/internal/catalog"
+	"github.com/clusq/clusq/internal/channels"
+	"github.com/clusq/clusq/internal/name"
+	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/queue"
+	"github.com/clusq/clusq/internal/store"
+	"github.com/clusq/clusq/internal/transmit"
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+	"github.com/clusq/clusq/repository"
+	"github.com/clusq/clusq/transport/gossip"
+)
+
+// Reporter reads the parts of a queue manager, and changes none.
+type Reporter struct {
+	Name, QMID, Version, Address string
+
+	Store     *store.Store
+	Catalog   *catalog.Catalog
+	Queues    *queue.Set
+	Outbox    *transmit.Outbox
+	Delivery  *transmit.Delivery
+	Channels  *channels.Channels
+	Directory *repository.Directory
+	Gossip    *gossip.Gossip
+	// Problems returns those of the other parts.
+	Problems func() []string
+}
+
+// Row is one object's attributes: the identifying ones, then the rest in alphabetical order.
+type Row []object.Value
+
+// Get returns an attribute, or nil.
+func (r Row) Get(keyword object.Keyword) object.Value {
+	for _, value := range r {
+		if value.GetName() == string(keyword) {
+			return value
+		}
+	}
+	return nil
+}
+
+// Table is one kind of row.
+type Table struct {
+	// Identity is always shown, and first.
+	Identity []object.Keyword
+	// Fields are all the others that a row may have.
+	Fields []object.Keyword
+	rows   func(r *Reporter, pattern name.Pattern) []Row
+}
+
+// Rows returns those whose names the pattern covers.
+func (t *Table) Rows(r *Reporter, pattern name.Pattern) []Row {
+	rank := func(value object.Value) int {
+		if at := slices.Index(t.Identity, object.Keyword(value.GetName())); at >= 0 {
+			return at
+		}
+		return len(t.Identity)
+	}
+	rows := t.rows(r, pattern)
+	for _, row := range rows {
+		slices.SortFunc(row, func(a, b object.Value) int {
+			return cmp.Or(cmp.Compare(rank(a), rank(b)), cmp.Compare(a.GetName(), b.GetName()))
+		})
+	}
+	return rows
+}
+
+// Has reports whether rows can have the attribute.
+func (t *Table) Has(keyword object.Keyword) bool {
+	return slices.Contains(t.Identity, keyword) || slices.Contains(t.Fields, keyword)
+}
+
+func keywords(include func(*object.Attribute) bool, types ...*object.Type) (all []object.Keyword) {
+	for _, t := range types {
+		for _, attribute := range t.Attributes {
+			if include == nil || include(attribute) {
+				all = append(all, attribute.Keyword)
+			}
+		}
+	}
+	return all
+}
+
+func advertised(attribute *object.Attribute) bool { return attribute.Advertised }
+
+func advertisedValues(d *object.Definition) (values []object.Value) {
+	for _, keyword := range keywords(advertised, d.Type) {
+		values = append(values, d.Value(keyword))
+	}
+	return values
+}
+
+func (r *Reporter) liveness(qmid string) clusqv1.Liveness {
+	if qmid == r.QMID {
+		return clusqv1.Liveness_LIVENESS_ALIVE
+	}
+	liveness, _ := r.Gossip.Liveness(qmid)
+	return liveness
+}

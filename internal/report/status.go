@@ -1,0 +1,56 @@
+package report
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/clusq/clusq/internal/object"
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+)
+
+// Status is the queue manager and its clusters at a glance.
+func (r *Reporter) Status() *clusqv1.StatusResponse {
+	status := &clusqv1.StatusResponse{
+		QueueManager: r.Name, Qmid: r.QMID, Version: r.Version, Address: r.Address,
+		Clusters: r.clusters(), Channels: r.Channels.Status(), Problems: append(r.Problems(), r.Channels.Problems()...),
+	}
+	held := r.Delivery.Held()
+	for _, d := range r.Catalog.Match(object.Queues, "*") {
+		if usage := r.usage(d.Name); usage.Depth > 0 || !strings.HasPrefix(d.Name, "SYSTEM.") {
+			status.Queues = append(status.Queues, &clusqv1.QueueStatus{Name: d.Name, Depth: int64(usage.Depth), Readers: int64(usage.Readers), Held: int64(held[d.Name].Count)})
+		}
+	}
+	for _, queueName := range slices.Sorted(maps.Keys(held)) {
+		if h := held[queueName]; h.Cause != "" {
+			status.Problems = append(status.Problems, fmt.Sprintf("%d messages have arrived for %s, and wait: %s", h.Count, queueName, h.Cause))
+		}
+	}
+	if r.Store.LowOnSpace() {
+		status.Problems = append(status.Problems, "the disk is nearly full, so new messages are refused; free some space, or let the queues drain")
+	}
+	return status
+}
+
+func (r *Reporter) clusters() []*clusqv1.ClusterStatus {
+	type seat struct{ cluster, qmid string }
+	hosted := map[seat][]string{}
+	for _, record := range r.Directory.Queues(func(string) bool { return true }) {
+		at := seat{record.Cluster, record.Member.GetQmid()}
+		hosted[at] = append(hosted[at], record.Queue.GetName())
+	}
+	members := map[string][]*clusqv1.MemberStatus{}
+	for _, record := range r.Directory.Members() {
+		m := record.Member
+		members[record.Cluster] = append(members[record.Cluster], &clusqv1.MemberStatus{
+			Name: m.GetName(), Qmid: m.GetQmid(), Addresses: m.GetAddresses(), FullRepository: record.Serving, Suspended: m.GetSuspended(),
+			Liveness: r.liveness(m.GetQmid()), Queues: hosted[seat{record.Cluster, m.GetQmid()}],
+		})
+	}
+	clusters := r.Directory.Status()
+	for _, cluster := range clusters {
+		cluster.Members, cluster.Problems = members[cluster.GetName()], append(cluster.Problems, r.Gossip.Problems(cluster.GetName())...)
+	}
+	return clusters
+}

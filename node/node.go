@@ -1,0 +1,149 @@
+// Package node runs one queue manager. It only wires the parts together.
+package node
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/clusq/clusq/internal/admin"
+	"github.com/clusq/clusq/internal/command"
+	"github.com/clusq/clusq/internal/folder"
+	"github.com/clusq/clusq/internal/session"
+	"github.com/clusq/clusq/internal/store"
+	"github.com/clusq/clusq/internal/web"
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+	"github.com/clusq/clusq/transport"
+)
+
+// Node is a running queue manager.
+type Node struct {
+	address, httpAddress string
+	ready                atomic.Bool
+	// undo stops the parts, last first.
+	undo  []func() error
+	close func() error
+}
+
+// seams are where tests put a disk or a network that fails.
+type seams struct {
+	disk          vfs.FS
+	dialer        transport.Dialer
+	dropPacket    func(address string) bool
+	snapshotEvery uint64
+}
+
+// Start returns once the queue manager takes puts and commands, whether or not a
+// repository can be reached. ctx bounds only the start.
+func Start(ctx context.Context, config Config) (*Node, error) {
+	return start(ctx, config, seams{disk: vfs.Default})
+}
+
+func start(ctx context.Context, config Config, seams seams) (*Node, error) {
+	n := &Node{}
+	n.close = sync.OnceValue(n.unwind)
+	if err := n.start(ctx, config, seams); err != nil {
+		return nil, errors.Join(err, n.Close())
+	}
+	return n, nil
+}
+
+func (n *Node) start(ctx context.Context, config Config, seams seams) error {
+	if err := config.complete(ctx); err != nil {
+		return err
+	}
+	startup, err := command.LoadStartup(config.Scripts)
+	if err != nil {
+		return err
+	}
+	data, err := folder.Open(config.Name, store.Options{FS: seams.disk, Dir: config.Data, Log: config.Log, Fatal: config.Fatal})
+	if err != nil {
+		return err
+	}
+	n.undo = append(n.undo, data.Close)
+	port, err := transport.Listen(config.Listen)
+	if err != nil {
+		return listenError("--listen", config.Listen, err)
+	}
+	n.onClose(port.Close)
+	var httpListener net.Listener
+	if config.HTTP != "" {
+		if httpListener, err = new(net.ListenConfig).Listen(ctx, "tcp", config.HTTP); err != nil {
+			return listenError("--http", config.HTTP, err)
+		}
+		n.httpAddress = httpListener.Addr().String()
+		n.onClose(func() { _ = httpListener.Close() }) // The server has closed it, if it ever ran.
+	}
+
+	p := &parts{config: config, seams: seams, node: n, data: data, port: port}
+	if err := p.assemble(ctx); err != nil {
+		return err
+	}
+	n.address = p.local
+	sessions := session.NewService(p.catalog, p.queues, p.dispatcher())
+	processor := p.processor()
+	started := make(chan struct{})
+	defer close(started)
+	clusqv1.RegisterQueueServiceServer(port.ServicesAfter(started), sessions)
+	clusqv1.RegisterAdminServiceServer(port.ServicesAfter(started), &admin.Service{Processor: processor, Leaver: p.leaver()})
+	port.Serve()
+	n.onClose(port.StopServing)
+	n.onClose(sessions.Drain)
+	if httpListener != nil {
+		n.serveHTTP(httpListener, web.Handler(web.Config{Reporter: processor.Reporter, Ready: n.ready.Load, AnyHost: config.Insecure}), config.Log)
+	}
+	p.join()
+	p.scriptProblems.Store(new(startup.Apply(ctx, processor, config.Log)))
+	n.ready.Store(true)
+	config.Log.Info("the queue manager is ready", "name", config.Name, "qmid", data.QMID, "listen", port.Address(), "advertise", p.advertise, "http", n.httpAddress, "data", config.Data)
+	return nil
+}
+
+func (n *Node) serveHTTP(listener net.Listener, handler http.Handler, log *slog.Logger) {
+	server := &http.Server{
+		Handler: handler, ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelDebug),
+		ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute, IdleTimeout: time.Minute, MaxHeaderBytes: 64 << 10,
+	}
+	var serving sync.WaitGroup
+	serving.Go(func() { _ = server.Serve(listener) }) // It retries by itself until the listener closes.
+	n.onClose(func() {
+		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+		defer cancel()
+		if server.Shutdown(ctx) != nil {
+			_ = server.Close()
+		}
+		serving.Wait()
+	})
+}
+
+func (n *Node) onClose(stop func()) {
+	n.undo = append(n.undo, func() error {
+		stop()
+		return nil
+	})
+}
+
+func (n *Node) unwind() (err error) {
+	n.ready.Store(false)
+	for _, undo := range slices.Backward(n.undo) {
+		err = errors.Join(err, undo())
+	}
+	return err
+}
+
+// Address is where a client on this host connects.
+func (n *Node) Address() string { return n.address }
+
+// HTTPAddress is where the HTTP routes are served; empty if they are not.
+func (n *Node) HTTPAddress() string { return n.httpAddress }
+
+// Close stops the queue manager cleanly. Calling it again returns the same result.
+func (n *Node) Close() error { return n.close() }

@@ -1,0 +1,188 @@
+package node
+
+import (
+	"context"
+	"net"
+	"path/filepath"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/clusq/clusq/internal/catalog"
+	"github.com/clusq/clusq/internal/channels"
+	"github.com/clusq/clusq/internal/command"
+	"github.com/clusq/clusq/internal/dispatch"
+	"github.com/clusq/clusq/internal/folder"
+	"github.com/clusq/clusq/internal/leave"
+	"github.com/clusq/clusq/internal/membership"
+	"github.com/clusq/clusq/internal/queue"
+	"github.com/clusq/clusq/internal/report"
+	"github.com/clusq/clusq/internal/shorthand"
+	"github.com/clusq/clusq/internal/spool"
+	"github.com/clusq/clusq/internal/store"
+	"github.com/clusq/clusq/internal/transmit"
+	"github.com/clusq/clusq/internal/version"
+	"github.com/clusq/clusq/repository"
+	"github.com/clusq/clusq/transport"
+	"github.com/clusq/clusq/transport/gossip"
+)
+
+// copyCheckTimeout bounds how long a start asks whether the queue manager is running elsewhere.
+const copyCheckTimeout = 300 * time.Millisecond
+
+// parts is a queue manager while it is put together. Nothing calls back until all of it exists.
+type parts struct {
+	config           Config
+	seams            seams
+	node             *Node
+	data             *folder.Folder
+	port             *transport.Port
+	advertise, local string
+
+	catalog    *catalog.Catalog
+	queues     *queue.Set
+	outbox     *transmit.Outbox
+	delivery   *transmit.Delivery
+	directory  *repository.Directory
+	membership *membership.Membership
+	channels   *channels.Channels
+	gossip     *gossip.Gossip
+	shorthand  *shorthand.Shorthand
+
+	scriptProblems atomic.Pointer[[]string]
+}
+
+func (p *parts) assemble(ctx context.Context) (err error) {
+	if p.advertise, p.local, err = p.config.addresses(p.port.Address()); err != nil {
+		return err
+	}
+	for _, step := range []func(context.Context) error{p.openQueues, p.openCluster, p.run} {
+		if err := step(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p *parts) openQueues(context.Context) error {
+	s := p.data.Store
+	messages, err := spool.Open(s)
+	if err != nil {
+		return err
+	}
+	if p.catalog, err = catalog.Open(s, p.config.Name); err != nil {
+		return err
+	}
+	p.queues = queue.Open(s, messages, p.catalog)
+	p.catalog.Enact(p.queues.Enact)
+	p.delivery = transmit.NewDelivery(s, messages, p.queues, p.catalog, p.config.Log)
+	p.outbox, err = transmit.OpenOutbox(s, messages, p.config.Log)
+	return err
+}
+
+// network is the transport as the repository needs it.
+type network struct {
+	transport.Dialer
+	port *transport.Port
+}
+
+func (n network) Endpoint(name string) net.Listener { return n.port.Endpoint(name) }
+func (network) Explain(err error) string            { return transport.Explain(err) }
+
+func (p *parts) openCluster(ctx context.Context) (err error) {
+	c, s := &p.config, p.data.Store
+	p.directory, err = repository.Open(repository.Config{
+		Name: c.Name, QMID: p.data.QMID, Advertise: p.advertise, Local: p.local, Dir: filepath.Join(c.Data, "raft"),
+		Store: s.Section(store.SpaceRepository), Network: network{p.seams.dialer, p.port}, Offline: c.NoChannels,
+		OnMember: p.memberChanged, InUse: p.outbox.HasMessagesFor, Log: c.Log, Fatal: c.Fatal, SnapshotEvery: p.seams.snapshotEvery,
+	})
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, copyCheckTimeout)
+	defer cancel()
+	if err := p.directory.CheckNotRunning(ctx); err != nil {
+		return err
+	}
+	p.membership, err = membership.Open(membership.Config{QMID: p.data.QMID, Store: s, Catalog: p.catalog, Directory: p.directory, Advertise: p.advertise, OnChange: p.declared, Log: c.Log})
+	if err != nil {
+		return err
+	}
+	p.channels, err = channels.Open(channels.Config{
+		Name: c.Name, QMID: p.data.QMID, Store: s, Catalog: p.catalog, Outbox: p.outbox, Delivery: p.delivery,
+		Directory: p.directory, Membership: p.membership, Dial: p.seams.dialer.Dial, Offline: c.NoChannels, Log: c.Log,
+	})
+	if err != nil {
+		return err
+	}
+	p.shorthand, err = shorthand.Apply(shorthand.Config{
+		Cluster: c.Cluster, Repository: c.Repository, Advertise: p.advertise, Join: c.Join,
+		QMID: p.data.QMID, Store: s, Catalog: p.catalog, Membership: p.membership, Identify: p.directory.Identify, Log: c.Log,
+	})
+	return err
+}
+
+func (p *parts) run(context.Context) error {
+	profile := gossip.LAN
+	if p.config.WideArea {
+		profile = gossip.WAN
+	}
+	p.gossip = gossip.Start(gossip.Config{
+		Name: p.config.Name, QMID: p.data.QMID, Profile: profile, Port: p.port, Dialer: p.seams.dialer,
+		Rosters: p.membership.Rosters, OnAlive: p.channels.Nudge, Log: p.config.Log, DropPacket: p.seams.dropPacket,
+	})
+	p.node.onClose(p.gossip.Close)
+	p.node.undo = append(p.node.undo, p.directory.Close)
+	if err := p.membership.Start(); err != nil {
+		return err
+	}
+	p.declared()
+	p.delivery.Start()
+	p.channels.Run()
+	p.node.onClose(p.channels.Close)
+	p.directory.Register(p.port.Services())
+	p.channels.Register(p.port.Services())
+	return nil
+}
+
+func (p *parts) memberChanged(name string) {
+	p.channels.Nudge(name)
+	p.gossip.Review()
+}
+
+func (p *parts) declared() {
+	p.channels.Review()
+	p.gossip.Review()
+}
+
+func (p *parts) join() {
+	if p.config.NoChannels {
+		p.config.Log.Warn("under --no-channels no message is sent or received, and nothing is advertised")
+		p.shorthand.Forgo()
+		return
+	}
+	p.shorthand.Join()
+	p.node.onClose(p.shorthand.Close)
+}
+
+func (p *parts) dispatcher() *dispatch.Dispatcher {
+	return dispatch.New(dispatch.Config{
+		Name: p.config.Name, QMID: p.data.QMID, Store: p.data.Store, Catalog: p.catalog, Queues: p.queues, Outbox: p.outbox,
+		Directory: p.directory, Membership: p.membership, AwaitCluster: p.shorthand.AwaitCluster, Condition: p.channels.Condition, Liveness: p.gossip.Liveness,
+	})
+}
+
+func (p *parts) processor() *command.Processor {
+	p.scriptProblems.Store(new([]string))
+	return &command.Processor{Catalog: p.catalog, Membership: p.membership, Channels: p.channels, Directory: p.directory, Reporter: &report.Reporter{
+		Name: p.config.Name, QMID: p.data.QMID, Version: version.String(), Address: p.advertise,
+		Store: p.data.Store, Catalog: p.catalog, Queues: p.queues, Outbox: p.outbox, Delivery: p.delivery, Channels: p.channels, Directory: p.directory, Gossip: p.gossip,
+		Problems: func() []string {
+			return slices.Concat(p.shorthand.Problems(), p.membership.Problems(), *p.scriptProblems.Load())
+		},
+	}}
+}
+
+func (p *parts) leaver() *leave.Leaver {
+	return &leave.Leaver{Catalog: p.catalog, Queues: p.queues, Outbox: p.outbox, Channels: p.channels, Membership: p.membership, Directory: p.directory}
+}
