@@ -49,8 +49,8 @@ type cluster struct {
 func openCluster(d *Directory, name string, stored *diskv1.Membership) (_ *cluster, err error) {
 	c := &cluster{directory: d, name: name, log: d.config.Log.With("cluster", name), news: wake.NewBell(), saved: stored, part: Part{Seeds: stored.GetSeeds()}}
 	c.cache, err = cache.Open(cache.Config{
-		Cluster: name, Name: d.config.Name, QMID: d.config.QMID, Store: d.config.Store, Network: d.config.Network, Local: c.local, Log: c.log,
-		OnTouch: c.touched, OnStanding: func(standing *peerv1.Standing) { c.owner.Verify(standing.GetCommitted()) },
+		Cluster: name, Name: d.config.Name, QMID: d.config.QMID, Store: d.config.Store, Network: d.config.Network, Log: c.log,
+		Local: c.local, Acquaintances: c.acquaintances, OnTouch: c.touched, OnStanding: func(standing *peerv1.Standing) { c.owner.Verify(standing.GetCommitted()) },
 	})
 	if err != nil {
 		return nil, err
@@ -68,6 +68,13 @@ func (c *cluster) local() string {
 		return ""
 	}
 	return c.directory.config.Local
+}
+
+func (c *cluster) acquaintances() []string {
+	if r := c.full.Load(); r != nil {
+		return r.Group.Acquaintances()
+	}
+	return nil
 }
 
 func (c *cluster) touched(touches []ledger.Touch) {

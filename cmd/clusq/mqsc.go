@@ -38,7 +38,7 @@ func newMQSC() *cobra.Command {
 The exit status is 0 if all were done, 10 if some failed, and 20 if the script could not be run.`,
 		Example: `  echo 'DEFINE QLOCAL(ORDERS) CLUSTER(INVENTORY)' | clusq mqsc
   clusq mqsc -v -f queues.mqsc`,
-		Args: func(cmd *cobra.Command, args []string) error {
+		Args: func(_ *cobra.Command, args []string) error {
 			if len(args) > 0 {
 				return &exitError{exitNotRun, fmt.Errorf("clusq mqsc takes only flags, not %q; name the queue manager with --server, and a script with -f", args[0])}
 			}

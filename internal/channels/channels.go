@@ -49,6 +49,7 @@ type Config struct {
 type Channels struct {
 	config    Config
 	stopped   *nameset.Set
+	answered  *nameset.Set // The ids of manual senders.
 	inbox     *transmit.Inbox
 	senders   *channel.Senders
 	receivers *channel.Receivers
@@ -64,6 +65,9 @@ var errOffline = errors.New("it runs with --no-channels")
 func Open(config Config) (_ *Channels, err error) {
 	c := &Channels{config: config, news: wake.NewBell(), stop: func() {}}
 	if c.stopped, err = nameset.Open(config.Store, "stopped-channels"); err != nil {
+		return nil, err
+	}
+	if c.answered, err = nameset.Open(config.Store, "answered-senders"); err != nil {
 		return nil, err
 	}
 	if c.inbox, err = transmit.OpenInbox(config.Store, config.QMID, config.Delivery, c.gate); err != nil {
@@ -149,7 +153,7 @@ func (c *Channels) Status() []*clusqv1.ChannelStatus {
 		}
 	}
 	for _, m := range c.Manual() {
-		if m.Partner == "" && !shown[m.Channel] && !c.config.Offline {
+		if (m.Unanswered || m.Misnamed) && !shown[m.Channel] && !c.config.Offline {
 			all = append(all, &clusqv1.ChannelStatus{Name: m.Channel, Sender: true, Address: m.Addresses[0], State: clusqv1.ChannelState_CHANNEL_STATE_RETRYING, LastError: m.Problem})
 		}
 	}
@@ -196,7 +200,10 @@ func (c *Channels) Stop(ctx context.Context, channelName string) error {
 	c.setStopped(channelName, true)
 	// Once the command has returned, no new message may leave.
 	const poll = 5 * time.Millisecond
-	for slices.ContainsFunc(keys, c.running) && wake.Sleep(ctx, poll) {
+	for slices.ContainsFunc(keys, c.running) {
+		if !wake.Sleep(ctx, poll) {
+			return ctx.Err()
+		}
 	}
 	return nil
 }

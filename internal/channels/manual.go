@@ -21,7 +21,11 @@ type Manual struct {
 	Partner, Problem string
 	// Misnamed is true if a member is at its address, but has no CLUSRCVR of its name.
 	Misnamed bool
+	// Unanswered is true until a member has been found at its address or under its name.
+	Unanswered bool
 }
+
+func (m *Manual) id() string { return fmt.Sprint(m.Channel, " ", m.Cluster, " ", m.Addresses) }
 
 // Manual matches each defined CLUSSDR with what the repository knows.
 func (c *Channels) Manual() (all []Manual) {
@@ -34,6 +38,7 @@ func (c *Channels) Manual() (all []Manual) {
 		for _, cluster := range c.config.Membership.ClustersOf(d) {
 			m := Manual{Channel: d.Name, Cluster: cluster, Addresses: c.config.Membership.Addresses(d)}
 			m.match(members)
+			m.Unanswered = m.Partner == "" && !m.Misnamed && !c.answered.Has(m.id())
 			all = append(all, m)
 		}
 	}
@@ -65,7 +70,11 @@ func (c *Channels) startManual(ctx context.Context) {
 	for pause := time.Duration(0); c.news.Wait(ctx, pause) && wake.Sleep(ctx, settling); {
 		pause = time.Minute
 		now := map[channel.Key]bool{}
+		var answered []string
 		for _, m := range c.Manual() {
+			if !m.Unanswered {
+				answered = append(answered, m.id())
+			}
 			key := channel.Key{Partner: m.Partner, Channel: m.Channel}
 			if m.Partner == "" {
 				pause = time.Second
@@ -74,5 +83,6 @@ func (c *Channels) startManual(ctx context.Context) {
 			}
 		}
 		started = now
+		c.answered.Replace(answered)
 	}
 }

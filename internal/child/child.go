@@ -5,14 +5,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/clusq/clusq/client"
@@ -29,39 +26,6 @@ type Process struct {
 
 	command *exec.Cmd
 	ended   chan struct{}
-}
-
-// Ports are taken from below the range that systems hand out by themselves,
-// so that nothing else is given one while its process is down.
-const firstPort, portCount = 12000, 18000
-
-var (
-	portBase   = rand.Int64N(portCount)
-	portsTaken atomic.Int64
-)
-
-// FreeAddress returns a loopback address that is free for TCP and UDP, and that it has not returned before.
-func FreeAddress() (string, error) {
-	var err error
-	for range 1000 {
-		address := fmt.Sprintf("127.0.0.1:%d", firstPort+(portBase+portsTaken.Add(1))%portCount)
-		if err = probe(address); err == nil {
-			return address, nil
-		}
-	}
-	return "", fmt.Errorf("no loopback port is free: %w", err)
-}
-
-func probe(address string) error {
-	listener, err := net.Listen("tcp", address)
-	if err != nil {
-		return err
-	}
-	packets, err := net.ListenPacket("udp", address)
-	if err == nil {
-		err = packets.Close()
-	}
-	return errors.Join(err, listener.Close())
 }
 
 // New chooses a queue manager's addresses, and starts nothing.

@@ -47,8 +47,20 @@ func (s *Set) Put(present bool, names ...string) {
 	defer s.changing.Unlock()
 	all := slices.DeleteFunc(slices.Clone(s.All()), func(name string) bool { return slices.Contains(names, name) })
 	if present {
-		all = slices.Compact(slices.Sorted(slices.Values(append(all, names...))))
+		all = append(all, names...)
 	}
+	s.save(all)
+}
+
+// Replace makes the set just these names, durably.
+func (s *Set) Replace(names []string) {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	s.save(names)
+}
+
+func (s *Set) save(names []string) {
+	all := slices.Compact(slices.Sorted(slices.Values(names)))
 	if slices.Equal(all, s.All()) {
 		return
 	}

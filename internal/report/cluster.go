@@ -94,7 +94,7 @@ func (r *Reporter) clusterManagerRows(pattern name.Pattern) (rows []Row) {
 		}
 	}
 	for _, defined := range manual {
-		if placeholder := "SYSTEM.TEMPQMGR." + conname.Format(defined.Addresses[0]); defined.Partner == "" && !defined.Misnamed && pattern.Matches(placeholder) {
+		if placeholder := "SYSTEM.TEMPQMGR." + conname.Format(defined.Addresses[0]); defined.Unanswered && pattern.Matches(placeholder) {
 			rows = append(rows, clusterManager{
 				name: placeholder, cluster: defined.Cluster, defType: "CLUSSDR", addresses: defined.Addresses,
 				settings: object.New(object.ClusterReceiver, defined.Channel), state: clusqv1.ChannelState_CHANNEL_STATE_RETRYING,

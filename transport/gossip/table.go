@@ -73,6 +73,9 @@ func (t *table) unansweredFor() time.Duration {
 
 func (t *table) record(node *memberlist.Node, liveness clusqv1.Liveness) {
 	const alive = clusqv1.Liveness_LIVENESS_ALIVE
+	if t.leaving.Load() {
+		return // memberlist's timers outlive it.
+	}
 	var meta metadata
 	if json.Unmarshal(node.Meta, &meta) == nil && meta.Leaving {
 		liveness = clusqv1.Liveness_LIVENESS_LEFT

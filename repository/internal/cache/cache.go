@@ -25,6 +25,8 @@ type Config struct {
 	Network             remote.Network
 	// Local returns this queue manager's own address while it serves as a full repository, else "".
 	Local func() string
+	// Acquaintances returns the addresses of those that its full repository has met. After a merge, no record names them yet.
+	Acquaintances func() []string
 	// OnTouch is told of changes to the records, and OnStanding of each report. Neither may block.
 	OnTouch    func(touches []ledger.Touch)
 	OnStanding func(standing *peerv1.Standing)
@@ -126,11 +128,11 @@ func (c *Cache) repositories() []string {
 
 // Targets returns every address that may hold a full repository, and the one that it is attached to.
 func (c *Cache) Targets() (attached string, all []string) {
-	local := c.config.Local()
+	local, met := c.config.Local(), c.config.Acquaintances()
 	c.mu.RLock()
 	defer c.mu.RUnlock()
 	if all = c.repositories(); local != "" {
-		all = remote.Distinct(all, []string{local})
+		all = remote.Distinct(all, met, []string{local})
 	}
 	if c.session != nil {
 		attached = c.session.address

@@ -73,6 +73,13 @@ func (b book) stored() (peers []*peerv1.Peer) {
 	return peers
 }
 
+// Acquaintances returns the addresses of the other full repositories that it has met.
+func (g *Group) Acquaintances() []string {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.book.addresses()
+}
+
 // locate returns where a server may be: first by its own word, then by its record.
 func (g *Group) locate(serverID string) []string {
 	qmid := OwnerOf(serverID)

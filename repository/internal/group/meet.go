@@ -64,9 +64,7 @@ type meeting struct {
 }
 
 func (g *Group) meetAll(ctx context.Context, referrals []string) (found round) {
-	g.mu.Lock()
-	expected := g.book.addresses()
-	g.mu.Unlock()
+	expected := g.Acquaintances()
 	for _, member := range g.config.Machine.Repositories() {
 		expected = append(expected, member.GetAddresses()...)
 	}

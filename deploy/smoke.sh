@@ -1,0 +1,96 @@
+#!/usr/bin/env bash
+# Brings up the cluster of docker-compose.yml under a project name of its own, checks it
+# through a kill and a restart, and removes it. Any miss gives a status other than 0.
+#
+# The image is built with CLUSQ_BUILDER if that is set, else with this machine's Go if it
+# is Linux, else with the Dockerfile's default.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+project=clusq-smoke-$$
+services=(london newyork tokyo paris rome)
+export CLUSQ_IMAGE=$project:product
+images=("$CLUSQ_IMAGE")
+
+if docker compose version >/dev/null 2>&1; then tool=(docker compose); else tool=(docker-compose); fi
+compose() { "${tool[@]}" -p "$project" "$@"; }
+
+finish() {
+  local status=$?
+  [ "$status" = 0 ] || compose logs --no-color --tail 40 >&2 || true
+  compose down --volumes --timeout 5 >/dev/null 2>&1 || status=1
+  for image in "${images[@]}"; do
+    # Untagged stages of the build go first, or the builder could not.
+    docker images --quiet --filter "label=clusq.builder=$image" | xargs docker rmi >/dev/null 2>&1 || true
+    docker rmi "$image" >/dev/null 2>&1 || true
+  done
+  if [ "$status" = 0 ]; then echo "PASS"; else echo "FAIL" >&2; fi
+  exit "$status"
+}
+trap finish EXIT
+trap 'exit 130' INT TERM
+
+container() { docker ps --all --quiet --filter "label=com.docker.compose.project=$project" --filter "label=com.docker.compose.service=$1"; }
+on() { docker exec -i "$(container "$1")" clusq "${@:2}"; }
+
+# values SERVICE COMMAND KEYWORD: the values of one attribute in a DISPLAY, on one line.
+values() { on "$1" mqsc -e <<<"$2" | grep -o " $3([^)]*)" | sed 's/.*(//; s/)//' | xargs; }
+depths() { for host in "$@"; do values "$host" 'DISPLAY QLOCAL(ORDERS) CURDEPTH' CURDEPTH; done | xargs; }
+health() { for service in "${services[@]}"; do docker inspect --format '{{.State.Health.Status}}' "$(container "$service")"; done | sort -u | xargs; }
+liveness() { values london "DISPLAY CLUSQMGR($1) LIVENESS" LIVENESS; }
+
+# expect WHAT WANT COMMAND...: waits up to a minute for the command to print WANT.
+expect() {
+  local what=$1 want=$2 got deadline=$((SECONDS + 60))
+  until got=$("${@:3}" 2>&1) && [ "$got" = "$want" ]; do
+    if ((SECONDS > deadline)); then
+      echo "miss: $what: got '$got', want '$want'" >&2
+      exit 1
+    fi
+    sleep 0.2
+  done
+  echo "ok: $what"
+}
+
+expect_formed() {
+  expect "all containers are healthy" healthy health
+  for repository in london newyork tokyo; do
+    expect "$repository knows every member" "LONDON NEWYORK PARIS ROME TOKYO" values $repository 'DISPLAY CLUSQMGR(*)' CLUSQMGR
+  done
+  expect "three are repositories" "REPOS REPOS NORMAL NORMAL REPOS" values london 'DISPLAY CLUSQMGR(*) QMTYPE' QMTYPE
+  expect "gossip sees them all" "ALIVE ALIVE ALIVE ALIVE ALIVE" liveness '*'
+}
+
+if [ -z "${CLUSQ_BUILDER:-}" ] && [ "$(go env GOOS 2>/dev/null)" = linux ]; then
+  export CLUSQ_BUILDER=$project:builder
+  images+=("$CLUSQ_BUILDER")
+  deploy/local-builder.sh "$CLUSQ_BUILDER"
+fi
+compose up -d
+expect "the image is not root" 65532:65532 docker inspect --format '{{.Config.User}}' "$CLUSQ_IMAGE"
+expect_formed
+expect "both hosts advertise ORDERS" "PARIS ROME" values london 'DISPLAY QCLUSTER(ORDERS) CLUSQMGR' CLUSQMGR
+
+seq 1 100 | on london put ORDERS
+expect "orders are shared" "50 50" depths paris rome
+
+docker kill "$(container paris)" >/dev/null
+expect "the killed host is found dead" DEAD liveness PARIS
+seq 101 200 | on london put ORDERS
+expect "orders avoid it" 150 depths rome
+seq 201 210 | on london put ORDERS --qmgr PARIS
+
+docker start "$(container paris)" >/dev/null
+expect "it returns, with what it had and what waited for it" "60 150" depths paris rome
+seq 211 310 | on london put ORDERS
+expect "orders are shared again" "110 200" depths paris rome
+
+identities=$(values london 'DISPLAY CLUSQMGR(*) QMID' QMID)
+compose down
+compose up -d
+expect_formed
+expect "all are who they were" "$identities" values london 'DISPLAY CLUSQMGR(*) QMID' QMID
+seq 311 320 | on tokyo put ORDERS
+expect "the volumes kept the orders, and new ones flow" "115 205" depths paris rome
+orders=$({ on paris get ORDERS && on rome get ORDERS; } </dev/null | sort -n | xargs)
+expect "every order arrived once" "$(seq 1 320 | xargs)" echo "$orders"
