@@ -258,6 +258,7 @@ func TestNoChannelsDialsNobody(t *testing.T) {
 	host("Q", a)
 	s.put("Q", "1")
 	a.expect("Q", "1")
+	s.awaitSent()
 	s.stop()
 	logged := len(s.log.String())
 	s.with(func(c *Config) { c.NoChannels = true }).start().put("Q", "2")

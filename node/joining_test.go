@@ -82,7 +82,7 @@ func TestAJoinSaysWhichDirectionFails(t *testing.T) {
 func TestAManualSenderShowsWhatItWaitsFor(t *testing.T) {
 	l := newLab(t)
 	r, a := l.plan("R", founding("C")), l.start("A")
-	check.Contains(t, a.run(r.sender("CLUSTER(C)")), "until a CLUSRCVR channel here names it too")
+	check.Contains(t, a.run(r.sender("CLUSTER(C)")), "no CLUSRCVR channel here does")
 	a.run(a.receiver("CLUSTER(C)"))
 	a.await("CLUSQMGR(SYSTEM*)", "DEFTYPE CHANNEL", "CLUSSDR/TO.R")
 	a.await("CHSTATUS(*)", "CHANNEL STATUS", "TO.R/RETRYING")

@@ -25,7 +25,7 @@ type putOptions struct {
 	priority                                         int
 	expiry                                           time.Duration
 	properties                                       []string
-	nonPersistent, json                              bool
+	persistent, nonPersistent, json                  bool
 }
 
 var bindings = map[string]client.Binding{"": client.BindingOfQueue, "open": client.BindOnOpen, "notfixed": client.BindNotFixed, "group": client.BindOnGroup}
@@ -37,7 +37,8 @@ func newPut() *cobra.Command {
 		Short: "Put messages to a queue, wherever in the cluster it is",
 		Long: `Open a queue once, and put each line of standard input as a message, as it arrives.
 
-Exit status 0 means that every message is committed. It stops at the first failure, and says how many went.`,
+Exit status 0 means that every message is committed. It stops at the first failure, and says how many went.
+Messages are persistent, unless the queue has DEFPSIST(NO) or --non-persistent is given.`,
 		Example: `  echo 'two teapots' | clusq put ORDERS
   seq 1000 | clusq put ORDERS --bind notfixed --server 127.0.0.1:1415`,
 		Args: oneArgument("the queue's name"),
@@ -63,6 +64,7 @@ Exit status 0 means that every message is committed. It stops at the first failu
 	flags.StringVar(&o.correlation, "correl-id", "", "the correlation `ID`: 48 hexadecimal digits, or up to 24 bytes of text")
 	flags.StringVar(&o.group, "group", "", "the group `ID`, written the same way")
 	flags.StringArrayVar(&o.properties, "property", nil, "a text property, `KEY=VALUE`; may repeat")
+	flags.BoolVar(&o.persistent, "persistent", false, "keep the messages over a restart, even if the queue has DEFPSIST(NO)")
 	flags.BoolVar(&o.nonPersistent, "non-persistent", false, "let a restart drop the messages")
 	flags.BoolVar(&o.json, "json", false, "print a line of JSON for each message once it is committed")
 	return cmd
@@ -72,8 +74,13 @@ func (o *putOptions) message() (m client.Message, err error) {
 	if _, known := bindings[strings.ToLower(o.bind)]; !known {
 		return m, fmt.Errorf("--bind takes open, notfixed or group, not %q", o.bind)
 	}
-	m = client.Message{Lifetime: o.expiry, Persistence: client.Persistent, Properties: map[string]client.Property{}}
-	if o.nonPersistent {
+	m = client.Message{Lifetime: o.expiry, Properties: map[string]client.Property{}}
+	switch {
+	case o.persistent && o.nonPersistent:
+		return m, errors.New("--persistent and --non-persistent contradict each other; keep one")
+	case o.persistent:
+		m.Persistence = client.Persistent
+	case o.nonPersistent:
 		m.Persistence = client.NonPersistent
 	}
 	m.ReplyToQueue, m.ReplyToManager, _ = strings.Cut(o.replyTo, "@")

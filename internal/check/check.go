@@ -3,6 +3,7 @@ package check
 
 import (
 	"fmt"
+	"os"
 	"reflect"
 	"strings"
 	"testing"
@@ -106,4 +107,16 @@ func Numbered(prefix string, count int) []string {
 		bodies[i] = fmt.Sprintf("%s%07d", prefix, i)
 	}
 	return bodies
+}
+
+// Golden requires a file to hold got. With CLUSQ_TEST_UPDATE=1 it writes the file instead.
+func Golden(t testing.TB, path, got string) {
+	t.Helper()
+	if os.Getenv("CLUSQ_TEST_UPDATE") != "" {
+		OK(t, os.WriteFile(path, []byte(got), 0o644))
+	}
+	gotLines, wantLines := strings.Split(got+"\x00", "\n"), strings.Split(string(Must(os.ReadFile(path))(t))+"\x00", "\n")
+	for i := range min(len(gotLines), len(wantLines)) {
+		Equal(t, fmt.Sprintf("%s:%d (CLUSQ_TEST_UPDATE=1 rewrites the file)", path, i+1), gotLines[i], wantLines[i])
+	}
 }

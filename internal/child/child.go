@@ -63,7 +63,7 @@ func (p *Process) Start(ctx context.Context) error {
 	ended := make(chan struct{})
 	p.command, p.ended = command, ended
 	go func() {
-		_ = command.Wait() // Signal reports the status.
+		_ = command.Wait() // ProcessState has the status.
 		close(ended)
 	}()
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
@@ -90,6 +90,11 @@ func (p *Process) Signal(signal os.Signal) int {
 		return 0
 	}
 	_ = p.command.Process.Signal(signal) // It may have ended already.
+	return p.Wait()
+}
+
+// Wait returns the exit status of the process that was last started.
+func (p *Process) Wait() int {
 	<-p.ended
 	return p.command.ProcessState.ExitCode()
 }

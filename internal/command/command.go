@@ -45,7 +45,7 @@ func (o *output) say(id, format string, args ...any) {
 
 func (o *output) notice(texts ...string) {
 	for _, text := range texts {
-		o.say("", "Notice: %s.", text)
+		o.say("", "%s", sentence("Notice: "+text))
 	}
 }
 

@@ -148,6 +148,8 @@ func (d *display) run(_ context.Context, p *Processor, out *output) error {
 		return reason.Errorf(reason.NoChannelStatus, "channel status for %s not found: no such channel is active", d.pattern)
 	case len(d.filters) > 0:
 		return reason.Errorf(reason.UnknownObject, "%s %s not found, with those values", cmp.Or(v.noun, "queue manager"), d.pattern)
+	case v.family == "" && p.Catalog.Manager().Text(object.Repository) != "":
+		return reason.Errorf(reason.UnknownObject, "%s %s not found", v.noun, d.pattern)
 	case v.family == "":
 		return reason.Errorf(reason.UnknownObject, "%s %s not found here; only a full repository knows the names that this queue manager has not used", v.noun, d.pattern)
 	}

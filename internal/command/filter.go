@@ -9,6 +9,7 @@ import (
 	"github.com/clusq/clusq/internal/mqsc"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/report"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
@@ -68,6 +69,9 @@ func (a *arguments) where(p mqsc.Parameter, views []*view) filter {
 	f := filter{object.Keyword(p.Values[0]), operators[p.Values[1]], strings.TrimRight(p.Values[2], " ")}
 	if !slices.ContainsFunc(views, func(v *view) bool { return v.table.Has(f.keyword) }) {
 		a.fail(p, "%s has no attribute %.40s", a.title, f.keyword)
+	}
+	if _, err := strconv.ParseInt(f.operand, 10, 64); err != nil && report.IsNumber(f.keyword) {
+		a.fail(p, "%s is a number, and %.40q is not", f.keyword, f.operand)
 	}
 	return f
 }

@@ -62,7 +62,7 @@ func parse(text string) (command, error) {
 	case !known && !slices.Contains(otherVerbs, verb.Keyword):
 		return command{}, verb.Errorf("%.40s is not a command%s; commands start with %s", verb.Keyword, name.Suggest(verb.Keyword, maps.Keys(verbs)), listOf(verbs))
 	case verb.Values != nil || len(parameters) == 1:
-		return command{}, verb.Errorf("%s needs a subject, as in %[1]s %s", verb.Keyword, cmp.Or(listOf(subjects), "QLOCAL"))
+		return command{}, verb.Errorf("%s needs a subject, such as %s", verb.Keyword, cmp.Or(listOf(subjects), "QLOCAL"))
 	}
 	subject := parameters[1]
 	subject.Keyword = cmp.Or(synonyms[subject.Keyword], subject.Keyword)

@@ -205,7 +205,7 @@ func (m *Membership) Gaps(d *object.Definition) (gaps []string) {
 	}
 	for _, cluster := range clusters {
 		if !slices.Contains(receiving, cluster) {
-			gaps = append(gaps, fmt.Sprintf("%v names cluster %s%s, which cannot send to this queue manager until a CLUSRCVR channel here names it too",
+			gaps = append(gaps, fmt.Sprintf("%v names cluster %s, but no CLUSRCVR channel here does, so that cluster cannot send here yet%s",
 				d, cluster, name.Suggest(cluster, slices.Values(receiving))))
 		}
 	}

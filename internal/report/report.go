@@ -77,6 +77,12 @@ func (t *Table) Has(keyword object.Keyword) bool {
 	return slices.Contains(t.Identity, keyword) || slices.Contains(t.Fields, keyword)
 }
 
+// IsNumber reports whether the values of an attribute are always numbers.
+func IsNumber(keyword object.Keyword) bool {
+	numeric := keywords(func(a *object.Attribute) bool { return a.Kind == object.KindNumber && a.Words == nil }, object.Types...)
+	return slices.Contains(append(numeric, "BATCHES", "CURDEPTH", "IPPROCS", "LSTSEQNO", "MSGS", "NAMCOUNT", "OPPROCS", "XQMSGSA"), keyword)
+}
+
 func keywords(include func(*object.Attribute) bool, types ...*object.Type) (all []object.Keyword) {
 	for _, t := range types {
 		for _, attribute := range t.Attributes {

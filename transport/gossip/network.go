@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/memberlist"
@@ -20,6 +21,7 @@ type network struct {
 	advertised netip.AddrPort
 	packets    chan *memberlist.Packet
 	streams    chan net.Conn
+	lastPacket atomic.Pointer[time.Time]
 
 	ctx       context.Context
 	stop      context.CancelFunc
@@ -30,6 +32,7 @@ type network struct {
 func newNetwork(config *Config, cluster string) *network {
 	n := &network{config: config, endpoint: "gossip/" + cluster, packets: make(chan *memberlist.Packet, maxWaitingPackets), streams: make(chan net.Conn)}
 	n.ctx, n.stop = context.WithCancel(context.Background())
+	n.lastPacket.Store(new(time.Now()))
 	n.listener = config.Port.Endpoint(n.endpoint)
 	n.accepting.Go(func() {
 		for {
@@ -47,7 +50,10 @@ func newNetwork(config *Config, cluster string) *network {
 	return n
 }
 
+func (n *network) silentFor() time.Duration { return time.Since(*n.lastPacket.Load()) }
+
 func (n *network) deliver(packet *memberlist.Packet) {
+	n.lastPacket.Store(new(packet.Timestamp))
 	select {
 	case n.packets <- packet:
 	default:

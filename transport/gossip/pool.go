@@ -24,8 +24,10 @@ const (
 	// called again: so many at a time, each at least this often when there are few.
 	maxRejoins     = 3
 	maxRejoinPause = 3 * time.Second
-	// UDP counts as blocked after this many probes in a row were answered only over TCP.
+	// UDP counts as blocked after this many probes with no answer over it and no packet at all,
 	silentProbes = 12
+	// or after this many while packets do arrive, since on a busy host they may only be late.
+	unansweredProbes = 50
 )
 
 // pool is one cluster's memberlist.
@@ -66,7 +68,8 @@ func (p *pool) keep(ctx context.Context, roster Roster) {
 	}
 	p.rejoinMissing(ctx, roster)
 	p.table.forgetAllBut(roster)
-	if p.table.unansweredFor() > silentProbes*p.config.Profile.probeInterval {
+	probe, unanswered := p.config.Profile.probeInterval, p.table.unansweredFor()
+	if min(unanswered, p.network.silentFor()) > silentProbes*probe || unanswered > unansweredProbes*probe {
 		p.problem.Set(p.log, fmt.Sprintf("UDP is blocked between %s and the other members, so gossip falls back on TCP and may be slow or wrong; open their --listen ports for UDP too", p.own))
 	} else {
 		p.problem.Clear()

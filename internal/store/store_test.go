@@ -1,0 +1,122 @@
+package store_test
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
+
+	"github.com/clusq/clusq/internal/check"
+	"github.com/clusq/clusq/internal/store"
+	"github.com/clusq/clusq/internal/store/storetest"
+)
+
+func key(parts ...string) []byte { return store.SpaceSetting.Key(parts...) }
+
+func put(s *store.Store, name string, sync bool) store.Ticket {
+	return s.Update(func(tx *store.Tx) {
+		tx.Set(key(name, "a"), []byte(strings.Repeat(name, 100)))
+		tx.Set(key(name, "b"), []byte(name))
+		if sync {
+			tx.Sync()
+		}
+	})
+}
+
+func TestPowerLossKeepsWhatWasConfirmedAndTearsNothing(t *testing.T) {
+	s, random := storetest.New(t), rand.New(rand.NewPCG(1, 0))
+	for round := range 30 {
+		names := check.Numbered(fmt.Sprint(round, "-"), 40)
+		confirmed := random.IntN(len(names))
+		for i, name := range names {
+			if ticket := put(s.Store, name, i == confirmed); i == confirmed || random.IntN(4) == 0 {
+				ticket.Wait()
+			}
+		}
+		s.LosePower(random)
+		lost := false
+		for i, name := range names {
+			first, second := s.Get(key(name, "a")) != nil, s.Get(key(name, "b")) != nil
+			if first != second || first && lost || !first && i <= confirmed {
+				t.Fatalf("round %d, update %d of which %d were confirmed: parts present %v %v, an earlier one lost %v", round, i, confirmed+1, first, second, lost)
+			}
+			lost = !first
+		}
+	}
+}
+
+func TestAFailedSyncStopsEverythingAndConfirmsNothing(t *testing.T) {
+	var failing atomic.Bool
+	options := storetest.Options(errorfs.Wrap(vfs.NewMem(), errorfs.InjectorFunc(func(op errorfs.Op) error {
+		if failing.Load() && (op.Kind == errorfs.OpFileSyncData || op.Kind == errorfs.OpFileSync) {
+			return errorfs.ErrInjected
+		}
+		return nil
+	})))
+	fatal := make(chan error, 8)
+	options.Fatal = func(err error) { fatal <- err }
+	s := check.Must(store.Open(options))(t)
+	failing.Store(true)
+	ticket := put(s, "doomed", true)
+	select {
+	case <-ticket:
+		t.Fatal("the commit was confirmed")
+	case err := <-fatal:
+		check.Fails(t, err, "cannot write the store", "injected error")
+	}
+}
+
+func TestDamageIsRefused(t *testing.T) {
+	flip := func(data []byte) []byte {
+		data[len(data)/2] ^= 1
+		return data
+	}
+	for name, damage := range map[string]struct {
+		files string
+		harm  func([]byte) []byte
+	}{
+		"a flipped bit in the log":  {"store/*.log", flip},
+		"a truncated log":           {"store/*.log", func(data []byte) []byte { return data[:len(data)/2] }},
+		"an emptied manifest":       {"store/MANIFEST*", func([]byte) []byte { return nil }},
+		"a flipped bit in the mark": {"synced", flip},
+	} {
+		t.Run(name, func(t *testing.T) {
+			options := storetest.Options(vfs.Default)
+			options.Dir = t.TempDir()
+			for _, prefix := range []string{"in a table", "in the log"} {
+				s := check.Must(store.Open(options))(t)
+				for _, name := range check.Numbered(prefix, 20) {
+					put(s, name, true).Wait()
+				}
+				check.OK(t, s.Close())
+			}
+			for _, path := range check.Must(filepath.Glob(filepath.Join(options.Dir, damage.files)))(t) {
+				check.OK(t, os.WriteFile(path, damage.harm(check.Must(os.ReadFile(path))(t)), 0o600))
+			}
+			for range 2 { // The first refusal must not destroy the evidence.
+				if _, err := store.Open(options); !errors.Is(err, store.ErrDamaged) {
+					t.Fatalf("opening gave %v", err)
+				}
+			}
+		})
+	}
+}
+
+type nearlyFull struct{ vfs.FS }
+
+func (nearlyFull) GetDiskUsage(string) (vfs.DiskUsage, error) {
+	return vfs.DiskUsage{AvailBytes: 1 << 20, TotalBytes: 1 << 30}, nil
+}
+
+func TestANearlyFullDiskIsNoticed(t *testing.T) {
+	s := check.Must(store.Open(storetest.Options(nearlyFull{vfs.NewMem()})))(t)
+	check.Equal(t, "low on space", s.LowOnSpace(), true)
+	check.OK(t, s.Close())
+}
