@@ -95,8 +95,24 @@ func (c *Conn) Begin() *Unit { return &Unit{c, c.lastUnit.Add(1)} }
 
 // Commit removes the unit's messages from their queues for good.
 func (u *Unit) Commit(ctx context.Context) error {
-	_, err := u.conn.call(ctx, &clusqv1.Call{Kind: &clusqv1.Call_Commit{Commit: &clusqv1.Commit{Unit: u.number}}})
-	return err
+	wait, err := u.CommitAsync(ctx)
+	if err != nil {
+		return err
+	}
+	return wait(ctx)
+}
+
+// CommitAsync starts the commit, and returns a function that waits for it. The unit
+// can be used again at once, so that the next get need not wait for the disk.
+func (u *Unit) CommitAsync(ctx context.Context) (wait func(context.Context) error, err error) {
+	f, err := u.conn.calls.start(ctx, &clusqv1.Call{Kind: &clusqv1.Call_Commit{Commit: &clusqv1.Commit{Unit: u.number}}})
+	if err != nil {
+		return nil, err
+	}
+	return func(ctx context.Context) error {
+		_, err := f.wait(ctx)
+		return err
+	}, nil
 }
 
 // Backout returns the unit's messages to their places.

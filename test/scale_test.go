@@ -57,7 +57,7 @@ func startPartial(b *testing.B, number int, seed string) *partial {
 	name := fmt.Sprint("M", number)
 	p := &partial{port: check.Must(transport.Listen("127.0.0.1:0"))(b)}
 	p.directory = check.Must(repository.Open(repository.Config{
-		Name: name, QMID: name + "_2026-01-01_00.00.00_XXXXXXXX", Advertise: p.port.Address(), Dir: os.DevNull + "/none", Store: p, Network: p,
+		Name: name, QMID: name + "_2026-01-01_00.00.00_XXXXXXXX", Advertise: p.port.Address(), Dir: b.TempDir(), Store: p, Network: p,
 		OnMember: func(string) {}, Log: slog.New(slog.DiscardHandler), Fatal: func(err error) { panic(err) },
 	}))(b)
 	p.directory.Register(p.port.Services())
@@ -73,6 +73,18 @@ func startPartial(b *testing.B, number int, seed string) *partial {
 	}
 	check.OK(b, p.directory.Declare(map[string]repository.Part{"C": part}))
 	return p
+}
+
+// holdChannel opens the idle channel that each real member keeps to the repository that it has joined.
+func (p *partial) holdChannel(b *testing.B, number int, to server, qmid string) {
+	conn := check.Must(p.Dial(b.Context(), to.Listen))(b)
+	b.Cleanup(func() { _ = conn.Close() })
+	stream := check.Must(peerv1.NewChannelServiceClient(conn).Transfer(b.Context()))(b)
+	name := fmt.Sprint("M", number)
+	check.OK(b, stream.Send(&peerv1.TransferRequest{Kind: &peerv1.TransferRequest_Offer{
+		Offer: &peerv1.Offer{Protocol: 1, Channel: "TO." + to.Name, SenderName: name, SenderQmid: name, ReceiverQmid: qmid},
+	}}))
+	check.Must(stream.Recv())(b)
 }
 
 func count(partials []*partial, condition func(*clusqv1.ClusterStatus) bool) func() int {
@@ -104,13 +116,14 @@ func BenchmarkScale(b *testing.B) {
 			b.ReportMetric(float64((cpu()-before).Milliseconds())/changes, "ms-cpu/change")
 			b.ReportMetric(quantile(delays, 0.5), "s-change-p50")
 			b.ReportMetric(quantile(delays, 0.99), "s-change-p99")
-			b.ReportMetric(full[0].megabytes(b, "VmHWM")-empty, "MB-growth")
+			peak := full[0].megabytes(b, "VmHWM")
+			b.ReportMetric(peak-empty, "MB-growth")
 
 			b.ReportMetric(lose(b, full[0], partials, os.Kill), "s-reattach-kill")
 			full[0].start()
 			check.Eventually(b, "quorum", func() bool { return full[0].status().GetClusters()[0].GetQuorum() }, true)
 			b.ReportMetric(lose(b, full[1], partials, syscall.SIGSTOP), "s-reattach-freeze")
-			b.ReportMetric(max(full[0].megabytes(b, "VmHWM"), full[1].megabytes(b, "VmHWM"), full[2].megabytes(b, "VmHWM")), "MB-peak")
+			b.ReportMetric(max(peak, full[0].megabytes(b, "VmHWM"), full[1].megabytes(b, "VmHWM"), full[2].megabytes(b, "VmHWM")), "MB-peak")
 		})
 	}
 }
@@ -126,6 +139,10 @@ func join(b *testing.B, through server, members int) []*partial {
 		return [2]int{len(cluster.GetMembers()), int(cluster.GetProvisionalRecords())}
 	}, [2]int{members + 3, 0})
 	b.ReportMetric(time.Since(began).Seconds(), "s-join")
+	qmid := through.status().GetQmid()
+	for i, p := range partials {
+		p.holdChannel(b, i, through, qmid)
+	}
 	var lookups sync.WaitGroup
 	for some := range slices.Chunk(partials, members/20) {
 		lookups.Go(func() {

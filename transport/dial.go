@@ -47,6 +47,7 @@ func (d Dialer) Dial(ctx context.Context, address string) (*grpc.ClientConn, err
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxFrameBytes)),
 		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: keepaliveInterval, Timeout: keepaliveInterval}),
 		grpc.WithIdleTimeout(0),
+		grpc.WithReadBufferSize(readBufferBytes),
 	)
 	if err == nil {
 		if err = awaitReady(ctx, conn); err == nil {

@@ -26,6 +26,8 @@ const (
 	keepaliveInterval = 10 * time.Second
 	handshakeTimeout  = 10 * time.Second
 	maxStreams        = 1024
+	// readBufferBytes is kept for each connection, and a full repository has thousands. Larger frames bypass it.
+	readBufferBytes = 4 << 10
 )
 
 // Port is a queue manager's listening address.
@@ -61,6 +63,7 @@ func newPort(listener net.Listener, packets *net.UDPConn) *Port {
 	p := &Port{listener: listener, packets: packets, tunnels: tunnels{endpoints: map[string]*endpoint{}}}
 	p.server = grpc.NewServer(
 		grpc.MaxRecvMsgSize(maxFrameBytes),
+		grpc.ReadBufferSize(readBufferBytes),
 		grpc.MaxConcurrentStreams(maxStreams),
 		grpc.StaticStreamWindowSize(windowBytes),
 		grpc.StaticConnWindowSize(4*windowBytes),

@@ -17,7 +17,7 @@ import (
 )
 
 // getBatch is the most messages that are written out and then committed together.
-const getBatch = 512
+const getBatch = 1024
 
 type getOptions struct {
 	server
@@ -54,25 +54,34 @@ stayed empty for --wait. A message leaves the queue only after it has been writt
 	return cmd
 }
 
+type (
+	nextFunc func(context.Context, client.GetOptions) ([]client.Message, error)
+	waitFunc = func(context.Context) error
+)
+
+func nothing(context.Context) error { return nil }
+
 // source is a queue opened for getting or for browsing.
 type source struct {
-	next          func(context.Context, client.GetOptions) ([]client.Message, error)
-	commit, close func(context.Context) error
+	next   nextFunc
+	commit func(context.Context) (waitFunc, error)
+	close  waitFunc
 }
 
 func (o *getOptions) open(ctx context.Context, conn *client.Conn, queue string) (source, error) {
 	if o.browse {
 		browser, err := conn.OpenBrowser(ctx, queue)
-		return source{browser.Next, func(context.Context) error { return nil }, browser.Close}, err
+		return source{browser.Next, func(context.Context) (waitFunc, error) { return nothing, nil }, browser.Close}, err
 	}
 	reader, err := conn.OpenReader(ctx, queue)
 	unit := conn.Begin()
 	next := func(ctx context.Context, options client.GetOptions) ([]client.Message, error) {
 		return reader.Get(ctx, unit, options)
 	}
-	return source{next, unit.Commit, reader.Close}, err
+	return source{next, unit.CommitAsync, reader.Close}, err
 }
 
+// run gets each batch while the one before is being committed, but writes it out only after that.
 func (o *getOptions) run(ctx context.Context, conn *client.Conn, queue string, to io.Writer) error {
 	from, err := o.open(ctx, conn, queue)
 	if err != nil {
@@ -82,8 +91,18 @@ func (o *getOptions) run(ctx context.Context, conn *client.Conn, queue string, t
 	patient := context.WithoutCancel(ctx)
 	defer func() { _ = from.close(patient) }() // So that the queue can be deleted at once.
 	out := bufio.NewWriterSize(to, 64<<10)
-	for left := o.count; left > 0; {
-		messages, err := from.next(ctx, client.GetOptions{Max: min(left, getBatch), Wait: o.wait})
+	committed, printed := nothing, 0
+	uncommitted := func(err error) error {
+		return fmt.Errorf("%w\nthe last %d messages that were printed may still be on the queue", err, printed)
+	}
+	for left := o.count; ; left -= printed {
+		var messages []client.Message
+		if err = client.ErrNoMessage; left > 0 {
+			messages, err = from.next(ctx, client.GetOptions{Max: min(left, getBatch), Wait: o.wait})
+		}
+		if err := committed(patient); err != nil {
+			return uncommitted(err)
+		}
 		if errors.Is(err, client.ErrNoMessage) {
 			return nil
 		}
@@ -93,12 +112,11 @@ func (o *getOptions) run(ctx context.Context, conn *client.Conn, queue string, t
 		if err := o.write(out, messages); err != nil {
 			return fmt.Errorf("%w; the last %d messages stay on the queue", err, len(messages))
 		}
-		if err := from.commit(patient); err != nil {
-			return fmt.Errorf("%w\nthe last %d messages that were printed may still be on the queue", err, len(messages))
+		printed = len(messages)
+		if committed, err = from.commit(patient); err != nil {
+			return uncommitted(err)
 		}
-		left -= len(messages)
 	}
-	return nil
 }
 
 func (o *getOptions) write(out *bufio.Writer, messages []client.Message) error {

@@ -9,7 +9,7 @@ import (
 const pebbleDir = "store"
 
 func (s *Store) pebbleOptions() *pebble.Options {
-	return &pebble.Options{
+	options := &pebble.Options{
 		FS:               s.options.FS,
 		Logger:           pebbleLog{s},
 		ErrorIfNotExists: s.options.Expect == Existing,
@@ -20,6 +20,8 @@ func (s *Store) pebbleOptions() *pebble.Options {
 		CacheSize:                   80 << 20,
 		MemTableSize:                16 << 20,
 		MemTableStopWritesThreshold: 4,
+		LBaseMaxBytes:               256 << 20,
+		L0CompactionThreshold:       8,
 		L0StopWritesThreshold:       36,
 		EventListener: &pebble.EventListener{
 			BackgroundError: func(err error) { s.options.Log.Error("the store cannot finish its background work", "error", err) },
@@ -28,6 +30,9 @@ func (s *Store) pebbleOptions() *pebble.Options {
 			},
 		},
 	}
+	// Queues are read in order, which larger blocks make cheaper. Lower levels inherit the size.
+	options.Levels[0].BlockSize = 32 << 10
+	return options
 }
 
 type pebbleLog struct{ store *Store }

@@ -50,8 +50,8 @@ func (s *server) awaitApplied(ctx context.Context, index uint64) bool {
 func askLeader[Request, Response any](ctx context.Context, g *Group, here func(context.Context, Request) (Response, error),
 	there remote.Method[Request, Response], request func(groupID string) Request,
 ) (response Response, s *server, err error) {
-	const pause = 20 * time.Millisecond
-	for {
+	const firstPause, longestPause = 10 * time.Millisecond, 200 * time.Millisecond
+	for pause := firstPause; ; pause = min(2*pause, longestPause) {
 		status := g.Status()
 		g.mu.Lock()
 		s, err = g.server, ErrNoQuorum
