@@ -98,6 +98,10 @@ func count(partials []*partial, condition func(*clusqv1.ClusterStatus) bool) fun
 	}
 }
 
+func attachedTo(s server, partials []*partial) int {
+	return count(partials, func(c *clusqv1.ClusterStatus) bool { return c.GetAttachedTo() == s.Name })()
+}
+
 // BenchmarkScale runs three full repositories as processes, and the partial ones in this process.
 // All join at once through the first, which is also the leader, and is the one that is lost.
 // Each hosts ten queues and follows ten others, and all follow the queue HOT.
@@ -122,7 +126,8 @@ func BenchmarkScale(b *testing.B) {
 			b.ReportMetric(lose(b, full[0], partials, os.Kill), "s-reattach-kill")
 			full[0].start()
 			check.Eventually(b, "quorum", func() bool { return full[0].status().GetClusters()[0].GetQuorum() }, true)
-			b.ReportMetric(lose(b, full[1], partials, syscall.SIGSTOP), "s-reattach-freeze")
+			busiest := slices.MaxFunc(full, func(x, y server) int { return attachedTo(x, partials) - attachedTo(y, partials) })
+			b.ReportMetric(lose(b, busiest, partials, syscall.SIGSTOP), "s-reattach-freeze")
 			b.ReportMetric(max(peak, full[0].megabytes(b, "VmHWM"), full[1].megabytes(b, "VmHWM"), full[2].megabytes(b, "VmHWM")), "MB-peak")
 		})
 	}
@@ -183,7 +188,7 @@ func spreadChanges(b *testing.B, owner server, partials []*partial, changes int)
 
 // lose returns the seconds until all are fed by another repository, which has quorum.
 func lose(b *testing.B, victim server, partials []*partial, signal os.Signal) float64 {
-	b.Logf("%d of %d are attached to %s", count(partials, func(c *clusqv1.ClusterStatus) bool { return c.GetAttachedTo() == victim.Name })(), len(partials), victim.Name)
+	b.Logf("%d of %d are attached to %s", attachedTo(victim, partials), len(partials), victim.Name)
 	began := time.Now()
 	check.OK(b, check.Must(os.FindProcess(victim.PID()))(b).Signal(signal))
 	check.Eventually(b, "reattached", count(partials, func(c *clusqv1.ClusterStatus) bool {
@@ -210,7 +215,7 @@ func BenchmarkGossip(b *testing.B) {
 	for _, size := range []int{10, 100} {
 		b.Run(fmt.Sprint("members=", size), func(b *testing.B) {
 			nodes := startGossip(b, size)
-			const watched = 30 * time.Second // One round of full state exchanges, at least.
+			const watched = 30 * time.Second
 			time.Sleep(watched / 3)
 			before := loopbackBytes(b)
 			time.Sleep(watched)
