@@ -197,6 +197,7 @@ func TestAFullQueueHoldsUpOnlyItsOwnMessages(t *testing.T) {
 	s.put("FINE", "through")
 	a.expect("FINE", "through")
 	check.EventuallyContains(t, a.problems, "have arrived for FULL", "MAXDEPTH")
+	a.refuses("DELETE QLOCAL(FULL)", "have arrived for it and wait")
 	a.losePower()
 	a.start().run("ALTER QLOCAL(FULL) MAXDEPTH(300)")
 	a.expect("FULL", waiting...)
@@ -242,8 +243,8 @@ func TestASenderRestoredFromABackupRepeatsNothingByItself(t *testing.T) {
 	s.run("START CHANNEL(TO.A)")
 	a.expect("Q", "delivered since")
 
-	s.restore(backup).start().run("START CHANNEL(TO.A)")
-	s.put("Q", "new")
+	s.restore(backup).start().put("Q", "new")
+	s.restart().run("START CHANNEL(TO.A)")
 	s.awaitProblem("1 messages may have been delivered already", "RESOLVE CHANNEL(TO.A)")
 	check.Contains(t, s.run("RESOLVE CHANNEL(TO.A) ACTION(COMMIT)"), "1 messages are discarded")
 	a.expect("Q", "new")

@@ -180,15 +180,10 @@ func TestARunningCopyIsRefused(t *testing.T) {
 	all := l.cluster("R", "A")
 	r, a := all[0], all[1]
 	host("Q", a)
-	copyOfA := func() *member {
-		m := l.plan("A", joining(r))
-		m.disk, m.config.Data = a.backup(), a.config.Data
-		return m
-	}
-	check.Fails(t, copyOfA().tryStart(), "is already running at "+a.address(), "a copy")
+	check.Fails(t, a.snapshot().tryStart(), "is already running at "+a.address(), "a copy")
 
 	// One that cannot see the original is stopped by the repository.
-	hidden := copyOfA()
+	hidden := a.snapshot()
 	l.partition([]*member{hidden}, []*member{a})
 	hidden.start().awaitProblem("is already running at "+a.address(), "a copy")
 	r.put("Q", "to the original")
@@ -285,8 +280,9 @@ func TestAMemberThatHasLeftStillGetsWhatWasOnItsWay(t *testing.T) {
 	host("Q", leaver)
 	s.run("STOP CHANNEL(TO.R1)")
 	s.put("Q", "late")
+	s.stop()
 	check.Must(leaver.leave(check.Patience))(t)
-	s.awaitVoters("R2")
-	s.restart().run("START CHANNEL(TO.R1)")
+	s.start().awaitVoters("R2")
+	s.run("START CHANNEL(TO.R1)")
 	leaver.expect("Q", "late")
 }

@@ -94,6 +94,7 @@ func (n *Node) start(ctx context.Context, config Config, seams seams) error {
 	defer close(started)
 	clusqv1.RegisterQueueServiceServer(port.ServicesAfter(started), sessions)
 	clusqv1.RegisterAdminServiceServer(port.ServicesAfter(started), &admin.Service{Processor: processor, Leaver: p.leaver()})
+	p.channels.Register(port.ServicesAfter(started))
 	port.Serve()
 	n.onClose(port.StopServing)
 	n.onClose(sessions.Drain)

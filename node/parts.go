@@ -6,7 +6,6 @@ import (
 	"path/filepath"
 	"slices"
 	"sync/atomic"
-	"time"
 
 	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/channels"
@@ -26,9 +25,6 @@ import (
 	"github.com/clusq/clusq/transport"
 	"github.com/clusq/clusq/transport/gossip"
 )
-
-// copyCheckTimeout bounds how long a start asks whether the queue manager is running elsewhere.
-const copyCheckTimeout = 300 * time.Millisecond
 
 // parts is a queue manager while it is put together. Nothing calls back until all of it exists.
 type parts struct {
@@ -76,6 +72,7 @@ func (p *parts) openQueues(context.Context) error {
 	p.queues = queue.Open(s, messages, p.catalog)
 	p.catalog.Enact(p.queues.Enact)
 	p.delivery = transmit.NewDelivery(s, messages, p.queues, p.catalog, p.config.Log)
+	p.queues.CheckNoneHeld = p.delivery.CheckNoneHeld
 	p.outbox, err = transmit.OpenOutbox(s, messages, p.config.Log)
 	return err
 }
@@ -99,9 +96,7 @@ func (p *parts) openCluster(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(ctx, copyCheckTimeout)
-	defer cancel()
-	if err := p.directory.CheckNotRunning(ctx); err != nil {
+	if err := p.directory.CheckNotRunning(ctx, c.Join); err != nil {
 		return err
 	}
 	p.membership, err = membership.Open(membership.Config{QMID: p.data.QMID, Store: s, Catalog: p.catalog, Directory: p.directory, Advertise: p.advertise, OnChange: p.declared, Log: c.Log})
@@ -141,7 +136,6 @@ func (p *parts) run(context.Context) error {
 	p.channels.Run()
 	p.node.onClose(p.channels.Close)
 	p.directory.Register(p.port.Services())
-	p.channels.Register(p.port.Services())
 	return nil
 }
 
@@ -168,7 +162,7 @@ func (p *parts) join() {
 func (p *parts) dispatcher() *dispatch.Dispatcher {
 	return dispatch.New(dispatch.Config{
 		Name: p.config.Name, QMID: p.data.QMID, Store: p.data.Store, Catalog: p.catalog, Queues: p.queues, Outbox: p.outbox,
-		Directory: p.directory, Membership: p.membership, AwaitCluster: p.shorthand.AwaitCluster, Condition: p.channels.Condition, Liveness: p.gossip.Liveness,
+		Directory: p.directory, Membership: p.membership, AwaitCluster: p.shorthand.AwaitCluster, Condition: p.channels.Condition, Liveness: p.gossip.Liveness, Meet: p.gossip.Meet,
 	})
 }
 
@@ -184,5 +178,5 @@ func (p *parts) processor() *command.Processor {
 }
 
 func (p *parts) leaver() *leave.Leaver {
-	return &leave.Leaver{Catalog: p.catalog, Queues: p.queues, Outbox: p.outbox, Channels: p.channels, Membership: p.membership, Directory: p.directory}
+	return &leave.Leaver{Catalog: p.catalog, Queues: p.queues, Outbox: p.outbox, Channels: p.channels, Membership: p.membership, Directory: p.directory, Gossip: p.gossip}
 }

@@ -20,13 +20,16 @@ import (
 const settleTimeout = 2 * time.Second
 
 // Mark is this queue manager's records at one moment.
-type Mark struct{ records map[string]*peerv1.Member }
+type Mark struct {
+	records map[string]*peerv1.Member
+	full    map[string]bool
+}
 
 // Mark notes the present, for Settle.
 func (d *Directory) Mark() Mark {
-	mark := Mark{map[string]*peerv1.Member{}}
+	mark := Mark{map[string]*peerv1.Member{}, map[string]bool{}}
 	for _, c := range d.all() {
-		mark.records[c.name] = c.owner.Member()
+		mark.records[c.name], mark.full[c.name] = c.owner.Member(), c.wantsFull.Load()
 	}
 	return mark
 }
@@ -40,6 +43,9 @@ func (d *Directory) Settle(ctx context.Context, since Mark) (notices []Notice) {
 	ctx, cancel := context.WithTimeout(ctx, settleTimeout)
 	defer cancel()
 	for _, c := range d.all() {
+		if since.full[c.name] && c.lingering.Load() {
+			notices = append(notices, Notice{c.name, c.lingeringNotice()})
+		}
 		if d.config.Offline || since.records[c.name] == c.owner.Member() {
 			continue
 		}
@@ -50,7 +56,7 @@ func (d *Directory) Settle(ctx context.Context, since Mark) (notices []Notice) {
 		case owner.Refused:
 			notices = append(notices, Notice{c.name, fmt.Sprintf("the change is not advertised in cluster %s: %s", c.name, c.owner.Refusal())})
 		default:
-			cause := "no full repository has answered yet; it keeps trying"
+			cause := "no full repository has confirmed it in time; it keeps trying"
 			if _, targets := c.cache.Targets(); len(targets) == 0 {
 				cause = "it waits for a CLUSSDR channel to a full repository"
 			}
@@ -109,7 +115,7 @@ func (d *Directory) Refresh(ctx context.Context, cluster string, repositoriesToo
 	before := d.Mark()
 	c.owner.Refresh()
 	if !c.cache.Refresh(ctx, repositoriesToo) {
-		notices = append(notices, Notice{c.name, fmt.Sprintf("the cache of cluster %s stays as it is until a full repository with quorum answers; the refresh then ends by itself", cluster)})
+		notices = append(notices, Notice{c.name, fmt.Sprintf("the cache of cluster %s stays as it is, and in use, until the refresh can end; clusq status says what it waits for", cluster)})
 	}
 	return append(notices, d.Settle(ctx, before)...), nil
 }
@@ -119,7 +125,10 @@ func (d *Directory) fullRepository(cluster string) (*full.Repository, error) {
 	if err != nil {
 		return nil, err
 	}
-	if r := c.full.Load(); r != nil && c.wantsFull.Load() {
+	if exclusion := c.owner.State().Exclusion; exclusion != "" && c.wantsFull.Load() {
+		return nil, reason.Errorf(reason.CommandFailed, "run this on a full repository that the cluster accepts: %s", exclusion)
+	}
+	if r := c.full.Load(); r != nil && c.holdsFull() {
 		return r, nil
 	}
 	return nil, reason.Errorf(reason.CommandFailed, "%s is not a full repository of %s; run this on one that is (DISPLAY CLUSQMGR(*) QMTYPE shows them)", d.config.Name, cluster)

@@ -33,8 +33,10 @@ type cluster struct {
 	owner     *owner.Owner
 	cache     *cache.Cache
 	// full outlives the wish for it, until its group can do without it.
-	full                atomic.Pointer[full.Repository]
-	wantsFull, leaving  atomic.Bool
+	full               atomic.Pointer[full.Repository]
+	wantsFull, leaving atomic.Bool
+	// lingering is true while it has been demoted, but serves on because no other could.
+	lingering           atomic.Bool
 	news                wake.Bell
 	ctx                 context.Context
 	stop                context.CancelFunc
@@ -105,7 +107,7 @@ func (c *cluster) declare(part Part, declared bool) error {
 	c.part, c.part.Queues = part, nil
 	c.leaving.Store(!declared)
 	c.wantsFull.Store(part.Full)
-	c.cache.SetSeeds(part.Seeds)
+	c.cache.SetSeeds(part.Seeds, part.Fallbacks)
 	err := c.reconcile(queues)
 	if seedsChanged {
 		c.owner.Reconsider()
@@ -137,7 +139,7 @@ func (c *cluster) reconcile(queues map[string]*peerv1.Queue) error {
 			member.Addresses = []string{config.Advertise}
 		}
 	}
-	if r != nil && c.part.Full {
+	if r != nil && c.holdsFull() {
 		member.ServerId = r.Group.ServerID()
 	}
 	c.owner.Set(member, queues)
@@ -153,12 +155,12 @@ func (c *cluster) reconcile(queues map[string]*peerv1.Queue) error {
 
 func (c *cluster) ensureFull() (r *full.Repository, opened bool, err error) {
 	config := &c.directory.config
-	if r = c.full.Load(); r != nil && r.Group.Retired() {
+	if r = c.full.Load(); r != nil && (r.Group.Retired() || c.owner.IsCopy()) {
 		c.full.Store(nil)
 		r, err = nil, r.Close()
 	}
 	dir := filepath.Join(config.Dir, hex.EncodeToString([]byte(c.name))) // A name may hold a slash, or differ from another only by case.
-	if r == nil && !config.Offline && (c.part.Full || !c.started && group.Exists(dir)) {
+	if r == nil && !config.Offline && !c.owner.IsCopy() && (c.part.Full || !c.started && group.Exists(dir)) {
 		r, err = full.Open(group.Config{
 			Cluster: c.name, Name: config.Name, QMID: config.QMID, Dir: dir, Pool: c.directory.pool, Log: c.log, Fatal: config.Fatal, SnapshotEvery: config.SnapshotEvery,
 			Addresses: func() []string { return c.owner.Member().GetAddresses() }, Contacts: c.cache.Repositories, OnChange: c.news.Ring,
@@ -168,8 +170,9 @@ func (c *cluster) ensureFull() (r *full.Repository, opened bool, err error) {
 		}
 		opened = true
 	}
-	if r != nil {
-		r.Group.SetRetiring(!c.part.Full)
+	if c.lingering.Store(r != nil && !c.part.Full && r.Irreplaceable()); r != nil {
+		r.Group.SetRetiring(!c.holdsFull())
+		r.Shunned.Store(c.excluded())
 	}
 	return r, opened, err
 }
@@ -226,6 +229,8 @@ func (c *cluster) hasLeft() bool {
 	told := c.owner.Settled() || c.excluded() || !knowsRepositories
 	return told && !slices.ContainsFunc(remote.Distinct(partners), c.directory.config.InUse)
 }
+
+func (c *cluster) holdsFull() bool { return c.wantsFull.Load() || c.lingering.Load() }
 
 func (c *cluster) excluded() bool { return c.owner.State().Exclusion != "" }
 

@@ -76,6 +76,8 @@ type Part struct {
 	Full, Suspended bool
 	// Seeds are addresses of full repositories.
 	Seeds []string
+	// Fallbacks are addresses to try as well, which may hold other clusters only.
+	Fallbacks []string
 }
 
 // Directory is one queue manager's side of all its clusters. It is safe for concurrent use.
@@ -108,28 +110,6 @@ func Open(config Config) (*Directory, error) {
 		d.stored[strings.TrimPrefix(key, membershipPrefix)] = stored
 		return proto.Unmarshal(value, stored)
 	})
-}
-
-// CheckNotRunning fails if this queue manager answers where it last ran, which makes
-// its data folder a copy. Call it before Declare, and before serving.
-func (d *Directory) CheckNotRunning(ctx context.Context) error {
-	var addresses []string
-	for _, stored := range d.stored {
-		addresses = remote.Distinct(addresses, stored.GetAddresses())
-	}
-	addresses = slices.DeleteFunc(addresses, func(address string) bool { return d.config.Offline || address == d.config.Local })
-	for reply := range remote.Poll(ctx, addresses, d.Identify) {
-		if reply.Response.GetQmid() == d.config.QMID {
-			return fmt.Errorf("%s, QMID %s, is already running at %s, so this data folder is a copy of its own; stop that one first, or give a new queue manager an empty folder",
-				d.config.Name, d.config.QMID, reply.Address)
-		}
-	}
-	return nil
-}
-
-// Identify asks who is at an address.
-func (d *Directory) Identify(ctx context.Context, address string) (*peerv1.IdentifyResponse, error) {
-	return remote.Identify(ctx, d.config.Network, address)
 }
 
 // Declare says what this queue manager is in each cluster. It withdraws from any other.

@@ -1,11 +1,13 @@
 package repository
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/clusq/clusq/internal/name"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/repository/internal/full"
@@ -21,11 +23,11 @@ func (d *Directory) Members() (records []Record) {
 }
 
 // Queues returns the known instances of the cluster queues whose names match, and asks nobody.
-func (d *Directory) Queues(matches func(name string) bool) (records []Record) {
+func (d *Directory) Queues(matches func(queue string) bool) (records []Record) {
 	for _, c := range d.joined() {
 		c.eachOwner(func(record Record, owner *ledger.Owner) {
-			for name, queue := range owner.Queues {
-				if record.Queue = queue; matches(name) {
+			for _, queue := range owner.Queues {
+				if record.Queue = queue; matches(queue.GetName()) {
 					records = append(records, record)
 				}
 			}
@@ -40,7 +42,7 @@ func (c *cluster) eachOwner(visit func(Record, *ledger.Owner)) {
 	c.read(func(table *ledger.Table, serving func(*peerv1.Member) bool) {
 		for qmid, owner := range table.Owners() {
 			if qmid == c.directory.config.QMID {
-				own.Serving = own.Serving || c.wantsFull.Load() && serving(owner.Member)
+				own.Serving = own.Serving || c.holdsFull() && serving(owner.Member)
 			} else if ledger.Active(owner.Member) {
 				visit(Record{Cluster: c.name, Member: owner.Member, Serving: serving(owner.Member)}, owner)
 			}
@@ -76,21 +78,25 @@ func (c *cluster) status() *clusqv1.ClusterStatus {
 	if !heard.IsZero() {
 		status.CacheAgeSeconds = proto.Float64(time.Since(heard).Seconds())
 	}
-	if r := c.full.Load(); r != nil {
-		own := r.Standing()
-		status.Problems = append(status.Problems, r.Group.Problems()...)
-		if !c.wantsFull.Load() {
-			status.Problems = append(status.Problems, "its full repository keeps running until the others have taken over, which needs quorum")
+	if r := c.full.Load(); r != nil && !c.excluded() {
+		own, problems := r.Standing(), r.Group.Problems()
+		if c.lingering.Load() {
+			problems = append(problems, c.lingeringNotice())
+		} else if !c.wantsFull.Load() {
+			problems = append(problems, "its full repository keeps running until the others have taken over, which needs quorum")
 		}
-		if own.GetQuorum() || !standing.GetQuorum() {
+		if own.GetQuorum() || !standing.GetQuorum() || len(problems) > 0 {
 			standing = own
 		} else {
-			status.Problems = append(status.Problems, "the leader of the full repositories has not reached this one")
+			problems = append(problems, fmt.Sprintf("the leader, %s, has not reached this full repository; if that lasts, check that it can connect to this one's address", standing.GetLeader()))
 		}
+		status.Problems = append(status.Problems, problems...)
 	}
 	status.Leader, status.Voters, status.Quorum, status.ProvisionalRecords = standing.GetLeader(), standing.GetVoters(), standing.GetQuorum(), standing.GetProvisionalRecords()
 	if !status.GetQuorum() && len(status.GetVoters()) > 0 {
 		status.Problems = append(status.Problems, full.NoQuorum(c.name, status.GetVoters()))
+	} else if !status.GetQuorum() && standing != nil && standing.GetRepository() != c.directory.config.Name {
+		status.Problems = append(status.Problems, fmt.Sprintf("its full repository, %s, has yet to join the others, so changes stay provisional; see clusq status there", standing.GetRepository()))
 	}
 	leaving := ""
 	if c.leaving.Load() {
@@ -98,4 +104,9 @@ func (c *cluster) status() *clusqv1.ClusterStatus {
 	}
 	status.Problems = slices.Compact(slices.DeleteFunc(append(status.Problems, c.owner.Refusal(), c.owner.State().Exclusion, leaving), func(text string) bool { return text == "" }))
 	return status
+}
+
+func (c *cluster) lingeringNotice() string {
+	return fmt.Sprintf("%s is the only full repository of cluster %s, and serves on until another has taken over; run ALTER QMGR REPOS(%s) on a member",
+		c.directory.config.Name, c.name, name.Quote(c.name))
 }

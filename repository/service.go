@@ -9,6 +9,7 @@ import (
 
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	"github.com/clusq/clusq/repository/internal/full"
+	"github.com/clusq/clusq/repository/internal/ledger"
 )
 
 // Register serves other queue managers' calls.
@@ -30,13 +31,29 @@ func (s service) repository(cluster string) (*full.Repository, error) {
 	return nil, status.Errorf(codes.FailedPrecondition, "%s is not a full repository of %.48s", s.directory.config.Name, cluster)
 }
 
-func (s service) Identify(context.Context, *peerv1.IdentifyRequest) (*peerv1.IdentifyResponse, error) {
+// serving is repository, less one that the cluster refuses.
+func (s service) serving(cluster string) (*full.Repository, error) {
+	r, err := s.repository(cluster)
+	if err == nil && r.Shunned.Load() {
+		return nil, status.Errorf(codes.FailedPrecondition, "cluster %s refuses %s", cluster, s.directory.config.Name)
+	}
+	return r, err
+}
+
+func (s service) Identify(_ context.Context, request *peerv1.IdentifyRequest) (*peerv1.IdentifyResponse, error) {
 	d := s.directory
 	identity := &peerv1.IdentifyResponse{Name: d.config.Name, Qmid: d.config.QMID, Run: d.run}
-	for _, c := range d.joined() {
+	identity.HasMessages = request.GetName() != "" && d.config.InUse(request.GetName())
+	for _, c := range d.all() {
+		if c.leaving.Load() && !c.lingering.Load() {
+			continue
+		}
 		role := &peerv1.Role{Cluster: c.name, Repositories: c.cache.Repositories()}
-		if r := c.full.Load(); r != nil && c.wantsFull.Load() && !c.excluded() {
+		if r := c.full.Load(); r != nil && c.holdsFull() && !c.excluded() {
 			role.FullRepository, role.Quorum = true, r.Group.Status().Quorum
+			r.Read(func(table *ledger.Table, _ func(*peerv1.Member) bool) {
+				identity.CallerAddresses = append(identity.CallerAddresses, table.Member(request.GetQmid()).GetAddresses()...)
+			})
 		}
 		for _, receiver := range c.owner.Member().GetReceivers() {
 			role.Channels = append(role.Channels, receiver.GetChannel())
@@ -47,7 +64,11 @@ func (s service) Identify(context.Context, *peerv1.IdentifyRequest) (*peerv1.Ide
 }
 
 func (s service) Publish(ctx context.Context, request *peerv1.PublishRequest) (*peerv1.PublishResponse, error) {
-	r, err := s.repository(request.GetCluster())
+	lookUp := s.serving
+	if request.GetChange().GetMember().GetQmid() == s.directory.config.QMID {
+		lookUp = s.repository // It may be the only one left to take its own queue manager back.
+	}
+	r, err := lookUp(request.GetCluster())
 	if err != nil {
 		return nil, err
 	}
@@ -62,7 +83,7 @@ func (s service) Subscribe(stream peerv1.RepositoryService_SubscribeServer) erro
 	if first.GetAttach().GetProtocol() < 1 {
 		return status.Error(codes.InvalidArgument, "a subscription starts by attaching, and names its protocol")
 	}
-	r, err := s.repository(first.GetAttach().GetCluster())
+	r, err := s.serving(first.GetAttach().GetCluster())
 	if err != nil {
 		return err
 	}
@@ -72,7 +93,7 @@ func (s service) Subscribe(stream peerv1.RepositoryService_SubscribeServer) erro
 // Meet lets any member point a full repository to the others.
 func (s service) Meet(_ context.Context, request *peerv1.MeetRequest) (*peerv1.MeetResponse, error) {
 	if r, _ := s.repository(request.GetCluster()); r != nil {
-		return r.Group.Meet(request.GetCaller()), nil
+		return r.Group.Meet(request), nil
 	}
 	response := &peerv1.MeetResponse{}
 	if c := s.directory.cluster(request.GetCluster()); c != nil && !c.leaving.Load() {

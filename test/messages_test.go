@@ -59,6 +59,18 @@ func TestPutStopsAtTheFirstFailure(t *testing.T) {
 	s.run("x\n", "put", "Q").failed(t, 1, "2059 MQRC_Q_MGR_NOT_AVAILABLE", s.Listen, "connection refused")
 }
 
+func TestGetTakesWhatWaitedForRoom(t *testing.T) {
+	t.Parallel()
+	host, sender := pair(t)
+	host.mqsc("ALTER QLOCAL(Q) MAXDEPTH(10)")
+	sender.run("", "put", "Q").succeeded(t)
+	bodies := check.Numbered("m", 50) // One batch, so all of it arrives before the queue is found full.
+	sender.mqsc("STOP CHANNEL(TO.HOST)")
+	sender.run(strings.Join(bodies, "\n"), "put", "Q").succeeded(t)
+	sender.mqsc("START CHANNEL(TO.HOST)")
+	check.Equal(t, "messages", drain(host, sender), bodies)
+}
+
 func TestGetCommitsOnlyWhatItHasWritten(t *testing.T) {
 	t.Parallel()
 	s := plan(t, "A").start()

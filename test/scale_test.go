@@ -58,7 +58,7 @@ func startPartial(b *testing.B, number int, seed string) *partial {
 	p := &partial{port: check.Must(transport.Listen("127.0.0.1:0"))(b)}
 	p.directory = check.Must(repository.Open(repository.Config{
 		Name: name, QMID: name + "_2026-01-01_00.00.00_XXXXXXXX", Advertise: p.port.Address(), Dir: b.TempDir(), Store: p, Network: p,
-		OnMember: func(string) {}, Log: slog.New(slog.DiscardHandler), Fatal: func(err error) { panic(err) },
+		OnMember: func(string) {}, InUse: func(string) bool { return false }, Log: slog.New(slog.DiscardHandler), Fatal: func(err error) { panic(err) },
 	}))(b)
 	p.directory.Register(p.port.Services())
 	p.port.Serve()

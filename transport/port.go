@@ -86,7 +86,7 @@ func (p *Port) Packets() *net.UDPConn { return p.packets }
 func (p *Port) Services() grpc.ServiceRegistrar { return p.server }
 
 // ServicesAfter is like Services, but streaming calls wait until open is closed.
-// Other queue managers are served from the first moment; clients only once all is set up.
+// The repository is served from the first moment; messages only once their queues are defined.
 func (p *Port) ServicesAfter(open <-chan struct{}) grpc.ServiceRegistrar { return gate{p.server, open} }
 
 type gate struct {

@@ -32,7 +32,8 @@ func newGet() *cobra.Command {
 		Use:   "get QUEUE",
 		Short: "Get messages from a queue of the connected queue manager",
 		Long: `Print each message's body and a newline, until --count messages have come or the queue has
-stayed empty for --wait. A message leaves the queue only after it has been written out.`,
+stayed empty for --wait. A message leaves the queue only after it has been written out.
+A pipe accepts more than its reader may use, so use --count rather than ` + "`| head`" + `.`,
 		Example: `  clusq get ORDERS
   clusq get ORDERS --count 1 --wait 30s --json`,
 		Args: oneArgument("the queue's name"),
@@ -91,17 +92,21 @@ func (o *getOptions) run(ctx context.Context, conn *client.Conn, queue string, t
 	patient := context.WithoutCancel(ctx)
 	defer func() { _ = from.close(patient) }() // So that the queue can be deleted at once.
 	out := bufio.NewWriterSize(to, 64<<10)
-	committed, printed := nothing, 0
+	committed, printed, wait := nothing, 0, o.wait
 	uncommitted := func(err error) error {
 		return fmt.Errorf("%w\nthe last %d messages that were printed may still be on the queue", err, printed)
 	}
 	for left := o.count; ; left -= printed {
 		var messages []client.Message
 		if err = client.ErrNoMessage; left > 0 {
-			messages, err = from.next(ctx, client.GetOptions{Max: min(left, getBatch), Wait: o.wait})
+			messages, err = from.next(ctx, client.GetOptions{Max: min(left, getBatch), Wait: wait})
 		}
 		if err := committed(patient); err != nil {
 			return uncommitted(err)
+		}
+		if errors.Is(err, client.ErrNoMessage) && left > 0 && printed > 0 {
+			committed, printed, wait = nothing, 0, 0 // That commit may have made room for messages that were waiting.
+			continue
 		}
 		if errors.Is(err, client.ErrNoMessage) {
 			return nil
@@ -112,7 +117,7 @@ func (o *getOptions) run(ctx context.Context, conn *client.Conn, queue string, t
 		if err := o.write(out, messages); err != nil {
 			return fmt.Errorf("%w; the last %d messages stay on the queue", err, len(messages))
 		}
-		printed = len(messages)
+		printed, wait = len(messages), o.wait
 		if committed, err = from.commit(patient); err != nil {
 			return uncommitted(err)
 		}

@@ -35,8 +35,13 @@ type exitError struct {
 func (e *exitError) Error() string { return fmt.Sprintf("exit status %d", e.status) }
 
 func main() {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
-	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
+	signals := []os.Signal{os.Interrupt, syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) { // As it is under nohup.
+		signals = append(signals, syscall.SIGHUP)
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), signals...)
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // A closed pipe is then an error to report, not a silent end.
+	context.AfterFunc(ctx, stop)                            // A second signal ends the process at once.
 	status, err := 1, newRoot().ExecuteContext(ctx)
 	if err == nil {
 		return

@@ -55,6 +55,9 @@ The exit status is 0 if all were done, 10 if some failed, and 20 if the script c
 			return nil
 		},
 	}
+	cmd.SetFlagErrorFunc(func(_ *cobra.Command, err error) error {
+		return &exitError{exitNotRun, fmt.Errorf("%w; see clusq mqsc --help", err)}
+	})
 	options.register(cmd)
 	cmd.Flags().StringVarP(&options.file, "file", "f", "", "read `FILE` instead of standard input")
 	cmd.Flags().BoolVarP(&options.noEcho, "no-echo", "e", false, "do not repeat the commands in the output")

@@ -47,6 +47,9 @@ Messages are persistent, unless the queue has DEFPSIST(NO) or --non-persistent i
 			if err != nil {
 				return err
 			}
+			if cmd.Flags().Changed("file") && o.file == "" {
+				return errors.New("--file is empty; name a file, or leave the flag out to read standard input")
+			}
 			if cmd.Flags().Changed("priority") {
 				model.Priority = &o.priority
 			}

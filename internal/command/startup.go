@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/clusq/clusq/internal/mqsc"
 	"github.com/clusq/clusq/internal/reason"
@@ -98,6 +99,8 @@ func (s Startup) Apply(ctx context.Context, p *Processor, log *slog.Logger) (pro
 			log.Info(notice.GetText(), "at", c.where)
 		}
 	}
+	ctx, cancel := context.WithTimeout(ctx, 300*time.Millisecond) // A start does not wait long for repositories.
+	defer cancel()
 	for _, notice := range p.Directory.Settle(ctx, before) {
 		log.Info("after the start-up scripts, " + notice.Text)
 	}

@@ -7,9 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/signal"
 	"slices"
-	"syscall"
 	"time"
 
 	"github.com/clusq/clusq/internal/child"
@@ -34,7 +32,6 @@ type demo struct {
 
 // Run starts binary five times. Unless once is set, it stays up until ctx ends. It leaves nothing behind.
 func Run(ctx context.Context, binary string, out io.Writer, once bool) (err error) {
-	signal.Ignore(syscall.SIGPIPE) // A closed pipe must end it by way of the cleaning up.
 	d := &demo{out: out, binary: binary}
 	interrupt := ctx
 	ctx, d.hangUp = context.WithCancelCause(ctx)

@@ -41,6 +41,8 @@ type Config struct {
 	AwaitCluster func(ctx context.Context) error
 	Condition    func(key channel.Key) (clusqv1.ChannelState, time.Time)
 	Liveness     func(qmid string) (clusqv1.Liveness, time.Time)
+	// Meet waits a moment for a first word on the liveness of members.
+	Meet func(ctx context.Context, qmids []string)
 }
 
 // Dispatcher is safe for concurrent use.
@@ -83,6 +85,9 @@ func (d *Dispatcher) plan(ctx context.Context, t target, last *plan) (*plan, err
 	}
 	made := &plan{generation: d.generation()}
 	err := d.resolve(ctx, t, made)
+	if len(made.routes) > 1 {
+		d.config.Meet(ctx, made.strangers(shared))
+	}
 
 	d.mu.Lock()
 	defer d.mu.Unlock()

@@ -58,6 +58,16 @@ func (p *plan) add(r *route) {
 	})
 }
 
+// strangers returns the hosts that an earlier plan, which may be nil, did not have.
+func (p *plan) strangers(earlier *plan) (qmids []string) {
+	for _, r := range p.routes {
+		if !r.local && (earlier == nil || !slices.ContainsFunc(earlier.routes, func(old *route) bool { return old.qmid == r.qmid })) {
+			qmids = append(qmids, r.qmid)
+		}
+	}
+	return qmids
+}
+
 // inherit carries the round-robin on from an earlier plan.
 func (p *plan) inherit(earlier *plan) {
 	if earlier == nil {

@@ -21,6 +21,7 @@ import (
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/repository"
 	"github.com/clusq/clusq/transport/channel"
+	"github.com/clusq/clusq/transport/gossip"
 )
 
 const (
@@ -37,6 +38,7 @@ type Leaver struct {
 	Channels   *channels.Channels
 	Membership *membership.Membership
 	Directory  *repository.Directory
+	Gossip     *gossip.Gossip
 }
 
 type departure struct {
@@ -113,12 +115,17 @@ func (d *departure) prepare(ctx context.Context, wasSuspended bool) error {
 	}
 	// One that the cluster refuses has nobody to tell.
 	if slices.Contains(d.Directory.Admitted(), d.cluster) {
-		if notices := d.Directory.Settle(ctx, repository.Mark{}); slices.ContainsFunc(notices, func(n repository.Notice) bool { return n.Cluster == d.cluster }) {
-			return errors.New("the full repositories cannot commit a change now; see clusq status, and try again")
+		for _, notice := range d.Directory.Settle(ctx, repository.Mark{}) {
+			if notice.Cluster == d.cluster {
+				return fmt.Errorf("its suspension is not committed (%s); see clusq status, and try again", notice.Text)
+			}
 		}
 	}
 	d.say("Suspended from cluster %s.", d.cluster)
-	return d.drain(ctx)
+	if err := d.drain(ctx); err != nil {
+		return err
+	}
+	return d.awaitSenders(ctx)
 }
 
 // drain waits for the messages to members that no other cluster shares.

@@ -146,6 +146,7 @@ func (m *Membership) parts() map[string]repository.Part {
 	}
 	for cluster, part := range parts {
 		part.Seeds, part.Suspended, part.Queues = slices.Compact(slices.Sorted(slices.Values(seeds[cluster]))), m.suspended.Has(cluster), map[string]*peerv1.Queue{}
+		part.Fallbacks = m.joinSeeds
 		parts[cluster] = part
 	}
 	for _, d := range m.config.Catalog.Match(object.Queues, "*") {

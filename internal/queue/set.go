@@ -15,6 +15,9 @@ type Set struct {
 	store  *store.Store
 	spool  *spool.Spool
 	queues map[string]*Queue
+
+	// CheckNoneHeld, if set, fails while messages wait elsewhere to get onto a queue.
+	CheckNoneHeld func(name string) error
 }
 
 // Open pairs the defined queues with their stored messages.
@@ -56,6 +59,11 @@ func (s *Set) Enact(tx *store.Tx, change catalog.Change) error {
 	case q == nil:
 		s.add(tx, subject, nil)
 	case change.After == nil:
+		if s.CheckNoneHeld != nil && !change.Purge {
+			if err := s.CheckNoneHeld(subject.Name); err != nil {
+				return err
+			}
+		}
 		if err := q.checkUnused("deleted", change.Purge); err != nil {
 			return err
 		}

@@ -27,6 +27,12 @@ func (r *Reporter) Status() *clusqv1.StatusResponse {
 			status.Problems = append(status.Problems, fmt.Sprintf("%d messages have arrived for %s, and wait: %s", h.Count, queueName, h.Cause))
 		}
 	}
+	deadLetters := r.Catalog.Manager().Text(object.DeadLetterQueue)
+	if depth := r.usage(deadLetters).Depth; depth > 0 {
+		status.Problems = append(status.Problems, fmt.Sprintf("%d messages could not be delivered; see why with clusq get %s --browse --json", depth, deadLetters))
+	} else if deadLetters != "" && r.Catalog.Get(object.Queues, deadLetters) == nil {
+		status.Problems = append(status.Problems, fmt.Sprintf("DEADQ names %s, which does not exist, so undeliverable messages will be held; define it", deadLetters))
+	}
 	if r.Store.LowOnSpace() {
 		status.Problems = append(status.Problems, "the disk is nearly full, so new messages are refused; free some space, or let the queues drain")
 	}

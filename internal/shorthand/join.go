@@ -89,7 +89,7 @@ var errItself = errors.New("that is this queue manager itself; name another, or 
 func (s *Shorthand) try(ctx context.Context) (done bool) {
 	answers, errs := s.askAll(ctx)
 	var failures []string
-	itself := 0
+	itself, mistaken := 0, false
 	for i, address := range s.config.Join {
 		err := errs[i]
 		if err == nil {
@@ -99,11 +99,17 @@ func (s *Shorthand) try(ctx context.Context) (done bool) {
 		}
 		if errors.Is(err, errItself) {
 			itself++
+		} else if errs[i] == nil && !slices.ContainsFunc(answers[i].GetRoles(), func(role *peerv1.Role) bool { return role.GetCluster() == s.applied.GetCluster() }) {
+			mistaken = true
 		}
 		failures = append(failures, address+": "+transport.Explain(err))
 	}
-	if s.pending() && ctx.Err() == nil {
+	// A full repository feeds its own cache, so its cluster's status would not show the mistake.
+	if (s.pending() || mistaken && s.config.Repository) && ctx.Err() == nil {
 		s.problem.Set(s.config.Log, fmt.Sprintf("%s waits for a full repository to join, and keeps trying: %s", s.config.Catalog.Manager().Name, strings.Join(failures, "; ")))
+	}
+	if !s.pending() && !mistaken {
+		s.problem.Clear()
 	}
 	return itself == len(s.config.Join) && !s.pending()
 }
@@ -145,7 +151,14 @@ func (s *Shorthand) roleOf(identity *peerv1.IdentifyResponse) (*peerv1.Role, err
 	case len(held) == 1:
 		return held[0], nil
 	case len(held) > 1:
+		for _, role := range held {
+			if s.receives(role.GetCluster()) {
+				return role, nil
+			}
+		}
 		return nil, fmt.Errorf("%s holds the clusters %s; choose one with --cluster", identity.GetName(), strings.Join(names, ", "))
+	case !s.pending():
+		return nil, fmt.Errorf("%s is not a full repository of cluster %s; check --cluster and --join", identity.GetName(), s.applied.GetCluster())
 	case len(known) > 0:
 		return nil, fmt.Errorf("%s is not a full repository; name one in --join (it uses %s)", identity.GetName(), strings.Join(known, ", "))
 	}

@@ -90,12 +90,16 @@ func (s *Shorthand) enter(cluster string) error {
 	receiver := ReceiverName(manager.Name)
 	moved := cluster != s.applied.GetCluster()
 	var values []object.Value
-	if moved || config.Advertise != s.applied.GetAdvertise() && config.Catalog.Get(object.Channels, receiver) != nil {
+	if moved {
+		s.applied.Join = nil
+	}
+	// One that MQSC has made a member needs no second CLUSRCVR.
+	enrol := moved && (config.Catalog.Get(object.Channels, receiver) != nil || !s.receives(cluster))
+	if enrol || config.Advertise != s.applied.GetAdvertise() && config.Catalog.Get(object.Channels, receiver) != nil {
 		values = append(values, object.Text(object.ConnectionName, conname.Format(config.Advertise)))
 	}
-	if moved {
+	if enrol {
 		values = append(values, s.naming(object.Cluster, object.ClusterList, config.Catalog.Get(object.Channels, receiver), cluster)...)
-		s.applied.Join = nil
 	}
 	if err := s.set(object.ClusterReceiver, receiver, values...); err != nil {
 		return err
@@ -111,6 +115,12 @@ func (s *Shorthand) enter(cluster string) error {
 	return nil
 }
 
+func (s *Shorthand) receives(cluster string) bool {
+	return slices.ContainsFunc(s.config.Membership.Channels(object.ClusterReceiver), func(d *object.Definition) bool {
+		return slices.Contains(s.config.Membership.ClustersOf(d), cluster)
+	})
+}
+
 // naming returns the values that put d in a cluster, unless its namelist already does.
 func (s *Shorthand) naming(single, list object.Keyword, d *object.Definition, cluster string) []object.Value {
 	if slices.Contains(s.config.Membership.ClustersOf(d), cluster) {
@@ -124,10 +134,7 @@ func (s *Shorthand) warnIfOverruled(cluster, receiver string) {
 	if config.Repository && !slices.Contains(config.Membership.ClustersOf(config.Catalog.Manager()), cluster) {
 		config.Log.Warn(fmt.Sprintf("--repository has no effect, because the role was given up since it was first given; drop the flag, or run ALTER QMGR REPOS(%s)", name.Quote(cluster)))
 	}
-	member := slices.ContainsFunc(config.Membership.Channels(object.ClusterReceiver), func(d *object.Definition) bool {
-		return slices.Contains(config.Membership.ClustersOf(d), cluster)
-	})
-	if !member && (config.Cluster != "" || len(config.Join) > 0) {
+	if !s.receives(cluster) && (config.Cluster != "" || len(config.Join) > 0) {
 		config.Log.Warn(fmt.Sprintf("--join and --cluster have no effect, because this queue manager has left the cluster since they were first given; drop them, or run DEFINE CHANNEL(%s) CHLTYPE(CLUSRCVR) CLUSTER(%s) REPLACE",
 			name.Quote(receiver), name.Quote(cluster)))
 	}

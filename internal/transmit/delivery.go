@@ -58,6 +58,14 @@ func NewDelivery(s *store.Store, sp *spool.Spool, queues *queue.Set, definitions
 	return d
 }
 
+// CheckNoneHeld keeps a queue from being deleted while messages wait to get onto it. The caller holds the store's lock.
+func (d *Delivery) CheckNoneHeld(queueName string) error {
+	if h := d.held[queueName]; h != nil {
+		return reason.Errorf(reason.QueueNotEmpty, "queue %s is not empty, and cannot be deleted: %d messages have arrived for it and wait; let it take them, or add PURGE to dead-letter them", queueName, h.list.Len())
+	}
+	return nil
+}
+
 // Start begins to deliver held messages, in the commit that makes room for them.
 func (d *Delivery) Start() {
 	d.store.OnSeal(func(tx *store.Tx) {

@@ -17,6 +17,12 @@ type dispute struct {
 	inherited int
 }
 
+// ahead is how many messages the receiver has had that this store knows nothing of. Each
+// list is sent in order, so no more than so many from its front can be among them.
+func (d *dispute) ahead() int {
+	return int(d.receiver.Number - min(d.receiver.Number, d.sequence.confirmed.Number))
+}
+
 // reconcile settles what was in doubt with the receiver. If the two ends disagree, it
 // guesses nothing: it goes on only when no message is at stake.
 func (l *lane) reconcile(tx *store.Tx, seq *sequence, receiver channel.Position) error {
@@ -26,12 +32,12 @@ func (l *lane) reconcile(tx *store.Tx, seq *sequence, receiver channel.Position)
 		if d == nil || d.sequence != seq || d.receiver != receiver {
 			d = &dispute{sequence: seq, receiver: receiver}
 			if errors.Is(err, channel.ErrSenderRolledBack) {
-				d.inherited = l.countInherited()
+				d.inherited = l.countInherited(d.ahead())
 			}
 		}
 		if atStake := seq.messages + d.inherited; atStake > 0 {
 			l.dispute = d
-			return fmt.Errorf("%w; %d messages may have been delivered already: send them again with RESOLVE CHANNEL(%s) ACTION(BACKOUT), or discard them with ACTION(COMMIT)", err, atStake, l.key.Channel)
+			return fmt.Errorf("%w; %d messages may have been delivered already: send them again with RESOLVE CHANNEL(%s) ACTION(BACKOUT), which loses nothing, or discard them with ACTION(COMMIT) if you know that they were", err, atStake, l.key.Channel)
 		}
 		l.outbox.log.Error("a data folder has gone back in time; no message was waiting, so the channel goes on", "channel", l.key.Channel, "partner", l.key.Partner, "cause", err)
 	}
@@ -44,11 +50,11 @@ func (l *lane) reconcile(tx *store.Tx, seq *sequence, receiver channel.Position)
 	return nil
 }
 
-func (l *lane) countInherited() (count int) {
+func (l *lane) countInherited(limit int) (count int) {
 	for _, t := range l.turns {
 		// Nothing has left the lane since the start, so all later arrivals are still in it.
 		if t.inherited > 0 {
-			count += t.unnumbered - int(t.list.LastArrival()-t.inherited)
+			count += min(limit, t.unnumbered-int(t.list.LastArrival()-t.inherited))
 		}
 	}
 	return count
@@ -65,7 +71,7 @@ func (o *Outbox) Resolve(key channel.Key, arrived bool) (count int) {
 		tx.Sync()
 		count = l.backlog().InDoubt
 		if l.dispute != nil && l.dispute.inherited > 0 && arrived {
-			l.discardInherited(tx)
+			l.discardInherited(tx, l.dispute.ahead())
 		}
 		for _, seq := range l.sequences {
 			if l.feed == nil || l.feed.sequence != seq {
@@ -96,15 +102,17 @@ func (l *lane) resolve(tx *store.Tx, seq *sequence, arrived bool) {
 	seq.restart(tx, at)
 }
 
-func (l *lane) discardInherited(tx *store.Tx) {
+func (l *lane) discardInherited(tx *store.Tx, limit int) {
 	for _, t := range l.turns {
 		var newer []*spool.Entry
-		for entry := t.list.Peek(); entry != nil; entry = t.list.Peek() {
+		left := limit
+		for entry := t.list.Peek(); entry != nil && left > 0; entry = t.list.Peek() {
 			if entry.Take(); entry.Ref().GetArrival() > t.inherited {
 				newer = append(newer, entry)
 			} else {
 				l.remove(tx, entry)
 				t.unnumbered--
+				left--
 			}
 		}
 		for _, entry := range newer {

@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"maps"
 	"net"
+	"slices"
 	"sync"
 	"time"
 
@@ -60,6 +61,7 @@ type Config struct {
 type Gossip struct {
 	config  Config
 	review  wake.Bell
+	news    wake.Broadcast
 	stop    context.CancelFunc
 	keeper  sync.WaitGroup
 	reading sync.WaitGroup
@@ -111,7 +113,7 @@ func (g *Gossip) keepPools(ctx context.Context, rosters map[string]Roster) {
 	for cluster, roster := range rosters {
 		if g.pools[cluster] == nil {
 			g.mu.Lock()
-			g.pools[cluster] = newPool(&g.config, cluster, roster.Own)
+			g.pools[cluster] = newPool(&g.config, cluster, roster.Own, &g.news)
 			g.mu.Unlock()
 		}
 		g.pools[cluster].keep(ctx, roster)
@@ -154,6 +156,39 @@ func (g *Gossip) Liveness(qmid string) (clusqv1.Liveness, time.Time) {
 		}
 	}
 	return latest.liveness, latest.since
+}
+
+// Meet waits a moment until each of the members has been heard of or called, so that a
+// first choice does not fall on one that died long ago.
+func (g *Gossip) Meet(ctx context.Context, qmids []string) {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	g.news.Await(ctx, func() bool {
+		g.mu.RLock()
+		gossiping := len(g.pools) > 0
+		g.mu.RUnlock()
+		return !gossiping && len(g.config.Rosters()) == 0 || !slices.ContainsFunc(qmids, func(qmid string) bool {
+			_, since := g.Liveness(qmid)
+			return since.IsZero()
+		})
+	})
+}
+
+// Addresses returns those of a cluster's live members, by name.
+func (g *Gossip) Addresses(cluster string) map[string]string {
+	addresses := map[string]string{}
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	if p := g.pools[cluster]; p != nil {
+		p.table.mu.RLock()
+		defer p.table.mu.RUnlock()
+		for _, seen := range p.table.members {
+			if seen.liveness == clusqv1.Liveness_LIVENESS_ALIVE {
+				addresses[seen.name] = seen.address
+			}
+		}
+	}
+	return addresses
 }
 
 // Problems says what is wrong with a cluster's pool.

@@ -22,7 +22,9 @@ import (
 const (
 	// memberlist forgets the dead and heals no long partition, so missing members are
 	// called again: so many at a time, each at least this often when there are few.
-	maxRejoins     = 3
+	maxRejoins = 3
+	// A first call is not kept waiting by those.
+	maxCalls       = 32
 	maxRejoinPause = 3 * time.Second
 	// UDP counts as blocked after this many probes with no answer over it and no packet at all,
 	silentProbes = 12
@@ -32,13 +34,14 @@ const (
 
 // pool is one cluster's memberlist.
 type pool struct {
-	config  *Config
-	cluster string
-	own     string
-	log     *slog.Logger
-	network *network
-	table   *table
-	problem trouble.Note
+	config    *Config
+	cluster   string
+	own       string
+	log       *slog.Logger
+	network   *network
+	table     *table
+	problem   trouble.Note
+	suspected time.Time // Since when UDP has seemed blocked.
 
 	list    *memberlist.Memberlist // Nil until the own address resolves.
 	rejoins map[string]*rejoin     // By QMID.
@@ -51,11 +54,11 @@ type rejoin struct {
 	due     time.Time
 }
 
-func newPool(config *Config, cluster, own string) *pool {
+func newPool(config *Config, cluster, own string, news *wake.Broadcast) *pool {
 	log := config.Log.With("cluster", cluster)
 	return &pool{
 		config: config, cluster: cluster, own: own, log: log,
-		network: newNetwork(config, cluster), table: newTable(config, log), slots: make(chan struct{}, maxRejoins),
+		network: newNetwork(config, cluster), table: newTable(config, log, news), slots: make(chan struct{}, maxCalls),
 	}
 }
 
@@ -69,10 +72,13 @@ func (p *pool) keep(ctx context.Context, roster Roster) {
 	p.rejoinMissing(ctx, roster)
 	p.table.forgetAllBut(roster)
 	probe, unanswered := p.config.Profile.probeInterval, p.table.unansweredFor()
-	if min(unanswered, p.network.silentFor()) > silentProbes*probe || unanswered > unansweredProbes*probe {
-		p.problem.Set(p.log, fmt.Sprintf("UDP is blocked between %s and the other members, so gossip falls back on TCP and may be slow or wrong; open their --listen ports for UDP too", p.own))
-	} else {
+	if min(unanswered, p.network.silentFor()) <= silentProbes*probe && unanswered <= unansweredProbes*probe {
+		p.suspected = time.Time{}
 		p.problem.Clear()
+	} else if p.suspected.IsZero() {
+		p.suspected = time.Now() // It may be this process that has been frozen.
+	} else if time.Since(p.suspected) > 2*probe {
+		p.problem.Set(p.log, fmt.Sprintf("UDP is blocked between %s and the other members, so gossip falls back on TCP and may be slow or wrong; open their --listen ports for UDP too", p.own))
 	}
 }
 
@@ -112,22 +118,38 @@ func resolve(ctx context.Context, address string) (netip.AddrPort, error) {
 func (p *pool) rejoinMissing(ctx context.Context, roster Roster) {
 	missing := map[string]*rejoin{}
 	for qmid, addresses := range roster.Others {
-		if p.table.lookUp(qmid).liveness == clusqv1.Liveness_LIVENESS_ALIVE {
+		seen := p.table.lookUp(qmid)
+		if seen.liveness == clusqv1.Liveness_LIVENESS_ALIVE {
 			continue
 		}
 		r := cmp.Or(p.rejoins[qmid], &rejoin{})
 		missing[qmid] = r
-		if len(p.slots) == maxRejoins || time.Now().Before(r.due) {
+		if len(p.slots) == maxCalls || len(p.slots) >= maxRejoins && !r.due.IsZero() || time.Now().Before(r.due) {
 			continue
 		}
 		r.due = time.Now().Add(r.backoff.Next(maxRejoinPause))
 		p.slots <- struct{}{}
 		p.joining.Go(func() {
 			defer func() { <-p.slots }()
-			p.join(ctx, addresses)
+			if seen.address == "" {
+				p.table.presume(qmid, p.reaches(ctx, addresses))
+			}
+			if p.table.lookUp(qmid).liveness != clusqv1.Liveness_LIVENESS_ALIVE {
+				p.join(ctx, addresses)
+			}
 		})
 	}
 	p.rejoins = missing
+}
+
+func (p *pool) reaches(ctx context.Context, addresses []string) bool {
+	const probes = 5
+	return slices.ContainsFunc(addresses, func(address string) bool {
+		ctx, cancel := context.WithTimeout(ctx, probes*p.config.Profile.probeTimeout)
+		defer cancel()
+		conn, err := p.config.Dialer.Dial(ctx, address)
+		return err == nil && conn.Close() == nil
+	})
 }
 
 // join says nothing of a failure, which the member's liveness already shows.

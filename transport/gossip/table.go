@@ -11,6 +11,7 @@ import (
 
 	"github.com/hashicorp/memberlist"
 
+	"github.com/clusq/clusq/internal/wake"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
@@ -28,6 +29,8 @@ type metadata struct {
 type sighting struct {
 	liveness clusqv1.Liveness
 	since    time.Time
+	// name and address are known only of those that memberlist has seen.
+	name, address string
 }
 
 // table is our own copy of a pool's members: memberlist's cannot be read without a race.
@@ -37,6 +40,7 @@ type table struct {
 	log     *slog.Logger
 	run     string
 	leaving atomic.Bool
+	news    *wake.Broadcast
 
 	mu       sync.RWMutex
 	members  map[string]sighting
@@ -44,14 +48,28 @@ type table struct {
 	answered time.Time // The last answer over UDP, or the last time that none could be expected.
 }
 
-func newTable(config *Config, log *slog.Logger) *table {
-	return &table{config: config, log: log, run: rand.Text()[:8], members: map[string]sighting{}}
+func newTable(config *Config, log *slog.Logger, news *wake.Broadcast) *table {
+	return &table{config: config, news: news, log: log, run: rand.Text()[:8], members: map[string]sighting{}}
 }
 
 func (t *table) lookUp(qmid string) sighting {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
 	return t.members[qmid]
+}
+
+// presume records our own call to a member that memberlist has never seen, as when it died before this one started.
+func (t *table) presume(qmid string, reachable bool) {
+	seen := sighting{since: time.Now()}
+	if !reachable {
+		seen.liveness = clusqv1.Liveness_LIVENESS_DEAD
+	}
+	t.mu.Lock()
+	if before := t.members[qmid]; before.address == "" && (before.since.IsZero() || before.liveness != seen.liveness) {
+		t.members[qmid] = seen
+	}
+	t.mu.Unlock()
+	t.news.Notify()
 }
 
 func (t *table) forgetAllBut(roster Roster) {
@@ -83,7 +101,7 @@ func (t *table) record(node *memberlist.Node, liveness clusqv1.Liveness) {
 	other := node.Name != t.config.QMID
 	t.mu.Lock()
 	before := t.members[node.Name].liveness
-	t.members[node.Name] = sighting{liveness, time.Now()}
+	t.members[node.Name] = sighting{liveness, time.Now(), meta.Name, node.Address()}
 	if t.alive == 0 {
 		t.answered = time.Now()
 	}
@@ -94,6 +112,7 @@ func (t *table) record(node *memberlist.Node, liveness clusqv1.Liveness) {
 		t.alive++
 	}
 	t.mu.Unlock()
+	t.news.Notify()
 
 	switch {
 	case !other:

@@ -5,9 +5,11 @@ package cache
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"maps"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -44,12 +46,14 @@ type Cache struct {
 	mu      sync.RWMutex
 	records *records
 	seeds   []string
-	follows map[ledger.Name]struct{}
-	lookups map[uint64]*lookup
-	lastID  uint64
-	refresh refreshKind // The refresh that is owed.
-	session *session    // Nil while it is not attached.
-	heard   time.Time
+	// Fallbacks and referrals may hold a repository too, but nobody has said that they do.
+	fallbacks, referrals []string
+	follows              map[ledger.Name]struct{}
+	lookups              map[uint64]*lookup
+	lastID               uint64
+	refresh              refreshKind // The refresh that is owed.
+	session              *session    // Nil while it is not attached.
+	heard                time.Time
 }
 
 type refreshKind int
@@ -57,7 +61,7 @@ type refreshKind int
 const (
 	noRefresh refreshKind = iota
 	refreshRecords
-	// refreshRepositories also distrusts the cached full repositories.
+	// refreshRepositories takes the new cache only from a seed.
 	refreshRepositories
 )
 
@@ -91,10 +95,10 @@ func (c *Cache) Read(fn func(table *ledger.Table, serving func(*peerv1.Member) b
 
 // SetSeeds gives the addresses at which an administrator says there are full repositories.
 // New ones are passed to the repository, since they may be of a group founded apart.
-func (c *Cache) SetSeeds(seeds []string) {
+func (c *Cache) SetSeeds(seeds, fallbacks []string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if !slices.Equal(seeds, c.seeds) {
+	if c.fallbacks = fallbacks; !slices.Equal(seeds, c.seeds) {
 		c.seeds = seeds
 		c.reattach()
 	}
@@ -119,7 +123,7 @@ func (c *Cache) Repositories() []string {
 func (c *Cache) repositories() []string {
 	lists := [][]string{c.seeds}
 	for member := range c.records.Repositories() {
-		if member.GetQmid() != c.config.QMID && c.refresh != refreshRepositories {
+		if member.GetQmid() != c.config.QMID {
 			lists = append(lists, member.GetAddresses())
 		}
 	}
@@ -131,8 +135,11 @@ func (c *Cache) Targets() (attached string, all []string) {
 	local, met := c.config.Local(), c.config.Acquaintances()
 	c.mu.RLock()
 	defer c.mu.RUnlock()
-	if all = c.repositories(); local != "" {
+	if all = remote.Distinct(c.repositories(), c.referrals); local != "" {
 		all = remote.Distinct(all, met, []string{local})
+	}
+	if len(all) > 0 {
+		all = remote.Distinct(all, c.fallbacks)
 	}
 	if c.session != nil {
 		attached = c.session.address
@@ -228,6 +235,17 @@ func (c *Cache) Standing() (*peerv1.Standing, time.Time) {
 }
 
 // Problems says in which direction this member and the full repositories fail to connect.
-func (c *Cache) Problems() []string { return trouble.Texts(&c.detached, &c.unreachable) }
+func (c *Cache) Problems() []string {
+	problems := trouble.Texts(&c.detached, &c.unreachable)
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	if c.refresh == refreshRepositories {
+		return append(problems, fmt.Sprintf("REFRESH CLUSTER REPOS(YES) waits for a full repository with quorum at %s; start one there, or run it with REPOS(NO)", strings.Join(c.seeds, ", ")))
+	}
+	if c.refresh == refreshRecords {
+		problems = append(problems, "REFRESH CLUSTER waits for a full repository with quorum; the old cache is used meanwhile")
+	}
+	return problems
+}
 
 func (c *Cache) followed() []ledger.Name { return slices.Collect(maps.Keys(c.follows)) }

@@ -24,36 +24,69 @@ const (
 type choice struct {
 	address string
 	quorum  bool
+	// refreshes is true if the refresh that is owed may come from it. One without quorum may know less than the cache.
+	refreshes bool
 }
 
 // choose takes the first repository that has quorum, or else any that answers.
-func (c *Cache) choose(ctx context.Context) (best choice, err error) {
+func (c *Cache) choose(ctx context.Context) (choice, error) {
+	c.mu.RLock()
+	refresh, seeds := c.refresh, c.seeds
+	c.mu.RUnlock()
+	if refresh == refreshRepositories {
+		if best, err := c.chooseAmong(ctx, seeds); err == nil && best.quorum {
+			best.refreshes = true
+			return best, nil
+		}
+	}
 	_, addresses := c.Targets()
+	best, err := c.chooseAmong(ctx, addresses)
+	best.refreshes = best.quorum && refresh == refreshRecords
+	return best, err
+}
+
+// refer notes where a former repository says that the others are. A first join does not: there, it is a mistake to be reported.
+func (c *Cache) refer(referrals []string) {
+	const maxReferrals = 16
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.records.Member(c.config.QMID) != nil {
+		referrals = remote.Distinct(referrals)
+		c.referrals = referrals[:min(len(referrals), maxReferrals)]
+	}
+}
+
+func (c *Cache) chooseAmong(ctx context.Context, addresses []string) (best choice, err error) {
 	if len(addresses) == 0 {
 		return best, errors.New(c.noAddress())
 	}
 	local := c.config.Local()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	var failures []string
+	var failures, referrals []string
 	for reply := range remote.Poll(ctx, addresses, func(ctx context.Context, address string) (*peerv1.IdentifyResponse, error) {
 		if local != "" && address != local {
 			wake.Sleep(ctx, localHeadStart)
 		}
-		return remote.Identify(ctx, c.config.Network, address)
+		return remote.Identify(ctx, c.config.Network, address, nil)
 	}) {
 		role, cause := c.roleIn(reply)
 		switch {
 		case role == nil:
 			failures = append(failures, c.describe(reply.Address)+": "+cause)
+			for _, role := range reply.Response.GetRoles() {
+				if role.GetCluster() == c.config.Cluster {
+					referrals = append(referrals, role.GetRepositories()...)
+				}
+			}
 		case role.GetQuorum():
-			return choice{reply.Address, true}, nil
+			return choice{address: reply.Address, quorum: true}, nil
 		case best.address == "":
 			best.address = reply.Address
 			defer time.AfterFunc(quorumPatience, cancel).Stop()
 		}
 	}
-	if best.address == "" {
+	if c.refer(referrals); best.address == "" {
 		return best, fmt.Errorf("%s cannot reach a full repository of cluster %s, and keeps trying: %s", c.config.Name, c.config.Cluster, remote.Failures(failures))
 	}
 	return best, nil

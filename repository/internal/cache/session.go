@@ -35,6 +35,7 @@ type session struct {
 	standing *peerv1.Standing
 	unsent   map[ledger.Name]bool // Whether to follow or forget.
 	unasked  []uint64
+	lookNow  wake.Bell
 	// During a refresh, views go to fresh and answers wait.
 	fresh   *records
 	answers []*peerv1.Answer
@@ -79,8 +80,8 @@ func (c *Cache) subscribe(ctx context.Context, source choice) (fed bool, err err
 	if err != nil {
 		return false, err
 	}
-	s := &session{address: source.address, ctx: ctx, stop: stop, unsent: map[ledger.Name]bool{}}
-	first := c.begin(s, source.quorum)
+	s := &session{address: source.address, ctx: ctx, stop: stop, unsent: map[ledger.Name]bool{}, lookNow: wake.NewBell()}
+	first := c.begin(s, source.refreshes)
 	defer c.end()
 	helpers.Go(func() { c.sendRequests(s, first, stream) })
 	helpers.Go(func() { c.lookAround(s) })
@@ -102,18 +103,23 @@ func (c *Cache) subscribe(ctx context.Context, source choice) (fed bool, err err
 	}
 }
 
-// begin makes the first request. A refresh needs quorum: a repository without it may know less than the cache.
-func (c *Cache) begin(s *session, quorum bool) *peerv1.SubscribeRequest {
+// begin makes the first request.
+func (c *Cache) begin(s *session, refreshes bool) *peerv1.SubscribeRequest {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.session = s
+	if c.session = s; c.refresh != noRefresh && !refreshes {
+		defer s.lookNow.Ring() // The refresh may have been asked for since the choice.
+	}
 	attach := &peerv1.Attach{Cluster: c.config.Cluster, Protocol: remote.Protocol, Qmid: c.config.QMID, Cached: map[string]*peerv1.Version{}, Repositories: c.repositories()}
 	for _, name := range c.followed() {
 		s.unsent[name] = true
 	}
 	s.unasked = slices.Collect(maps.Keys(c.lookups))
 	request := &peerv1.SubscribeRequest{Attach: attach}
-	if c.refresh != noRefresh && quorum {
+	if c.refresh != noRefresh && refreshes {
+		if c.refresh == refreshRepositories {
+			attach.Repositories = c.seeds
+		}
 		s.fresh = newRecords(c.config.Cluster)
 		request.Lookups = []*peerv1.Lookup{{Id: refreshLookup}}
 		return c.fill(s, request)
@@ -167,14 +173,14 @@ func (c *Cache) sendRequests(s *session, request *peerv1.SubscribeRequest, strea
 
 // lookAround leaves a repository without quorum for one with it, and starts a refresh that waited for quorum.
 func (c *Cache) lookAround(s *session) {
-	for wake.Sleep(s.ctx, lookAroundInterval) {
+	for s.lookNow.Wait(s.ctx, lookAroundInterval) {
 		c.mu.RLock()
 		quorum, refreshWaits := s.standing.GetQuorum(), c.refresh != noRefresh && s.fresh == nil
 		c.mu.RUnlock()
 		if quorum && !refreshWaits {
 			continue
 		}
-		if better, err := c.choose(s.ctx); err == nil && better.quorum && (refreshWaits || better.address != s.address) {
+		if better, err := c.choose(s.ctx); err == nil && (better.refreshes || !quorum && better.quorum && better.address != s.address) {
 			s.stop(errMoving)
 		}
 	}

@@ -37,6 +37,8 @@ type Repository struct {
 	noQuorum trouble.Note
 	// seatsChanged is set when a full repository's record changes, until the group is told.
 	seatsChanged atomic.Bool
+	// Shunned ends its subscriptions: the cluster refuses its queue manager, so it will learn nothing more.
+	Shunned atomic.Bool
 
 	mu          sync.Mutex
 	layers      *ledger.Layers
@@ -127,6 +129,21 @@ func (r *Repository) names(serverIDs ...string) (names []string) {
 
 func (r *Repository) serving(member *peerv1.Member) bool {
 	return member.GetServerId() != "" && (!r.status.Quorum || slices.Contains(r.status.Voters, member.GetServerId()))
+}
+
+// Irreplaceable reports whether it is the only voter of a cluster that has other members.
+func (r *Repository) Irreplaceable() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if len(r.status.Voters) != 1 || group.OwnerOf(r.status.Voters[0]) != r.config.QMID {
+		return false
+	}
+	for qmid, owner := range r.layers.Served.Owners() {
+		if qmid != r.config.QMID && ledger.Active(owner.Member) {
+			return true
+		}
+	}
+	return false
 }
 
 // Standing is the repository's report on itself.

@@ -1,6 +1,7 @@
 package full
 
 import (
+	"context"
 	"maps"
 	"slices"
 
@@ -24,6 +25,10 @@ func (m machine) Offer(change *peerv1.Change) *peerv1.Verdict {
 	verdict, touches := m.layers.Offer(change)
 	m.spread(touches)
 	return verdict
+}
+
+func (m machine) Vet(ctx context.Context, change *peerv1.Change) *peerv1.Verdict {
+	return m.refuseCopy(ctx, change.GetMember())
 }
 
 func (m machine) Replace(contents *peerv1.Contents) {

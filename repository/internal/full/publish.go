@@ -2,6 +2,7 @@ package full
 
 import (
 	"context"
+	"fmt"
 	"time"
 
 	"github.com/clusq/clusq/internal/wake"
@@ -34,6 +35,12 @@ func (r *Repository) Publish(ctx context.Context, change *peerv1.Change) *peerv1
 	return verdict
 }
 
+// CopyProblem does not say which of the two is the copy, since only an administrator knows.
+func CopyProblem(name, qmid, address string) string {
+	return fmt.Sprintf("%s, QMID %s, is already running at %s, so one of the two data folders is a copy, and this process is refused; if this one has the real messages, stop the other and start this again. A new queue manager needs an empty folder",
+		name, qmid, address)
+}
+
 // refuseCopy turns a new process away while the last one with its QMID still answers.
 func (r *Repository) refuseCopy(ctx context.Context, member *peerv1.Member) *peerv1.Verdict {
 	r.mu.Lock()
@@ -44,15 +51,16 @@ func (r *Repository) refuseCopy(ctx context.Context, member *peerv1.Member) *pee
 	}
 	for reply := range remote.Poll(ctx, held.GetAddresses(), r.identify) {
 		if reply.Response.GetQmid() == held.GetQmid() && reply.Response.GetRun() == held.GetRun() {
-			return ledger.Refusal(nil, "%s, QMID %s, is already running at %s, so this is a copy of its data folder; stop this one, and give a new queue manager an empty folder",
-				held.GetName(), held.GetQmid(), reply.Address)
+			refusal := ledger.Refusal(nil, "%s", CopyProblem(held.GetName(), held.GetQmid(), reply.Address))
+			refusal.Copy = true
+			return refusal
 		}
 	}
 	return nil
 }
 
 func (r *Repository) identify(ctx context.Context, address string) (*peerv1.IdentifyResponse, error) {
-	return remote.Identify(ctx, r.config.Pool, address)
+	return remote.Identify(ctx, r.config.Pool, address, nil)
 }
 
 // commitProvisional does not leave the provisional records to their owners, which may be down.
@@ -62,7 +70,7 @@ func (r *Repository) commitProvisional() {
 			continue
 		}
 		r.mu.Lock()
-		waiting := r.layers.ProvisionalCount()
+		waiting := r.layers.ProvisionalCount() + len(r.layers.Undecided())
 		r.mu.Unlock()
 		if waiting == 0 || r.catchUp(r.ctx) != nil { // A newcomer to the group may only lack the log.
 			continue
@@ -72,7 +80,11 @@ func (r *Repository) commitProvisional() {
 		for _, qmid := range r.layers.Provisional() {
 			changes = append(changes, r.layers.Served.Whole(qmid))
 		}
+		decisions := r.layers.Undecided()
 		r.mu.Unlock()
+		if len(decisions) > 0 {
+			_, _ = r.Group.Propose(r.ctx, &peerv1.Command{Kind: &peerv1.Command_Absorb{Absorb: &peerv1.Contents{Removals: decisions}}}) // Or next time.
+		}
 		for _, change := range changes {
 			if !r.commit(change) {
 				break

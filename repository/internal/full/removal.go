@@ -1,6 +1,7 @@
 package full
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -34,7 +35,7 @@ func (r *Repository) Decide(ctx context.Context, memberName, qmid string, remove
 
 // Recover starts the group again, unless it can be reached, and waits for it to have quorum.
 func (r *Repository) Recover(ctx context.Context) error {
-	if r.catchUp(ctx) == nil {
+	if r.catchUp(ctx) == nil || r.Group.LeaderInSight() {
 		return reason.Errorf(reason.CommandFailed, "the full repositories of %s have quorum, so there is nothing to recover; remove one that is gone with ACTION(FORCEREMOVE)", r.config.Cluster)
 	}
 	if err := r.Group.Recover(); err != nil {
@@ -56,7 +57,9 @@ func (r *Repository) draft(memberName, qmid string, remove bool) (*peerv1.Remova
 	)
 	consider := func(candidateName, candidateQMID string) {
 		if others = append(others, candidateName); candidateName == memberName || candidateQMID == qmid {
-			found = append(found, &peerv1.Removal{Qmid: candidateQMID, Name: candidateName, Version: served.Removal(candidateQMID).GetVersion() + 1, Removed: remove})
+			last := served.Removal(candidateQMID)
+			floor := cmp.Or(served.Member(candidateQMID).GetVersion(), last.GetFloor())
+			found = append(found, &peerv1.Removal{Qmid: candidateQMID, Name: candidateName, Version: last.GetVersion() + 1, Removed: remove, Floor: floor})
 		}
 	}
 	wanted := "removed member"

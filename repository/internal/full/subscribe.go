@@ -55,6 +55,9 @@ func (r *Repository) Subscribe(first *peerv1.SubscribeRequest, stream peerv1.Rep
 		}
 	}()
 	for ok := true; ok; ok = s.news.Wait(ctx, heartbeatInterval) {
+		if r.Shunned.Load() {
+			return status.Error(codes.Aborted, errClosed.Error())
+		}
 		r.mu.Lock()
 		response := r.respond(s)
 		r.mu.Unlock()

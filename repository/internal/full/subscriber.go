@@ -14,6 +14,8 @@ import (
 // lookupLifetime is longer than any subscriber waits.
 const lookupLifetime = 10 * time.Second
 
+const ownerPatience = 2 * time.Second
+
 // subscriber is what one cache holds and still lacks. It queues marks, not changes,
 // so a slow one costs no more than the records that it follows. The repository's lock guards it.
 type subscriber struct {
@@ -149,7 +151,7 @@ func (r *Repository) view(s *subscriber, qmid string, stale *staleness) *peerv1.
 	cached, isCached := s.cached[qmid]
 	owner := r.layers.Served.Owner(qmid)
 	if owner == nil {
-		if !isCached || cached.gone || !stale.dropped && !r.layers.Served.Removal(qmid).GetRemoved() {
+		if !isCached || cached.gone || !stale.dropped && !r.layers.Served.Buried(qmid, cached.version) {
 			return nil
 		}
 		s.cached[qmid] = cachedOwner{cached.version, true}
@@ -192,7 +194,8 @@ func (r *Repository) answer(s *subscriber, l lookup) *peerv1.Answer {
 		}
 		withheld = withheld || !s.cached[qmid].gone
 	}
-	if withheld {
+	// With quorum, and given time, the owner would have told it by now. So the owner is down, and the subscriber is right.
+	if withheld && (!r.status.Quorum || time.Since(l.since) < ownerPatience) {
 		return nil
 	}
 	if time.Since(s.suggested) > time.Second { // It reads every name.

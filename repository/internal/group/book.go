@@ -80,6 +80,18 @@ func (g *Group) Acquaintances() []string {
 	return g.book.addresses()
 }
 
+// LeaderInSight reports whether it has just met the leader of its own group, or of a better one.
+func (g *Group) LeaderInSight() bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	for _, a := range g.book {
+		if a.peer.GetLeader() && time.Since(a.met) < 2*roundInterval && !beats(g.seat.GetGroup(), a.peer.GetGroup()) {
+			return true
+		}
+	}
+	return false
+}
+
 // locate returns where a server may be: first by its own word, then by its record.
 func (g *Group) locate(serverID string) []string {
 	qmid := OwnerOf(serverID)

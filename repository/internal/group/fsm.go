@@ -3,6 +3,7 @@ package group
 import (
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io"
 	"maps"
 	"sync"
@@ -24,6 +25,7 @@ type fsm struct {
 
 	mu      sync.Mutex
 	index   uint64
+	digest  uint32          // Of every command applied.
 	servers map[string]bool // Whether each votes. Replaced, never changed.
 }
 
@@ -38,9 +40,15 @@ func (f *fsm) applied() uint64 {
 	return index
 }
 
-func (f *fsm) advance(index uint64, servers map[string]bool) {
+func (f *fsm) fingerprint() (index uint64, digest uint32) {
 	f.mu.Lock()
-	if f.index = index; servers != nil {
+	defer f.mu.Unlock()
+	return f.index, f.digest
+}
+
+func (f *fsm) advance(index uint64, digest uint32, servers map[string]bool) {
+	f.mu.Lock()
+	if f.index, f.digest = index, digest; servers != nil {
 		f.servers = servers
 	}
 	f.mu.Unlock()
@@ -60,22 +68,24 @@ func commandOf(entry *raft.Log) *peerv1.Command {
 }
 
 func (f *fsm) Apply(entry *raft.Log) any {
-	if entry.Index <= f.applied() {
+	applied, digest := f.fingerprint()
+	if entry.Index <= applied {
 		return nil
 	}
-	defer f.advance(entry.Index, nil)
+	defer f.advance(entry.Index, crc32.Update(digest, crc32.IEEETable, entry.Data), nil)
 	return f.machine.Apply(commandOf(entry))
 }
 
 func (f *fsm) StoreConfiguration(index uint64, configuration raft.Configuration) {
-	if index <= f.applied() {
+	applied, digest := f.fingerprint()
+	if index <= applied {
 		return
 	}
 	servers := map[string]bool{}
 	for _, server := range configuration.Servers {
 		servers[string(server.ID)] = server.Suffrage == raft.Voter
 	}
-	f.advance(index, servers)
+	f.advance(index, digest, servers)
 }
 
 // replay lets a repository that restarts without quorum serve all that it had.
@@ -97,7 +107,8 @@ func (f *fsm) replay(log *checkedLog) error {
 
 func (f *fsm) Snapshot() (raft.FSMSnapshot, error) {
 	index, servers := f.position()
-	return snapshot{&diskv1.RaftSnapshot{Index: index, Contents: f.machine.Committed(), Servers: servers}}, nil
+	_, digest := f.fingerprint()
+	return snapshot{&diskv1.RaftSnapshot{Index: index, Digest: digest, Contents: f.machine.Committed(), Servers: servers}}, nil
 }
 
 func (f *fsm) Restore(source io.ReadCloser) error {
@@ -109,7 +120,7 @@ func (f *fsm) Restore(source io.ReadCloser) error {
 	f.machine.Replace(stored.GetContents())
 	servers := map[string]bool{}
 	maps.Copy(servers, stored.GetServers())
-	f.advance(stored.GetIndex(), servers)
+	f.advance(stored.GetIndex(), stored.GetDigest(), servers)
 	return nil
 }
 

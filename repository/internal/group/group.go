@@ -27,6 +27,8 @@ type Machine interface {
 	Apply(command *peerv1.Command) *peerv1.Verdict
 	// Offer serves a change that is not known to be committed.
 	Offer(change *peerv1.Change) *peerv1.Verdict
+	// Vet is the leader's own look at a change that another repository proposes. It returns nil, or a refusal.
+	Vet(ctx context.Context, change *peerv1.Change) *peerv1.Verdict
 	// Replace discards what is committed in favour of contents.
 	Replace(contents *peerv1.Contents)
 	Committed() *peerv1.Contents
@@ -71,6 +73,7 @@ type Group struct {
 
 	changing sync.Mutex // Held while the seat or the voters change, and never while mu is.
 	closed   bool
+	borrowed time.Time // When it last took in the records of a better group that has no leader.
 
 	mu         sync.Mutex
 	seat       *diskv1.Seat // Replaced, never changed.

@@ -3,7 +3,6 @@ package group
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"os"
@@ -11,7 +10,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hashicorp/raft"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/clusq/clusq/internal/name"
@@ -22,10 +20,7 @@ import (
 	"github.com/clusq/clusq/repository/internal/remote"
 )
 
-const (
-	roundInterval = time.Second
-	absorbTimeout = 10 * time.Second
-)
+const roundInterval = time.Second
 
 // keep works in rounds: it meets everyone, then takes one step toward a single group.
 // Rounds come quickly after news, and slow down when there is none.
@@ -63,18 +58,6 @@ func (g *Group) keep(ctx context.Context) {
 	}
 }
 
-// beats reports whether a stays when it meets b.
-func beats(a, b *peerv1.Group) bool {
-	if a == nil || b == nil {
-		return a != nil
-	}
-	return cmp.Or(cmp.Compare(a.GetGeneration(), b.GetGeneration()), cmp.Compare(b.GetFoundedUnixNanos(), a.GetFoundedUnixNanos()), cmp.Compare(b.GetId(), a.GetId())) > 0
-}
-
-func newGroup(generation uint64) *peerv1.Group {
-	return &peerv1.Group{Id: rand.Text(), Generation: generation, FoundedUnixNanos: time.Now().UnixNano()}
-}
-
 // step returns an error only if the disk has failed.
 func (g *Group) step(ctx context.Context, found round, caughtUp uint64) (problem string, err error) {
 	seat, s := g.current()
@@ -98,9 +81,13 @@ func (g *Group) step(ctx context.Context, found round, caughtUp uint64) (problem
 		_, err := s.apply(ctx, absorb(seat.GetInherited()))
 		handedOn = err == nil
 	} else if s.leads() {
+		if diverged(s, found) {
+			g.config.Log.Error("the full repositories have committed different entries, so the raft files of one have gone back in time; the group starts again, and takes in what each of them knows")
+			return "", g.refound()
+		}
 		problem = g.lead(ctx, s, caughtUp)
 	}
-	return problem, g.tidy(seat, s, handedOn)
+	return cmp.Or(g.coexist(ctx, s, found), problem), g.tidy(seat, s, handedOn)
 }
 
 // seek finds a repository its first group. It founds one only when it is sure that there is none.
@@ -132,65 +119,6 @@ func RecoverCommand(cluster string) string {
 	return fmt.Sprintf("RESET CLUSTER(%s) ACTION(RECOVER)", name.Quote(cluster))
 }
 
-func absorb(contents *peerv1.Contents) *peerv1.Command {
-	return &peerv1.Command{Kind: &peerv1.Command_Absorb{Absorb: contents}}
-}
-
-// legacy is all that this repository knows. It takes the end of the log as committed,
-// since nobody may be left to say that it was.
-func (g *Group) legacy() *peerv1.Contents {
-	seat, s := g.current()
-	all := ledger.New(g.config.Cluster)
-	var applied uint64
-	if s != nil {
-		applied = s.fsm.applied()
-	}
-	all.Apply(absorb(g.config.Machine.Served()))
-	all.Apply(absorb(seat.GetInherited()))
-	if s != nil {
-		_ = s.log.each(applied, func(entry *raft.Log) { all.Apply(commandOf(entry)) }) // The log may be cut meanwhile.
-	}
-	return all.Contents()
-}
-
-// dissolve leaves this group for a better one, once that has committed what this one knew.
-func (g *Group) dissolve(ctx context.Context, leader meeting) (problem string, err error) {
-	ctx, cancel := context.WithTimeout(ctx, absorbTimeout)
-	defer cancel()
-	winner, legacy := leader.GetCallee(), g.legacy()
-	request := &peerv1.ProposeRequest{Cluster: g.config.Cluster, GroupId: winner.GetGroup().GetId(), Command: absorb(legacy)}
-	if _, err := remote.Call(ctx, g.config.Pool, leader.address, peerv1.RepositoryServiceClient.Propose, request); err != nil {
-		return fmt.Sprintf("this full repository cannot merge with the group of %s yet: %s", winner.GetName(), g.config.Pool.Explain(err)), nil
-	}
-	g.config.Log.Info("merging with a group of full repositories that was founded apart", "leader", winner.GetName())
-	if g.retiring.Load() {
-		return "", g.retire()
-	}
-	return "", g.takeSeat(&diskv1.Seat{Group: winner.GetGroup(), Inherited: legacy})
-}
-
-// Recover starts a new group with this repository alone, and all that it knows.
-// The new group beats the old, so any survivor of that joins it.
-func (g *Group) Recover() error {
-	g.changing.Lock()
-	defer g.changing.Unlock()
-	if g.Retired() || g.closed {
-		return errors.New("the full repository has stopped")
-	}
-	g.mu.Lock()
-	generation := max(1, g.seat.GetGroup().GetGeneration())
-	for _, a := range g.book {
-		generation = max(generation, a.peer.GetGroup().GetGeneration())
-	}
-	g.mu.Unlock()
-	g.config.Log.Warn("an administrator starts the group of full repositories again, with this one alone")
-	err := g.takeSeat(&diskv1.Seat{Group: newGroup(generation + 1), Founder: true, Inherited: g.legacy()})
-	if err != nil {
-		g.config.Fatal(err)
-	}
-	return err
-}
-
 // dispensable reports whether the group loses nothing if this repository goes.
 func (g *Group) dispensable(s *server, found round) bool {
 	if s == nil || s.raft.LastIndex() == 0 {
@@ -198,7 +126,8 @@ func (g *Group) dispensable(s *server, found round) bool {
 	}
 	if s.leads() {
 		claim, _ := g.config.Machine.Claim(g.config.QMID)
-		return claim == "" && len(s.configuration()) == 1 && len(g.config.Machine.Repositories()) == 0
+		return claim == "" && len(s.configuration()) == 1 &&
+			!slices.ContainsFunc(g.config.Machine.Served().GetOwners(), func(owner *peerv1.Change) bool { return ledger.Active(owner.GetMember()) })
 	}
 	return slices.ContainsFunc(found.meetings, func(m meeting) bool {
 		return m.GetCallee().GetLeader() && m.GetCallee().GetGroup().GetId() == s.group.GetId() &&

@@ -93,6 +93,11 @@ func (g *Group) ProposeAsLeader(ctx context.Context, request *peerv1.ProposeRequ
 	if err != nil {
 		return nil, err
 	}
+	if change := request.GetCommand().GetPublish(); change != nil {
+		if refusal := g.config.Machine.Vet(ctx, change); refusal != nil {
+			return &peerv1.ProposeResponse{Verdict: refusal}, nil
+		}
+	}
 	return s.apply(ctx, request.GetCommand())
 }
 

@@ -16,15 +16,19 @@ func (g *Group) self() *peerv1.Peer {
 	seat, s := g.current()
 	self := &peerv1.Peer{Qmid: g.config.QMID, Name: g.config.Name, ServerId: seat.GetServerId(), Addresses: g.config.Addresses(), Group: seat.GetGroup()}
 	if s != nil {
-		self.Applied, self.Leader = s.fsm.applied(), s.leads() && !refilling(seat)
+		self.Applied, self.Digest = s.fsm.fingerprint()
+		self.Leader = s.leads() && !refilling(seat)
 	}
 	return self
 }
 
 // Meet answers another full repository.
-func (g *Group) Meet(caller *peerv1.Peer) *peerv1.MeetResponse {
-	g.note(caller)
+func (g *Group) Meet(request *peerv1.MeetRequest) *peerv1.MeetResponse {
+	g.note(request.GetCaller())
 	response := &peerv1.MeetResponse{Callee: g.self()}
+	if request.GetWantContents() {
+		response.Contents = g.config.Machine.Served()
+	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	response.Others = g.book.addresses()

@@ -22,6 +22,16 @@ func NewLayers(cluster string) *Layers {
 // Provisional returns the QMIDs whose served records are not committed.
 func (l *Layers) Provisional() []string { return slices.Sorted(maps.Keys(l.provisional)) }
 
+// Undecided returns the served removals and readmissions that the group lacks, as after its log was lost.
+func (l *Layers) Undecided() (decisions []*peerv1.Removal) {
+	for qmid, decision := range l.Served.removals {
+		if decision.GetVersion() > l.Committed.Removal(qmid).GetVersion() {
+			decisions = append(decisions, decision)
+		}
+	}
+	return decisions
+}
+
 // ProvisionalCount is the length of Provisional.
 func (l *Layers) ProvisionalCount() int { return len(l.provisional) }
 
@@ -77,12 +87,11 @@ func (l *Layers) follow(committed Touch) (touches []Touch) {
 	if decision := l.Committed.Removal(qmid); decision != nil {
 		touches = l.Served.decide(decision)
 	}
-	if l.Served.Removal(qmid).GetRemoved() {
-		delete(l.provisional, qmid)
-		return touches
-	}
 	owner, served := l.Committed.Owner(qmid), l.Served.Member(qmid)
-	if owner == nil || Compare(served.GetVersion(), owner.Member.GetVersion()) > 0 {
+	if served == nil {
+		delete(l.provisional, qmid)
+	}
+	if owner == nil || l.Served.Buried(qmid, owner.Member.GetVersion()) || Compare(served.GetVersion(), owner.Member.GetVersion()) > 0 {
 		return touches
 	}
 	delete(l.provisional, qmid)

@@ -7,6 +7,8 @@ import (
 	"maps"
 	"slices"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/clusq/clusq/internal/conname"
 	"github.com/clusq/clusq/internal/name"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
@@ -81,6 +83,8 @@ func (l *Ledger) publish(change *peerv1.Change) (*peerv1.Verdict, []Touch) {
 	case l.removals[member.GetQmid()].GetRemoved():
 		return Refusal(nil, "%s was removed from cluster %s; to let it back, run RESET CLUSTER(%s) QMID('%s') ACTION(READMIT) on a full repository",
 			member.GetName(), l.cluster, name.Quote(l.cluster), member.GetQmid()), nil
+	case l.Buried(member.GetQmid(), member.GetVersion()):
+		return &peerv1.Verdict{Kind: peerv1.Verdict_KIND_SUPERSEDED, Held: l.removals[member.GetQmid()].GetFloor()}, nil
 	case held != nil && held.GetRun() != member.GetRun() && held.GetVersion().GetIncarnation() >= member.GetVersion().GetIncarnation():
 		return &peerv1.Verdict{Kind: peerv1.Verdict_KIND_SUPERSEDED, Held: held.GetVersion()}, nil
 	case held != nil && Compare(held.GetVersion(), member.GetVersion()) >= 0:
@@ -90,10 +94,26 @@ func (l *Ledger) publish(change *peerv1.Change) (*peerv1.Verdict, []Touch) {
 	case held == nil && len(l.owners) >= maxOwners:
 		return Refusal(nil, "cluster %s has had %d members, the most allowed; start another cluster", l.cluster, maxOwners), nil
 	}
-	if refusal := l.checkClaims(member, held); refusal != nil {
+	refusal := l.checkClaims(member, held)
+	switch {
+	case refusal == nil:
+		return verdict(peerv1.Verdict_KIND_COMMITTED), []Touch{l.Put(change)}
+	case refusal.GetHeld() == nil:
 		return refusal, nil
 	}
-	return verdict(peerv1.Verdict_KIND_COMMITTED), []Touch{l.Put(change)}
+	// A member goes on without the channels that it cannot have, so that its other changes are not held up.
+	rest := proto.CloneOf(member)
+	rest.Receivers = slices.DeleteFunc(rest.Receivers, func(r *peerv1.Receiver) bool { return len(l.others(member, l.byChannel[r.GetChannel()])) > 0 })
+	if len(rest.GetReceivers()) == 0 {
+		rest.Receivers = held.GetReceivers()
+	}
+	return refusal, []Touch{l.Put(&peerv1.Change{Member: rest, Base: change.GetBase(), Queues: change.GetQueues(), DeletedQueues: change.GetDeletedQueues()})}
+}
+
+// Buried reports whether a version of an owner's records has gone with its removal.
+func (l *Ledger) Buried(qmid string, version *peerv1.Version) bool {
+	decision := l.removals[qmid]
+	return decision.GetRemoved() || decision.GetFloor() != nil && Compare(version, decision.GetFloor()) <= 0
 }
 
 func (l *Ledger) checkClaims(member, held *peerv1.Member) *peerv1.Verdict {
@@ -128,8 +148,11 @@ func (l *Ledger) decide(decision *peerv1.Removal) []Touch {
 	if decision.GetVersion() < held.GetVersion() || decision.GetVersion() == held.GetVersion() && (held.GetRemoved() || !decision.GetRemoved()) {
 		return nil
 	}
-	l.removals[qmid] = decision
-	if decision.GetRemoved() {
+	decision = proto.CloneOf(decision)
+	if Compare(held.GetFloor(), decision.GetFloor()) > 0 {
+		decision.Floor = held.GetFloor()
+	}
+	if l.removals[qmid] = decision; l.Buried(qmid, l.Member(qmid).GetVersion()) {
 		return []Touch{l.Delete(qmid)}
 	}
 	return []Touch{{QMID: qmid, Before: l.Member(qmid), After: l.Member(qmid)}}

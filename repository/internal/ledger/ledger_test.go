@@ -34,7 +34,7 @@ func publish(change *peerv1.Change) *peerv1.Command {
 }
 
 func decide(qmid string, version uint64, removed bool) *peerv1.Command {
-	return &peerv1.Command{Kind: &peerv1.Command_Decide{Decide: &peerv1.Removal{Qmid: qmid, Version: version, Removed: removed}}}
+	return &peerv1.Command{Kind: &peerv1.Command_Decide{Decide: &peerv1.Removal{Qmid: qmid, Version: version, Removed: removed, Floor: &peerv1.Version{Incarnation: 1, Counter: version}}}}
 }
 
 func hosts(l *Ledger, queue string) []string { return slices.Sorted(l.Holders(QueueName(queue))) }
@@ -68,6 +68,7 @@ func TestTheRules(t *testing.T) {
 		{"the removed member", publish(whole("A2", 2, 1, "Q")), refused, nil},
 		{"a readmission", decide("A2", 2, false), committed, nil},
 		{"the removal again", decide("A2", 1, true), committed, nil},
+		{"a copy from before its removal", publish(whole("A2", 1, 1, "Q")), peerv1.Verdict_KIND_SUPERSEDED, nil},
 		{"the readmitted member", publish(whole("A2", 2, 1, "Q")), committed, []string{"A2"}},
 		{"an unknown command", &peerv1.Command{}, refused, []string{"A2"}},
 	} {

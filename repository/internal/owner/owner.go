@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -58,6 +59,7 @@ type Owner struct {
 	work    wake.Bell
 	decided wake.Broadcast
 	refusal trouble.Note
+	isCopy  atomic.Bool
 
 	mu      sync.Mutex
 	state   State
@@ -98,9 +100,13 @@ func (o *Owner) resend() {
 func (o *Owner) counter() uint64 { return o.records.Member.GetVersion().GetCounter() }
 
 func (o *Owner) setVersion(counter uint64) {
+	o.renumber(counter)
+	o.work.Ring()
+}
+
+func (o *Owner) renumber(counter uint64) {
 	o.records.Member = proto.CloneOf(o.records.Member)
 	o.records.Member.Version = &peerv1.Version{Incarnation: o.state.Incarnation, Counter: counter}
-	o.work.Ring()
 }
 
 // Set replaces the member's record, which it takes over, and all the queues unless that is nil.
@@ -189,6 +195,9 @@ func (o *Owner) State() State {
 	return o.state
 }
 
+// IsCopy reports whether the cluster has found another process with this QMID.
+func (o *Owner) IsCopy() bool { return o.isCopy.Load() }
+
 // Refusal is why the records were last refused, or "".
 func (o *Owner) Refusal() string { return o.refusal.Text() }
 
@@ -203,7 +212,7 @@ func (o *Owner) Settled() bool {
 func (o *Owner) Tried() bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	return ledger.Compare(o.tried, o.records.Member.GetVersion()) >= 0
+	return ledger.Compare(o.tried, o.records.Member.GetVersion()) >= 0 || o.IsCopy()
 }
 
 // Await returns the outcome of the first attempt to send the current records, or Unsent if ctx ends first.
@@ -212,7 +221,7 @@ func (o *Owner) Await(ctx context.Context) (outcome Outcome) {
 	o.decided.Await(ctx, func() bool {
 		o.mu.Lock()
 		defer o.mu.Unlock()
-		if ledger.Compare(o.tried, wanted) < 0 {
+		if ledger.Compare(o.tried, wanted) < 0 && !o.IsCopy() {
 			return false
 		}
 		outcome = o.outcome

@@ -20,16 +20,16 @@ const (
 	maxRetryPause  = 2 * time.Second
 )
 
-// Run publishes until ctx ends.
+// Run publishes until ctx ends. A copy gives up for good, or it would take over whenever the original restarts.
 func (o *Owner) Run(ctx context.Context) {
 	var backoff wake.Backoff
-	for ctx.Err() == nil {
+	for ctx.Err() == nil && !o.IsCopy() {
 		if o.Settled() {
 			backoff.Reset()
 			o.work.Wait(ctx, time.Hour)
 			continue
 		}
-		if o.attempt(ctx) != Committed {
+		if o.attempt(ctx) != Committed && !o.IsCopy() {
 			o.work.Wait(ctx, backoff.Next(maxRetryPause))
 		}
 	}
@@ -65,6 +65,10 @@ func (o *Owner) attempt(ctx context.Context) Outcome {
 		}
 		return o.send(ctx, address)
 	}) {
+		if reply.Response.verdict.GetCopy() {
+			outcome, best = Refused, reply.Response
+			break
+		}
 		if got := outcomes[reply.Response.verdict.GetKind()]; got > outcome {
 			outcome, best = got, reply.Response
 		}
@@ -111,7 +115,7 @@ func (o *Owner) mustRepeat(address string, got receipt) bool {
 	switch kind := got.verdict.GetKind(); {
 	case kind == peerv1.Verdict_KIND_SUPERSEDED:
 		if above := got.verdict.GetHeld().GetIncarnation(); above >= o.state.Incarnation {
-			o.config.Log.Warn("the cluster holds later records of this queue manager, as it would after a restore; they are replaced by what it has now")
+			o.config.Log.Info("the cluster knows of later records of this queue manager, as after a restore or a readmission; what it has now replaces them")
 			o.reincarnate(above)
 		}
 		return true
@@ -135,7 +139,13 @@ func (o *Owner) record(outcome Outcome, got receipt, targets []string) {
 		o.refusal.Set(o.config.Log, got.verdict.GetRefusal())
 		if o.state.Exclusion = ""; got.verdict.GetHeld() == nil {
 			o.state.Exclusion = got.verdict.GetRefusal()
+		} else {
+			o.renumber(o.counter() + 1) // The rest of this version was taken, so only a new one is looked at again.
+			if got.version.GetCounter() == o.counter()-1 {
+				o.tried = o.records.Member.GetVersion()
+			}
 		}
+		o.isCopy.Store(got.verdict.GetCopy())
 	}
 	if outcome == Committed {
 		if o.refusal.Clear() || o.committedAt.IsZero() {

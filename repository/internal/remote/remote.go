@@ -2,6 +2,7 @@
 package remote
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net"
@@ -36,8 +37,8 @@ type Network interface {
 	Explain(err error) string
 }
 
-// Identify asks who is at an address, on a connection of its own.
-func Identify(ctx context.Context, network Network, address string) (*peerv1.IdentifyResponse, error) {
+// Identify asks who is at an address, on a connection of its own. request may be nil.
+func Identify(ctx context.Context, network Network, address string, request *peerv1.IdentifyRequest) (*peerv1.IdentifyResponse, error) {
 	ctx, cancel := context.WithTimeout(ctx, AnswerTimeout)
 	defer cancel()
 	conn, err := network.Dial(ctx, address)
@@ -45,7 +46,7 @@ func Identify(ctx context.Context, network Network, address string) (*peerv1.Ide
 		return nil, err
 	}
 	defer func() { _ = conn.Close() }()
-	return peerv1.NewRepositoryServiceClient(conn).Identify(ctx, &peerv1.IdentifyRequest{})
+	return peerv1.NewRepositoryServiceClient(conn).Identify(ctx, cmp.Or(request, &peerv1.IdentifyRequest{}))
 }
 
 // Pool shares connections among calls, and closes those that are idle or have failed.

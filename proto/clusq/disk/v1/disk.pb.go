@@ -887,6 +887,7 @@ type RaftSnapshot struct {
 	Contents *v11.Contents          `protobuf:"bytes,2,opt,name=contents,proto3" json:"contents,omitempty"`
 	// Whether each server votes, by server id.
 	Servers       map[string]bool `protobuf:"bytes,3,rep,name=servers,proto3" json:"servers,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	Digest        uint32          `protobuf:"fixed32,4,opt,name=digest,proto3" json:"digest,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -940,6 +941,13 @@ func (x *RaftSnapshot) GetServers() map[string]bool {
 		return x.Servers
 	}
 	return nil
+}
+
+func (x *RaftSnapshot) GetDigest() uint32 {
+	if x != nil {
+		return x.Digest
+	}
+	return 0
 }
 
 var File_clusq_disk_v1_disk_proto protoreflect.FileDescriptor
@@ -1009,11 +1017,12 @@ const file_clusq_disk_v1_disk_proto_rawDesc = "" +
 	"\x05group\x18\x02 \x01(\v2\x14.clusq.peer.v1.GroupR\x05group\x12\x18\n" +
 	"\afounder\x18\x03 \x01(\bR\afounder\x12)\n" +
 	"\x05peers\x18\x04 \x03(\v2\x13.clusq.peer.v1.PeerR\x05peers\x125\n" +
-	"\tinherited\x18\x05 \x01(\v2\x17.clusq.peer.v1.ContentsR\tinherited\"\xd9\x01\n" +
+	"\tinherited\x18\x05 \x01(\v2\x17.clusq.peer.v1.ContentsR\tinherited\"\xf1\x01\n" +
 	"\fRaftSnapshot\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x123\n" +
 	"\bcontents\x18\x02 \x01(\v2\x17.clusq.peer.v1.ContentsR\bcontents\x12B\n" +
-	"\aservers\x18\x03 \x03(\v2(.clusq.disk.v1.RaftSnapshot.ServersEntryR\aservers\x1a:\n" +
+	"\aservers\x18\x03 \x03(\v2(.clusq.disk.v1.RaftSnapshot.ServersEntryR\aservers\x12\x16\n" +
+	"\x06digest\x18\x04 \x01(\aR\x06digest\x1a:\n" +
 	"\fServersEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\bR\x05value:\x028\x01B3Z1github.com/clusq/clusq/proto/clusq/disk/v1;diskv1b\x06proto3"

@@ -383,8 +383,10 @@ type Removal struct {
 	Qmid  string                 `protobuf:"bytes,1,opt,name=qmid,proto3" json:"qmid,omitempty"`
 	Name  string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
 	// Rises with each removal and readmission, so that groups can merge.
-	Version       uint64 `protobuf:"varint,3,opt,name=version,proto3" json:"version,omitempty"`
-	Removed       bool   `protobuf:"varint,4,opt,name=removed,proto3" json:"removed,omitempty"`
+	Version uint64 `protobuf:"varint,3,opt,name=version,proto3" json:"version,omitempty"`
+	Removed bool   `protobuf:"varint,4,opt,name=removed,proto3" json:"removed,omitempty"`
+	// The member's last version before a removal. No copy up to it is taken again, even after a readmission.
+	Floor         *Version `protobuf:"bytes,5,opt,name=floor,proto3" json:"floor,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -445,6 +447,13 @@ func (x *Removal) GetRemoved() bool {
 		return x.Removed
 	}
 	return false
+}
+
+func (x *Removal) GetFloor() *Version {
+	if x != nil {
+		return x.Floor
+	}
+	return nil
 }
 
 // Contents is everything that a raft group has committed.
@@ -695,12 +704,13 @@ const file_clusq_peer_v1_records_proto_rawDesc = "" +
 	"\x06member\x18\x01 \x01(\v2\x15.clusq.peer.v1.MemberR\x06member\x12*\n" +
 	"\x04base\x18\x02 \x01(\v2\x16.clusq.peer.v1.VersionR\x04base\x12,\n" +
 	"\x06queues\x18\x03 \x03(\v2\x14.clusq.peer.v1.QueueR\x06queues\x12%\n" +
-	"\x0edeleted_queues\x18\x04 \x03(\tR\rdeletedQueues\"e\n" +
+	"\x0edeleted_queues\x18\x04 \x03(\tR\rdeletedQueues\"\x93\x01\n" +
 	"\aRemoval\x12\x12\n" +
 	"\x04qmid\x18\x01 \x01(\tR\x04qmid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x18\n" +
 	"\aversion\x18\x03 \x01(\x04R\aversion\x12\x18\n" +
-	"\aremoved\x18\x04 \x01(\bR\aremoved\"m\n" +
+	"\aremoved\x18\x04 \x01(\bR\aremoved\x12,\n" +
+	"\x05floor\x18\x05 \x01(\v2\x16.clusq.peer.v1.VersionR\x05floor\"m\n" +
 	"\bContents\x12-\n" +
 	"\x06owners\x18\x01 \x03(\v2\x15.clusq.peer.v1.ChangeR\x06owners\x122\n" +
 	"\bremovals\x18\x02 \x03(\v2\x16.clusq.peer.v1.RemovalR\bremovals\"\xa9\x01\n" +
@@ -749,16 +759,17 @@ var file_clusq_peer_v1_records_proto_depIdxs = []int32{
 	1,  // 4: clusq.peer.v1.Change.member:type_name -> clusq.peer.v1.Member
 	0,  // 5: clusq.peer.v1.Change.base:type_name -> clusq.peer.v1.Version
 	3,  // 6: clusq.peer.v1.Change.queues:type_name -> clusq.peer.v1.Queue
-	4,  // 7: clusq.peer.v1.Contents.owners:type_name -> clusq.peer.v1.Change
-	5,  // 8: clusq.peer.v1.Contents.removals:type_name -> clusq.peer.v1.Removal
-	4,  // 9: clusq.peer.v1.Command.publish:type_name -> clusq.peer.v1.Change
-	6,  // 10: clusq.peer.v1.Command.absorb:type_name -> clusq.peer.v1.Contents
-	5,  // 11: clusq.peer.v1.Command.decide:type_name -> clusq.peer.v1.Removal
-	12, // [12:12] is the sub-list for method output_type
-	12, // [12:12] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	0,  // 7: clusq.peer.v1.Removal.floor:type_name -> clusq.peer.v1.Version
+	4,  // 8: clusq.peer.v1.Contents.owners:type_name -> clusq.peer.v1.Change
+	5,  // 9: clusq.peer.v1.Contents.removals:type_name -> clusq.peer.v1.Removal
+	4,  // 10: clusq.peer.v1.Command.publish:type_name -> clusq.peer.v1.Change
+	6,  // 11: clusq.peer.v1.Command.absorb:type_name -> clusq.peer.v1.Contents
+	5,  // 12: clusq.peer.v1.Command.decide:type_name -> clusq.peer.v1.Removal
+	13, // [13:13] is the sub-list for method output_type
+	13, // [13:13] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_clusq_peer_v1_records_proto_init() }

@@ -132,7 +132,10 @@ func (Name_Kind) EnumDescriptor() ([]byte, []int) {
 }
 
 type IdentifyRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The caller's own name and QMID, if it wants to know what concerns it.
+	Name          string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Qmid          string `protobuf:"bytes,2,opt,name=qmid,proto3" json:"qmid,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -167,14 +170,32 @@ func (*IdentifyRequest) Descriptor() ([]byte, []int) {
 	return file_clusq_peer_v1_repository_proto_rawDescGZIP(), []int{0}
 }
 
+func (x *IdentifyRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *IdentifyRequest) GetQmid() string {
+	if x != nil {
+		return x.Qmid
+	}
+	return ""
+}
+
 type IdentifyResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	Qmid          string                 `protobuf:"bytes,2,opt,name=qmid,proto3" json:"qmid,omitempty"`
-	Run           string                 `protobuf:"bytes,3,opt,name=run,proto3" json:"run,omitempty"`
-	Roles         []*Role                `protobuf:"bytes,4,rep,name=roles,proto3" json:"roles,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Qmid  string                 `protobuf:"bytes,2,opt,name=qmid,proto3" json:"qmid,omitempty"`
+	Run   string                 `protobuf:"bytes,3,opt,name=run,proto3" json:"run,omitempty"`
+	Roles []*Role                `protobuf:"bytes,4,rep,name=roles,proto3" json:"roles,omitempty"`
+	// Messages wait here for the caller.
+	HasMessages bool `protobuf:"varint,5,opt,name=has_messages,json=hasMessages,proto3" json:"has_messages,omitempty"`
+	// Where its full repositories last heard that the caller's QMID is.
+	CallerAddresses []string `protobuf:"bytes,6,rep,name=caller_addresses,json=callerAddresses,proto3" json:"caller_addresses,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *IdentifyResponse) Reset() {
@@ -231,6 +252,20 @@ func (x *IdentifyResponse) GetRun() string {
 func (x *IdentifyResponse) GetRoles() []*Role {
 	if x != nil {
 		return x.Roles
+	}
+	return nil
+}
+
+func (x *IdentifyResponse) GetHasMessages() bool {
+	if x != nil {
+		return x.HasMessages
+	}
+	return false
+}
+
+func (x *IdentifyResponse) GetCallerAddresses() []string {
+	if x != nil {
+		return x.CallerAddresses
 	}
 	return nil
 }
@@ -417,7 +452,9 @@ type Verdict struct {
 	// With KIND_REFUSED, present if the owner stays a member under its earlier records.
 	Held *Version `protobuf:"bytes,2,opt,name=held,proto3" json:"held,omitempty"`
 	// With KIND_REFUSED, the cause and the cure.
-	Refusal       string `protobuf:"bytes,3,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	Refusal string `protobuf:"bytes,3,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	// With KIND_REFUSED: another process has this QMID, so this one must not try again.
+	Copy          bool `protobuf:"varint,4,opt,name=copy,proto3" json:"copy,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -471,6 +508,13 @@ func (x *Verdict) GetRefusal() string {
 		return x.Refusal
 	}
 	return ""
+}
+
+func (x *Verdict) GetCopy() bool {
+	if x != nil {
+		return x.Copy
+	}
+	return false
 }
 
 type SubscribeRequest struct {
@@ -1052,8 +1096,10 @@ type Peer struct {
 	// Absent until it has founded or joined one.
 	Group *Group `protobuf:"bytes,5,opt,name=group,proto3" json:"group,omitempty"`
 	// The last raft index that it has applied.
-	Applied       uint64 `protobuf:"varint,6,opt,name=applied,proto3" json:"applied,omitempty"`
-	Leader        bool   `protobuf:"varint,7,opt,name=leader,proto3" json:"leader,omitempty"`
+	Applied uint64 `protobuf:"varint,6,opt,name=applied,proto3" json:"applied,omitempty"`
+	Leader  bool   `protobuf:"varint,7,opt,name=leader,proto3" json:"leader,omitempty"`
+	// A checksum of the entries up to applied. Within a group, equal indexes must have equal digests.
+	Digest        uint32 `protobuf:"fixed32,8,opt,name=digest,proto3" json:"digest,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1137,10 +1183,18 @@ func (x *Peer) GetLeader() bool {
 	return false
 }
 
+func (x *Peer) GetDigest() uint32 {
+	if x != nil {
+		return x.Digest
+	}
+	return 0
+}
+
 type MeetRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Cluster       string                 `protobuf:"bytes,1,opt,name=cluster,proto3" json:"cluster,omitempty"`
 	Caller        *Peer                  `protobuf:"bytes,2,opt,name=caller,proto3" json:"caller,omitempty"`
+	WantContents  bool                   `protobuf:"varint,3,opt,name=want_contents,json=wantContents,proto3" json:"want_contents,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1189,6 +1243,13 @@ func (x *MeetRequest) GetCaller() *Peer {
 	return nil
 }
 
+func (x *MeetRequest) GetWantContents() bool {
+	if x != nil {
+		return x.WantContents
+	}
+	return false
+}
+
 type MeetResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Absent if it holds no full repository for the cluster.
@@ -1196,7 +1257,9 @@ type MeetResponse struct {
 	// Addresses of the full repositories that it knows.
 	Others []string `protobuf:"bytes,2,rep,name=others,proto3" json:"others,omitempty"`
 	// The server ids in the callee's committed configuration.
-	Servers       []string `protobuf:"bytes,3,rep,name=servers,proto3" json:"servers,omitempty"`
+	Servers []string `protobuf:"bytes,3,rep,name=servers,proto3" json:"servers,omitempty"`
+	// All that it serves, if that was asked for.
+	Contents      *Contents `protobuf:"bytes,4,opt,name=contents,proto3" json:"contents,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1248,6 +1311,13 @@ func (x *MeetResponse) GetOthers() []string {
 func (x *MeetResponse) GetServers() []string {
 	if x != nil {
 		return x.Servers
+	}
+	return nil
+}
+
+func (x *MeetResponse) GetContents() *Contents {
+	if x != nil {
+		return x.Contents
 	}
 	return nil
 }
@@ -1464,13 +1534,17 @@ var File_clusq_peer_v1_repository_proto protoreflect.FileDescriptor
 
 const file_clusq_peer_v1_repository_proto_rawDesc = "" +
 	"\n" +
-	"\x1eclusq/peer/v1/repository.proto\x12\rclusq.peer.v1\x1a\x1bclusq/peer/v1/records.proto\"\x11\n" +
-	"\x0fIdentifyRequest\"w\n" +
+	"\x1eclusq/peer/v1/repository.proto\x12\rclusq.peer.v1\x1a\x1bclusq/peer/v1/records.proto\"9\n" +
+	"\x0fIdentifyRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04qmid\x18\x02 \x01(\tR\x04qmid\"\xc5\x01\n" +
 	"\x10IdentifyResponse\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04qmid\x18\x02 \x01(\tR\x04qmid\x12\x10\n" +
 	"\x03run\x18\x03 \x01(\tR\x03run\x12)\n" +
-	"\x05roles\x18\x04 \x03(\v2\x13.clusq.peer.v1.RoleR\x05roles\"\xa1\x01\n" +
+	"\x05roles\x18\x04 \x03(\v2\x13.clusq.peer.v1.RoleR\x05roles\x12!\n" +
+	"\fhas_messages\x18\x05 \x01(\bR\vhasMessages\x12)\n" +
+	"\x10caller_addresses\x18\x06 \x03(\tR\x0fcallerAddresses\"\xa1\x01\n" +
 	"\x04Role\x12\x18\n" +
 	"\acluster\x18\x01 \x01(\tR\acluster\x12'\n" +
 	"\x0ffull_repository\x18\x02 \x01(\bR\x0efullRepository\x12\x16\n" +
@@ -1481,11 +1555,12 @@ const file_clusq_peer_v1_repository_proto_rawDesc = "" +
 	"\acluster\x18\x01 \x01(\tR\acluster\x12-\n" +
 	"\x06change\x18\x02 \x01(\v2\x15.clusq.peer.v1.ChangeR\x06change\"C\n" +
 	"\x0fPublishResponse\x120\n" +
-	"\averdict\x18\x01 \x01(\v2\x16.clusq.peer.v1.VerdictR\averdict\"\x85\x02\n" +
+	"\averdict\x18\x01 \x01(\v2\x16.clusq.peer.v1.VerdictR\averdict\"\x99\x02\n" +
 	"\aVerdict\x12/\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x1b.clusq.peer.v1.Verdict.KindR\x04kind\x12*\n" +
 	"\x04held\x18\x02 \x01(\v2\x16.clusq.peer.v1.VersionR\x04held\x12\x18\n" +
-	"\arefusal\x18\x03 \x01(\tR\arefusal\"\x82\x01\n" +
+	"\arefusal\x18\x03 \x01(\tR\arefusal\x12\x12\n" +
+	"\x04copy\x18\x04 \x01(\bR\x04copy\"\x82\x01\n" +
 	"\x04Kind\x12\x14\n" +
 	"\x10KIND_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0eKIND_COMMITTED\x10\x01\x12\x14\n" +
@@ -1543,7 +1618,7 @@ const file_clusq_peer_v1_repository_proto_rawDesc = "" +
 	"\x06quorum\x18\x05 \x01(\bR\x06quorum\x12/\n" +
 	"\x13provisional_records\x18\x06 \x01(\rR\x12provisionalRecords\x12 \n" +
 	"\vunreachable\x18\a \x01(\tR\vunreachable\x124\n" +
-	"\tcommitted\x18\b \x01(\v2\x16.clusq.peer.v1.VersionR\tcommitted\"\xc7\x01\n" +
+	"\tcommitted\x18\b \x01(\v2\x16.clusq.peer.v1.VersionR\tcommitted\"\xdf\x01\n" +
 	"\x04Peer\x12\x12\n" +
 	"\x04qmid\x18\x01 \x01(\tR\x04qmid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x1b\n" +
@@ -1551,14 +1626,17 @@ const file_clusq_peer_v1_repository_proto_rawDesc = "" +
 	"\taddresses\x18\x04 \x03(\tR\taddresses\x12*\n" +
 	"\x05group\x18\x05 \x01(\v2\x14.clusq.peer.v1.GroupR\x05group\x12\x18\n" +
 	"\aapplied\x18\x06 \x01(\x04R\aapplied\x12\x16\n" +
-	"\x06leader\x18\a \x01(\bR\x06leader\"T\n" +
+	"\x06leader\x18\a \x01(\bR\x06leader\x12\x16\n" +
+	"\x06digest\x18\b \x01(\aR\x06digest\"y\n" +
 	"\vMeetRequest\x12\x18\n" +
 	"\acluster\x18\x01 \x01(\tR\acluster\x12+\n" +
-	"\x06caller\x18\x02 \x01(\v2\x13.clusq.peer.v1.PeerR\x06caller\"m\n" +
+	"\x06caller\x18\x02 \x01(\v2\x13.clusq.peer.v1.PeerR\x06caller\x12#\n" +
+	"\rwant_contents\x18\x03 \x01(\bR\fwantContents\"\xa2\x01\n" +
 	"\fMeetResponse\x12+\n" +
 	"\x06callee\x18\x01 \x01(\v2\x13.clusq.peer.v1.PeerR\x06callee\x12\x16\n" +
 	"\x06others\x18\x02 \x03(\tR\x06others\x12\x18\n" +
-	"\aservers\x18\x03 \x03(\tR\aservers\"w\n" +
+	"\aservers\x18\x03 \x03(\tR\aservers\x123\n" +
+	"\bcontents\x18\x04 \x01(\v2\x17.clusq.peer.v1.ContentsR\bcontents\"w\n" +
 	"\x0eProposeRequest\x12\x18\n" +
 	"\acluster\x18\x01 \x01(\tR\acluster\x12\x19\n" +
 	"\bgroup_id\x18\x02 \x01(\tR\agroupId\x120\n" +
@@ -1623,7 +1701,8 @@ var file_clusq_peer_v1_repository_proto_goTypes = []any{
 	(*Member)(nil),            // 26: clusq.peer.v1.Member
 	(*Queue)(nil),             // 27: clusq.peer.v1.Queue
 	(*Group)(nil),             // 28: clusq.peer.v1.Group
-	(*Command)(nil),           // 29: clusq.peer.v1.Command
+	(*Contents)(nil),          // 29: clusq.peer.v1.Contents
+	(*Command)(nil),           // 30: clusq.peer.v1.Command
 }
 var file_clusq_peer_v1_repository_proto_depIdxs = []int32{
 	4,  // 0: clusq.peer.v1.IdentifyResponse.roles:type_name -> clusq.peer.v1.Role
@@ -1647,26 +1726,27 @@ var file_clusq_peer_v1_repository_proto_depIdxs = []int32{
 	28, // 18: clusq.peer.v1.Peer.group:type_name -> clusq.peer.v1.Group
 	16, // 19: clusq.peer.v1.MeetRequest.caller:type_name -> clusq.peer.v1.Peer
 	16, // 20: clusq.peer.v1.MeetResponse.callee:type_name -> clusq.peer.v1.Peer
-	29, // 21: clusq.peer.v1.ProposeRequest.command:type_name -> clusq.peer.v1.Command
-	7,  // 22: clusq.peer.v1.ProposeResponse.verdict:type_name -> clusq.peer.v1.Verdict
-	25, // 23: clusq.peer.v1.Attach.CachedEntry.value:type_name -> clusq.peer.v1.Version
-	2,  // 24: clusq.peer.v1.RepositoryService.Identify:input_type -> clusq.peer.v1.IdentifyRequest
-	5,  // 25: clusq.peer.v1.RepositoryService.Publish:input_type -> clusq.peer.v1.PublishRequest
-	8,  // 26: clusq.peer.v1.RepositoryService.Subscribe:input_type -> clusq.peer.v1.SubscribeRequest
-	17, // 27: clusq.peer.v1.RepositoryService.Meet:input_type -> clusq.peer.v1.MeetRequest
-	19, // 28: clusq.peer.v1.RepositoryService.Propose:input_type -> clusq.peer.v1.ProposeRequest
-	21, // 29: clusq.peer.v1.RepositoryService.ReadIndex:input_type -> clusq.peer.v1.ReadIndexRequest
-	3,  // 30: clusq.peer.v1.RepositoryService.Identify:output_type -> clusq.peer.v1.IdentifyResponse
-	6,  // 31: clusq.peer.v1.RepositoryService.Publish:output_type -> clusq.peer.v1.PublishResponse
-	12, // 32: clusq.peer.v1.RepositoryService.Subscribe:output_type -> clusq.peer.v1.SubscribeResponse
-	18, // 33: clusq.peer.v1.RepositoryService.Meet:output_type -> clusq.peer.v1.MeetResponse
-	20, // 34: clusq.peer.v1.RepositoryService.Propose:output_type -> clusq.peer.v1.ProposeResponse
-	22, // 35: clusq.peer.v1.RepositoryService.ReadIndex:output_type -> clusq.peer.v1.ReadIndexResponse
-	30, // [30:36] is the sub-list for method output_type
-	24, // [24:30] is the sub-list for method input_type
-	24, // [24:24] is the sub-list for extension type_name
-	24, // [24:24] is the sub-list for extension extendee
-	0,  // [0:24] is the sub-list for field type_name
+	29, // 21: clusq.peer.v1.MeetResponse.contents:type_name -> clusq.peer.v1.Contents
+	30, // 22: clusq.peer.v1.ProposeRequest.command:type_name -> clusq.peer.v1.Command
+	7,  // 23: clusq.peer.v1.ProposeResponse.verdict:type_name -> clusq.peer.v1.Verdict
+	25, // 24: clusq.peer.v1.Attach.CachedEntry.value:type_name -> clusq.peer.v1.Version
+	2,  // 25: clusq.peer.v1.RepositoryService.Identify:input_type -> clusq.peer.v1.IdentifyRequest
+	5,  // 26: clusq.peer.v1.RepositoryService.Publish:input_type -> clusq.peer.v1.PublishRequest
+	8,  // 27: clusq.peer.v1.RepositoryService.Subscribe:input_type -> clusq.peer.v1.SubscribeRequest
+	17, // 28: clusq.peer.v1.RepositoryService.Meet:input_type -> clusq.peer.v1.MeetRequest
+	19, // 29: clusq.peer.v1.RepositoryService.Propose:input_type -> clusq.peer.v1.ProposeRequest
+	21, // 30: clusq.peer.v1.RepositoryService.ReadIndex:input_type -> clusq.peer.v1.ReadIndexRequest
+	3,  // 31: clusq.peer.v1.RepositoryService.Identify:output_type -> clusq.peer.v1.IdentifyResponse
+	6,  // 32: clusq.peer.v1.RepositoryService.Publish:output_type -> clusq.peer.v1.PublishResponse
+	12, // 33: clusq.peer.v1.RepositoryService.Subscribe:output_type -> clusq.peer.v1.SubscribeResponse
+	18, // 34: clusq.peer.v1.RepositoryService.Meet:output_type -> clusq.peer.v1.MeetResponse
+	20, // 35: clusq.peer.v1.RepositoryService.Propose:output_type -> clusq.peer.v1.ProposeResponse
+	22, // 36: clusq.peer.v1.RepositoryService.ReadIndex:output_type -> clusq.peer.v1.ReadIndexResponse
+	31, // [31:37] is the sub-list for method output_type
+	25, // [25:31] is the sub-list for method input_type
+	25, // [25:25] is the sub-list for extension type_name
+	25, // [25:25] is the sub-list for extension extendee
+	0,  // [0:25] is the sub-list for field type_name
 }
 
 func init() { file_clusq_peer_v1_repository_proto_init() }
