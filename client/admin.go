@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -11,13 +12,15 @@ import (
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
-func (c *Conn) admin() clusqv1.AdminServiceClient { return clusqv1.NewAdminServiceClient(c.grpc) }
+func (c *Conn) admin() clusqv1.AdminServiceClient {
+	return clusqv1.NewAdminServiceClient(c.link.Load().grpc)
+}
 
 func (c *Conn) callFailed(ctx context.Context) error {
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
-	return c.broken()
+	return unknownOutcome(c.link.Load().broken())
 }
 
 // each visits the parts of a streamed result. opening is the error with which the stream was opened.
@@ -56,6 +59,23 @@ func (c *Conn) Status(ctx context.Context) (*clusqv1.StatusResponse, error) {
 		return nil, c.callFailed(ctx)
 	}
 	return status, nil
+}
+
+// Backup writes a backup of the running queue manager, as of one moment. It is whole only if this returns nil.
+func (c *Conn) Backup(ctx context.Context, to io.Writer) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	var writing error
+	stream, err := c.admin().Backup(ctx, &clusqv1.BackupRequest{})
+	err = each(ctx, c, stream, err, func(part *clusqv1.BackupResponse) {
+		if writing == nil {
+			_, writing = to.Write(part.GetData())
+		}
+		if writing != nil {
+			cancel()
+		}
+	})
+	return cmp.Or(writing, err)
 }
 
 // LeaveOptions says how a queue manager leaves a cluster.

@@ -20,21 +20,31 @@ import (
 type bench struct {
 	t    *testing.T
 	node *node.Node
+	data string
 	conn *client.Conn
 }
 
 // start gives a queue manager with the queue Q.
 func start(t *testing.T, commands ...string) bench {
 	t.Parallel()
-	b := bench{t: t, node: check.Must(node.Start(t.Context(), node.Config{Name: "A", Data: t.TempDir(), Listen: "127.0.0.1:0", Log: slog.New(slog.DiscardHandler)}))(t)}
-	t.Cleanup(func() { check.OK(t, b.node.Close()) })
+	b := bench{t: t, data: t.TempDir()}
+	b.restart()
 	b.conn = b.dial()
 	b.run(append([]string{"DEFINE QLOCAL(Q) MAXDEPTH(100000)"}, commands...)...)
 	return b
 }
 
+func (b *bench) restart() {
+	if b.node != nil {
+		check.OK(b.t, b.node.Close())
+	}
+	n := check.Must(node.Start(b.t.Context(), node.Config{Name: "A", Data: b.data, Listen: "127.0.0.1:0", Log: slog.New(slog.DiscardHandler)}))(b.t)
+	b.t.Cleanup(func() { check.OK(b.t, n.Close()) })
+	b.node = n
+}
+
 func (b bench) dial() *client.Conn {
-	conn := check.Must(client.Dial(b.t.Context(), b.node.Address()))(b.t)
+	conn := check.Must(client.Dialer{Reconnect: client.NoReconnect}.Dial(b.t.Context(), b.node.Address()))(b.t)
 	b.t.Cleanup(func() { _ = conn.Close() })
 	return conn
 }
@@ -58,7 +68,7 @@ func (b bench) put(bodies ...string) {
 }
 
 func (b bench) reader(conn *client.Conn) *client.Reader {
-	return check.Must(conn.OpenReader(b.t.Context(), "Q"))(b.t)
+	return check.Must(conn.OpenReader(b.t.Context(), "Q", client.ReaderOptions{}))(b.t)
 }
 
 func (b bench) get(reader *client.Reader, unit *client.Unit, limit int) (bodies []string) {

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 
@@ -14,7 +15,13 @@ type Reason int32
 
 // The reasons that programs most often act on. Any other can be written as Reason(n).
 const (
-	// ErrConnectionBroken leaves the outcome of a put or a commit unknown. Every other reason means that it did not happen.
+	// ErrOutcomeUnknown matches, whatever their own reason, the only failures after which a put or a commit may have happened.
+	ErrOutcomeUnknown = Reason(clusqv1.Reason_REASON_CALL_INTERRUPTED)
+
+	ErrBackedOut           = Reason(clusqv1.Reason_REASON_BACKED_OUT)
+	ErrInUse               = Reason(clusqv1.Reason_REASON_OBJECT_IN_USE)
+	ErrReconnectFailed     = Reason(clusqv1.Reason_REASON_RECONNECT_FAILED)
+	ErrStopped             = Reason(clusqv1.Reason_REASON_CONNECTION_QUIESCING) // By STOP CONN or STOP CHANNEL.
 	ErrConnectionBroken    = Reason(clusqv1.Reason_REASON_CONNECTION_BROKEN)
 	ErrNoMessage           = Reason(clusqv1.Reason_REASON_NO_MSG_AVAILABLE)
 	ErrPutInhibited        = Reason(clusqv1.Reason_REASON_PUT_INHIBITED)
@@ -45,6 +52,8 @@ type Error struct {
 	Reason Reason
 	// Cause says what went wrong and, where there is one, the cure.
 	Cause string
+
+	unknown bool
 }
 
 func (e *Error) Error() string { return e.Reason.Error() + ": " + e.Cause }
@@ -52,13 +61,32 @@ func (e *Error) Error() string { return e.Reason.Error() + ": " + e.Cause }
 // Unwrap returns the reason.
 func (e *Error) Unwrap() error { return e.Reason }
 
+// Is matches ErrOutcomeUnknown on a call that may have been carried out.
+func (e *Error) Is(target error) bool { return e.unknown && target == ErrOutcomeUnknown }
+
+func reasonOf(err error) Reason {
+	reason, _ := errors.AsType[Reason](err)
+	return reason
+}
+
+func causeOf(err error) string {
+	if failure, is := errors.AsType[*Error](err); is {
+		return failure.Cause
+	}
+	return err.Error()
+}
+
+func unknownOutcome(cause error) error {
+	return &Error{reasonOf(cause), causeOf(cause) + "; the call may or may not have been carried out", true}
+}
+
 func errorf(reason clusqv1.Reason, format string, args ...any) error {
-	return &Error{Reason(reason), fmt.Sprintf(format, args...)}
+	return &Error{Reason: Reason(reason), Cause: fmt.Sprintf(format, args...)}
 }
 
 func errorOf(failure *clusqv1.Failure) error {
 	if failure == nil {
 		return nil
 	}
-	return &Error{Reason(failure.GetReason()), failure.GetCause()}
+	return &Error{Reason: Reason(failure.GetReason()), Cause: failure.GetCause()}
 }

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"crypto/rand"
 	"encoding/hex"
 	"time"
 	"unicode/utf8"
@@ -12,6 +13,12 @@ import (
 
 // ID identifies a message, a correlation or a group. The zero value is none.
 type ID [24]byte
+
+// NewID returns a random id.
+func NewID() (id ID) {
+	_, _ = rand.Read(id[:]) // It never fails.
+	return id
+}
 
 // ParseID reads 48 hexadecimal digits, or else takes up to 24 bytes of text as they are.
 func ParseID(text string) (id ID, err error) {
@@ -51,14 +58,34 @@ const (
 	NonPersistent
 )
 
-// Property is a typed value that travels beside the body.
-type Property struct{ text string }
+// ReportData says how much of a message's body a report on it carries.
+type ReportData int
 
-// TextProperty makes a property that is a string.
-func TextProperty(text string) Property { return Property{text} }
+// The zero value asks for no report.
+const (
+	WithoutData = ReportData(clusqv1.ReportData_REPORT_DATA_NONE)
+	WithStart   = ReportData(clusqv1.ReportData_REPORT_DATA_START) // The first 100 bytes.
+	WithAllData = ReportData(clusqv1.ReportData_REPORT_DATA_ALL)
+)
 
-// String returns the value as text.
-func (p Property) String() string { return p.text }
+// Reports says which reports go to a message's reply-to queue. A report's CorrelationID is the message's ID.
+type Reports struct {
+	// Arrival is sent when it reaches its queue, Delivery when a get of it commits,
+	// Expiry when it is discarded, and Exception when it is dead-lettered.
+	Arrival, Delivery, Expiry, Exception ReportData
+	// PassCorrelationID gives reports the message's CorrelationID instead.
+	PassCorrelationID bool
+}
+
+// Feedback says what a report reports: one of these, or the Reason of an exception.
+type Feedback int32
+
+// IBM MQ's feedback codes. It is 0 on a message that is no report.
+const (
+	Expired   Feedback = 258
+	Arrived   Feedback = 259
+	Delivered Feedback = 260
+)
 
 // Message is a body with its descriptor.
 type Message struct {
@@ -73,11 +100,20 @@ type Message struct {
 	// ReplyToManager, if a put leaves it empty, becomes the queue manager that takes the put.
 	ReplyToQueue, ReplyToManager string
 	Properties                   map[string]Property
+	// Format says what the body is, such as MQSTR, in at most 8 characters.
+	Format string
+	// Sequence is the message's place in its group, from 1.
+	Sequence    uint32
+	LastInGroup bool
+	Reports     Reports
+	Feedback    Feedback
 
 	// The queue manager sets the rest, whatever a put says.
 
-	PutTime       time.Time
-	OriginManager string
+	PutTime                          time.Time
+	OriginManager, OriginApplication string
+	// BackoutCount is how often a get of it has been backed out.
+	BackoutCount int
 	// DeadLetter is set on a message that could not be delivered.
 	DeadLetter *DeadLetter
 }
@@ -116,6 +152,13 @@ func (m *Message) wire() (*clusqv1.Message, error) {
 	w := &clusqv1.Message{
 		Body: m.Body, Id: m.ID.wire(), CorrelationId: m.CorrelationID.wire(), GroupId: m.GroupID.wire(),
 		LifetimeMillis: m.Lifetime.Milliseconds(), ReplyToQueue: m.ReplyToQueue, ReplyToQueueManager: m.ReplyToManager,
+		Format: m.Format, Sequence: m.Sequence, LastInGroup: m.LastInGroup, Feedback: uint32(m.Feedback),
+	}
+	if r := m.Reports; r != (Reports{}) {
+		w.Reports = &clusqv1.Reports{
+			Arrival: clusqv1.ReportData(r.Arrival), Delivery: clusqv1.ReportData(r.Delivery), Expiry: clusqv1.ReportData(r.Expiry),
+			Exception: clusqv1.ReportData(r.Exception), PassCorrelationId: r.PassCorrelationID,
+		}
 	}
 	if m.Lifetime != 0 && w.GetLifetimeMillis() == 0 { // Rounding must not make it immortal.
 		w.LifetimeMillis = int64(m.Lifetime / m.Lifetime.Abs())
@@ -133,15 +176,15 @@ func (m *Message) wire() (*clusqv1.Message, error) {
 		w.Properties = map[string]*clusqv1.Property{}
 	}
 	for key, property := range m.Properties {
-		if err := checkText(clusqv1.Reason_REASON_MD_ERROR, key, property.text); err != nil {
+		if err := checkText(clusqv1.Reason_REASON_MD_ERROR, key, property.wire().GetText()); err != nil {
 			return nil, err
 		}
-		w.Properties[key] = &clusqv1.Property{Value: &clusqv1.Property_Text{Text: property.text}}
+		w.Properties[key] = property.wire()
 	}
-	if len(m.Body) > MaxBodyBytes || sizeOf(w)+len(m.ReplyToQueue)+len(m.ReplyToManager) > maxFrameBytes-frameBytes {
+	if len(m.Body) > MaxBodyBytes || sizeOf(w)+len(m.ReplyToQueue)+len(m.ReplyToManager)+len(m.Format) > maxFrameBytes-frameBytes {
 		return nil, errorf(clusqv1.Reason_REASON_MSG_TOO_BIG_FOR_Q_MGR, "the message is too big: no queue manager takes a body over %d bytes; send less", MaxBodyBytes)
 	}
-	return w, checkText(clusqv1.Reason_REASON_MD_ERROR, m.ReplyToQueue, m.ReplyToManager)
+	return w, checkText(clusqv1.Reason_REASON_MD_ERROR, m.ReplyToQueue, m.ReplyToManager, m.Format)
 }
 
 func messageOf(w *clusqv1.Message) Message {
@@ -149,8 +192,11 @@ func messageOf(w *clusqv1.Message) Message {
 		Body: w.GetBody(), ID: idOf(w.GetId()), CorrelationID: idOf(w.GetCorrelationId()), GroupID: idOf(w.GetGroupId()),
 		Priority: new(int(w.GetPriority())), Persistence: NonPersistent, Lifetime: time.Duration(w.GetLifetimeMillis()) * time.Millisecond,
 		ReplyToQueue: w.GetReplyToQueue(), ReplyToManager: w.GetReplyToQueueManager(),
-		PutTime: time.Unix(0, w.GetPutUnixNanos()), OriginManager: w.GetOriginQueueManager(),
+		PutTime: time.Unix(0, w.GetPutUnixNanos()), OriginManager: w.GetOriginQueueManager(), OriginApplication: w.GetOriginApplication(),
+		Format: w.GetFormat(), Sequence: w.GetSequence(), LastInGroup: w.GetLastInGroup(), Feedback: Feedback(w.GetFeedback()), BackoutCount: int(w.GetBackoutCount()),
 	}
+	r := w.GetReports()
+	m.Reports = Reports{ReportData(r.GetArrival()), ReportData(r.GetDelivery()), ReportData(r.GetExpiry()), ReportData(r.GetException()), r.GetPassCorrelationId()}
 	if w.GetPersistent() {
 		m.Persistence = Persistent
 	}
@@ -158,7 +204,7 @@ func messageOf(w *clusqv1.Message) Message {
 		m.Properties = map[string]Property{}
 	}
 	for key, property := range w.GetProperties() {
-		m.Properties[key] = TextProperty(property.GetText())
+		m.Properties[key] = propertyOf(property)
 	}
 	if dead := w.GetDeadLetter(); dead != nil {
 		m.DeadLetter = &DeadLetter{Reason(dead.GetReason()), dead.GetQueue(), dead.GetQueueManager(), time.Unix(0, dead.GetUnixNanos())}

@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"sync"
+	"time"
 
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
@@ -15,7 +16,7 @@ const (
 	frameBytes = 256 << 10
 )
 
-// pipeline sends calls in order, many to a frame, without waiting for their answers.
+// pipeline sends calls in order, many to a frame, without waiting for their answers. It outlives each link.
 type pipeline struct {
 	work chan struct{}
 
@@ -23,23 +24,33 @@ type pipeline struct {
 	lastID     uint64
 	unsent     []*future
 	unanswered map[uint64]*future
+	durable    []*future // The puts and commits that are not settled, oldest first.
 	bytes      int
 	room       chan struct{} // Closed when answers come, if anyone waits for that.
 	err        error         // Why it has ended.
+	sessionState
 }
 
 // future is a call that has been started.
 type future struct {
-	id     uint64
-	call   *clusqv1.Call // Until it is sent.
-	bytes  int
-	done   chan struct{}
-	answer *clusqv1.Answer
-	err    error
+	id        uint64
+	call      *clusqv1.Call // Until it is answered.
+	bytes     int
+	deadline  time.Time // Of a get's wait.
+	cancelled bool
+	// inDoubt is true from its sending until its answer, of a call that would outlive its session.
+	inDoubt bool
+	done    chan struct{}
+	answer  *clusqv1.Answer
+	err     error
+}
+
+func isDurable(call *clusqv1.Call) bool {
+	return call.GetCommit() != nil || call.GetPut() != nil && call.GetPut().GetUnit() == 0
 }
 
 func newPipeline() *pipeline {
-	return &pipeline{work: make(chan struct{}, 1), unanswered: map[uint64]*future{}}
+	return &pipeline{work: make(chan struct{}, 1), unanswered: map[uint64]*future{}, sessionState: newSessionState()}
 }
 
 func (f *future) wait(ctx context.Context) (*clusqv1.Answer, error) {
@@ -59,6 +70,9 @@ func (f *future) wait(ctx context.Context) (*clusqv1.Answer, error) {
 // start fails only if the call will never be sent.
 func (p *pipeline) start(ctx context.Context, call *clusqv1.Call) (*future, error) {
 	f := &future{call: call, bytes: sizeOf(call.GetPut().GetMessage()), done: make(chan struct{})}
+	if get := call.GetGet(); get != nil {
+		f.deadline = time.Now().Add(time.Duration(get.GetWaitMillis()) * time.Millisecond)
+	}
 	for ctx.Err() == nil {
 		room, err := p.enqueue(f)
 		if room == nil {
@@ -87,91 +101,102 @@ func (p *pipeline) enqueue(f *future) (room <-chan struct{}, err error) {
 	}
 	p.lastID++
 	f.id, f.call.Id = p.lastID, p.lastID
-	p.unanswered[f.id], p.unsent = f, append(p.unsent, f)
-	p.bytes += f.bytes
+	p.unanswered[f.id] = f
+	if p.bytes += f.bytes; isDurable(f.call) {
+		p.durable = append(p.durable, f)
+	}
+	p.queue(f)
+	return nil, nil
+}
+
+// queue answers a call itself if a reconnection has decided it.
+func (p *pipeline) queue(f *future) {
+	if decided, err := p.decide(f.call); decided {
+		p.finish(f, nil, err)
+		return
+	}
+	p.unsent = append(p.unsent, f)
 	select {
 	case p.work <- struct{}{}:
 	default:
 	}
-	return nil, nil
 }
 
-func (p *pipeline) nextFrame() (calls []*clusqv1.Call) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	size := 0
-	for _, f := range p.unsent {
-		if size += f.bytes; size > frameBytes && len(calls) > 0 {
-			break
-		}
-		calls, f.call = append(calls, f.call), nil
-	}
-	p.unsent = p.unsent[len(calls):]
-	return calls
-}
-
-func (p *pipeline) send(stream clusqv1.QueueService_SessionClient) {
-	for {
-		for calls := p.nextFrame(); len(calls) > 0; calls = p.nextFrame() {
-			if stream.Send(&clusqv1.SessionRequest{Calls: calls}) != nil {
-				return // Recv fails too.
-			}
-		}
-		select {
-		case <-p.work:
-		case <-stream.Context().Done():
-			return
-		}
-	}
-}
-
-// receive returns why the session has ended: the queue manager's own word, or else broken.
-func (p *pipeline) receive(stream clusqv1.QueueService_SessionClient, broken error) error {
-	for {
-		frame, err := stream.Recv()
-		if err != nil {
-			return broken
-		}
-		if err := p.settle(frame.GetAnswers()); err != nil {
-			return err
-		}
-	}
-}
-
-func (p *pipeline) settle(answers []*clusqv1.Answer) error {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	defer p.makeRoom()
-	for _, answer := range answers {
-		f := p.unanswered[answer.GetId()]
-		if f == nil {
-			if answer.GetId() == 0 && answer.GetFailure() != nil {
-				return errorOf(answer.GetFailure())
-			}
-			continue
-		}
-		delete(p.unanswered, f.id)
-		p.bytes -= f.bytes
-		f.answer, f.err = answer, errorOf(answer.GetFailure())
-		close(f.done)
-	}
-	return nil
-}
-
-func (p *pipeline) makeRoom() {
+func (p *pipeline) finish(f *future, answer *clusqv1.Answer, err error) {
+	delete(p.unanswered, f.id)
+	p.bytes -= f.bytes
+	p.learn(f.call, answer, err)
+	f.call, f.answer, f.err, f.inDoubt = nil, answer, err, false
+	close(f.done)
 	if p.room != nil {
 		close(p.room)
 		p.room = nil
 	}
 }
 
+func (p *pipeline) nextFrame() *clusqv1.SessionRequest {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	frame, size, taken := &clusqv1.SessionRequest{Settled: p.lastID}, 0, 0
+	for _, f := range p.unsent {
+		if size += f.bytes; size > frameBytes && len(frame.GetCalls()) > 0 {
+			break
+		}
+		if taken++; f.call != nil {
+			frame.Calls, f.inDoubt = append(frame.Calls, f.call), isDurable(f.call)
+		}
+	}
+	p.unsent = p.unsent[taken:]
+	for len(p.durable) > 0 && p.durable[0].call == nil {
+		p.durable = p.durable[1:]
+	}
+	if len(p.durable) > 0 {
+		frame.Settled = p.durable[0].id - 1
+	}
+	return frame
+}
+
+// send ends its side of the stream once closing is closed, so that the queue manager can forget this client.
+func (p *pipeline) send(stream clusqv1.QueueService_SessionClient, closing <-chan struct{}) {
+	for {
+		for frame := p.nextFrame(); len(frame.GetCalls()) > 0; frame = p.nextFrame() {
+			if stream.Send(frame) != nil {
+				return // Recv fails too.
+			}
+		}
+		select {
+		case <-p.work:
+		case <-closing:
+			_ = stream.Send(p.nextFrame())
+			_ = stream.CloseSend()
+			return
+		case <-stream.Context().Done():
+			return
+		}
+	}
+}
+
+// settle returns the queue manager's word, if that ends the session.
+func (p *pipeline) settle(answers []*clusqv1.Answer) error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, answer := range answers {
+		if f := p.unanswered[answer.GetId()]; f != nil {
+			p.finish(f, answer, errorOf(answer.GetFailure()))
+		} else if answer.GetId() == 0 && answer.GetFailure() != nil {
+			p.farewell = true
+			return errorOf(answer.GetFailure())
+		}
+	}
+	return nil
+}
+
 func (p *pipeline) end(err error) {
+	p.abandon(err)
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, f := range p.unanswered {
-		f.err = err
-		close(f.done)
+		p.finish(f, nil, err)
 	}
-	p.err, p.unanswered, p.unsent = err, nil, nil
-	p.makeRoom()
+	p.err, p.unsent, p.durable = err, nil, nil
 }

@@ -3,26 +3,52 @@ package client
 import (
 	"context"
 	"errors"
+	"iter"
 	"math"
 	"time"
 
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
-// GetOptions says how much to get, and how long to wait for it.
+// Sharing says whether others may have a queue open for input too.
+type Sharing int
+
+// The sharings.
+const (
+	SharingOfQueue = Sharing(clusqv1.Sharing_SHARING_UNSPECIFIED) // The queue's DEFSOPT.
+	Shared         = Sharing(clusqv1.Sharing_SHARING_SHARED)
+	Exclusive      = Sharing(clusqv1.Sharing_SHARING_EXCLUSIVE)
+)
+
+// ReaderOptions says how a queue is opened for input. The zero value suits most uses.
+type ReaderOptions struct {
+	Sharing Sharing
+	// DynamicName names the queue that opening a model queue makes. An asterisk
+	// at its end is replaced by something unique. The default is "AMQ.*".
+	DynamicName string
+}
+
+// Selector chooses the messages that have each of its ids that is not zero.
+type Selector struct{ ID, CorrelationID, GroupID ID }
+
+// GetOptions says what to get, and how long to wait for it.
 type GetOptions struct {
 	// Max is the most messages to return; 0 counts as 1. Fewer may come although more are there.
 	Max int
-	// Wait is how long the queue may stay empty before the call fails with ErrNoMessage.
-	Wait time.Duration
+	// Wait is how long there may be no such message before the call fails with ErrNoMessage.
+	Wait   time.Duration
+	Select Selector
 }
 
+// Forever is the GetOptions.Wait that lasts until the context ends.
+const Forever = 100 * 365 * 24 * time.Hour
+
 // Reader is a local queue opened for input.
-type Reader struct{ handle handle }
+type Reader struct{ handle }
 
 // OpenReader opens a queue of the connected queue manager.
-func (c *Conn) OpenReader(ctx context.Context, queue string) (*Reader, error) {
-	h, err := c.open(ctx, &clusqv1.Open{Queue: queue, Input: true})
+func (c *Conn) OpenReader(ctx context.Context, queue string, options ReaderOptions) (*Reader, error) {
+	h, err := c.open(ctx, &clusqv1.Open{Queue: queue, Input: true, Sharing: clusqv1.Sharing(options.Sharing), DynamicName: options.DynamicName})
 	if err != nil {
 		return nil, err
 	}
@@ -31,19 +57,78 @@ func (c *Conn) OpenReader(ctx context.Context, queue string) (*Reader, error) {
 
 // Get takes messages into a unit of work. They leave the queue only when that commits.
 func (r *Reader) Get(ctx context.Context, unit *Unit, options GetOptions) ([]Message, error) {
-	if unit == nil || unit.conn != r.handle.conn {
-		return nil, errorf(clusqv1.Reason_REASON_OPTIONS_ERROR, "a get needs a unit of work of the same connection; make one with Begin")
+	get, started := r.request(options), &Pending{}
+	if err := unit.join(ctx, r.conn, &get.Unit, &clusqv1.Call{Kind: &clusqv1.Call_Get{Get: get}}, started); err != nil {
+		return nil, err
 	}
-	return r.handle.get(ctx, unit.number, options)
+	return r.await(ctx, started.future)
 }
 
-// Close leaves what has been got in its units of work.
-func (r *Reader) Close(ctx context.Context) error { return r.handle.close(ctx) }
+// Batch is messages in a unit of work of their own, to which puts can be added.
+type Batch struct {
+	*Unit
+	Messages []Message
+}
+
+// Consume yields batches as messages arrive, and fetches the next while the loop's body runs;
+// so a slow consumer holds at most two. A batch that the body has not committed is backed
+// out. It ends after an error, or once there has been no message for options.Wait.
+func (r *Reader) Consume(ctx context.Context, options GetOptions) iter.Seq2[Batch, error] {
+	return func(yield func(Batch, error) bool) {
+		for more := true; more; {
+			var err error
+			if more, err = r.stream(ctx, options, yield); err != nil && !errors.Is(err, ErrNoMessage) {
+				yield(Batch{}, err)
+			}
+		}
+	}
+}
+
+// stream runs until a batch is not committed. What was fetched ahead then goes back too, or it would overtake that one.
+func (r *Reader) stream(ctx context.Context, options GetOptions, yield func(Batch, error) bool) (more bool, err error) {
+	fetching, stop := context.WithCancel(ctx)
+	next := r.fetch(fetching, options)
+	batch := Batch{Unit: r.conn.Begin()}
+	// If a backout fails, the connection's end has done it.
+	defer func() {
+		stop()
+		ahead, _ := next()
+		_ = ahead.backout(context.WithoutCancel(ctx), true)
+		_ = batch.Backout(context.WithoutCancel(ctx))
+	}()
+	for more = true; more && batch.isEmpty(); more = yield(batch, nil) {
+		if batch, err = next(); err != nil {
+			return false, err
+		}
+		next = r.fetch(fetching, options)
+	}
+	return more, nil
+}
+
+func (u *Unit) isEmpty() bool {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	return u.number == 0
+}
+
+// fetch starts a get in a new unit. The function that it returns waits for it, and may be called again.
+func (r *Reader) fetch(ctx context.Context, options GetOptions) func() (Batch, error) {
+	var err error
+	batch, done := Batch{Unit: r.conn.Begin()}, make(chan struct{})
+	go func() {
+		defer close(done)
+		batch.Messages, err = r.Get(ctx, batch.Unit, options)
+	}()
+	return func() (Batch, error) {
+		<-done
+		return batch, err
+	}
+}
 
 // Browser is a local queue opened to look at its messages.
-type Browser struct{ handle handle }
+type Browser struct{ handle }
 
-// OpenBrowser opens a queue of the connected queue manager.
+// OpenBrowser opens a queue of the connected queue manager. After a reconnection it starts from the front again.
 func (c *Conn) OpenBrowser(ctx context.Context, queue string) (*Browser, error) {
 	h, err := c.open(ctx, &clusqv1.Open{Queue: queue, Browse: true})
 	if err != nil {
@@ -52,27 +137,28 @@ func (c *Conn) OpenBrowser(ctx context.Context, queue string) (*Browser, error) 
 	return &Browser{h}, nil
 }
 
-// Next returns messages that this browser has not yet seen, and leaves them on the queue.
+// Next returns messages that this browser has not yet passed, and leaves them on the queue.
 func (b *Browser) Next(ctx context.Context, options GetOptions) ([]Message, error) {
-	return b.handle.get(ctx, 0, options)
-}
-
-// Close ends the browsing.
-func (b *Browser) Close(ctx context.Context) error { return b.handle.close(ctx) }
-
-// get waits for the answer even after ctx has ended. Otherwise a unit of work could hold
-// messages that the application never saw, and a commit would lose them.
-func (h handle) get(ctx context.Context, unit uint64, options GetOptions) ([]Message, error) {
-	get := &clusqv1.Get{Handle: h.number, Unit: unit, MaxMessages: uint32(min(max(options.Max, 0), math.MaxInt32)), WaitMillis: options.Wait.Milliseconds()}
-	f, err := h.conn.calls.start(ctx, &clusqv1.Call{Kind: &clusqv1.Call_Get{Get: get}})
+	f, err := b.conn.calls.start(ctx, &clusqv1.Call{Kind: &clusqv1.Call_Get{Get: b.request(options)}})
 	if err != nil {
 		return nil, err
 	}
-	patient := context.WithoutCancel(ctx)
-	defer context.AfterFunc(ctx, func() {
-		_, _ = h.conn.calls.start(patient, &clusqv1.Call{Kind: &clusqv1.Call_Cancel{Cancel: &clusqv1.Cancel{Call: f.id}}}) // If this fails, so has the get.
-	})()
-	answer, err := f.wait(patient)
+	return b.await(ctx, f)
+}
+
+func (h handle) request(options GetOptions) *clusqv1.Get {
+	s := options.Select
+	return &clusqv1.Get{
+		Handle: h.number, MaxMessages: uint32(min(max(options.Max, 0), math.MaxInt32)), WaitMillis: min(options.Wait, Forever).Milliseconds(),
+		Selector: &clusqv1.Selector{MessageId: s.ID.wire(), CorrelationId: s.CorrelationID.wire(), GroupId: s.GroupID.wire()},
+	}
+}
+
+// await waits for the answer even after ctx has ended. Otherwise a unit of work could hold
+// messages that the application never saw, and a commit would lose them.
+func (h handle) await(ctx context.Context, f *future) ([]Message, error) {
+	defer context.AfterFunc(ctx, func() { h.conn.calls.cancel(f) })()
+	answer, err := f.wait(context.WithoutCancel(ctx))
 	if errors.Is(err, ErrNoMessage) && ctx.Err() != nil {
 		return nil, ctx.Err()
 	}
@@ -81,42 +167,4 @@ func (h handle) get(ctx context.Context, unit uint64, options GetOptions) ([]Mes
 		messages = append(messages, messageOf(wire))
 	}
 	return messages, err
-}
-
-// Unit is a unit of work: gets that take effect together or not at all. After Commit or
-// Backout it is empty, and can be used again. It is backed out if the connection ends.
-type Unit struct {
-	conn   *Conn
-	number uint64
-}
-
-// Begin returns an empty unit of work.
-func (c *Conn) Begin() *Unit { return &Unit{c, c.lastUnit.Add(1)} }
-
-// Commit removes the unit's messages from their queues for good.
-func (u *Unit) Commit(ctx context.Context) error {
-	wait, err := u.CommitAsync(ctx)
-	if err != nil {
-		return err
-	}
-	return wait(ctx)
-}
-
-// CommitAsync starts the commit, and returns a function that waits for it. The unit
-// can be used again at once, so that the next get need not wait for the disk.
-func (u *Unit) CommitAsync(ctx context.Context) (wait func(context.Context) error, err error) {
-	f, err := u.conn.calls.start(ctx, &clusqv1.Call{Kind: &clusqv1.Call_Commit{Commit: &clusqv1.Commit{Unit: u.number}}})
-	if err != nil {
-		return nil, err
-	}
-	return func(ctx context.Context) error {
-		_, err := f.wait(ctx)
-		return err
-	}, nil
-}
-
-// Backout returns the unit's messages to their places.
-func (u *Unit) Backout(ctx context.Context) error {
-	_, err := u.conn.call(ctx, &clusqv1.Call{Kind: &clusqv1.Call_Backout{Backout: &clusqv1.Backout{Unit: u.number}}})
-	return err
 }

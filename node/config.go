@@ -41,6 +41,10 @@ type Config struct {
 	NoChannels bool
 	// Insecure allows addresses other than loopback, although nobody is authenticated.
 	Insecure bool
+	// AllowExec lets SERVICE objects start programs.
+	AllowExec bool
+	// Standby waits for a data folder that another process has locked, and then takes over.
+	Standby bool
 	// WideArea slows gossip down to bear round trips of up to a second.
 	WideArea bool
 

@@ -41,12 +41,13 @@ func TestTheDescriptorCrossesAChannel(t *testing.T) {
 	host("Q", all[0])
 	sent := client.Message{
 		Body: []byte("x"), CorrelationID: client.ID{1}, GroupID: client.ID{2}, Priority: new(7), Persistence: client.NonPersistent, Lifetime: time.Hour,
-		ReplyToQueue: "REPLIES", Properties: map[string]client.Property{"colour": client.TextProperty("grün")},
+		ReplyToQueue: "REPLIES", Properties: map[string]client.Property{"colour": client.TextProperty("grün"), "n": client.IntProperty(-7), "x": client.FloatProperty(0.5), "ok": client.BoolProperty(false), "raw": client.BytesProperty([]byte{0xff})},
+		Format: "MQSTR", Sequence: 3, LastInGroup: true, Feedback: 70000, Reports: client.Reports{Expiry: client.WithStart},
 	}
 	writer := check.Must(all[1].conn.OpenWriter(t.Context(), "Q", client.WriterOptions{}))(t)
 	receipt := check.Must(writer.Put(t.Context(), sent))(t)
 	got := all[0].receive("Q", 1)[0]
-	sent.ID, sent.ReplyToManager, sent.OriginManager, sent.PutTime = receipt.ID, "S", "S", got.PutTime
+	sent.ID, sent.ReplyToManager, sent.OriginManager, sent.OriginApplication, sent.PutTime = receipt.ID, "S", "S", "lab", got.PutTime
 	check.Equal(t, "message", got, sent)
 }
 
@@ -91,7 +92,7 @@ func TestUnknownNamesAreExplained(t *testing.T) {
 	_, err := paris.tryPut(t.Context(), "Q", client.WriterOptions{Manager: "NOBODY"})
 	check.Fails(t, err, "2087 MQRC_UNKNOWN_REMOTE_Q_MGR: no queue manager NOBODY in cluster C")
 	paris.put("ORDERS", "x")
-	_, err = paris.conn.OpenReader(t.Context(), "ORDERS")
+	_, err = paris.conn.OpenReader(t.Context(), "ORDERS", client.ReaderOptions{})
 	check.Fails(t, err, "2085", "connect to R")
 }
 

@@ -223,7 +223,7 @@ func (m *member) awaitPut(queue, body string) {
 func (m *member) receive(queue string, count int) (messages []client.Message) {
 	m.t.Helper()
 	ctx := m.t.Context()
-	reader, unit := check.Must(m.conn.OpenReader(ctx, queue))(m.t), m.conn.Begin()
+	reader, unit := check.Must(m.conn.OpenReader(ctx, queue, client.ReaderOptions{}))(m.t), m.conn.Begin()
 	for len(messages) < count {
 		got, err := reader.Get(ctx, unit, client.GetOptions{Max: count - len(messages), Wait: check.Patience})
 		if err != nil {

@@ -145,7 +145,7 @@ func (m *member) tryStart() (err error) {
 		dialer: transport.Dialer{DialTCP: func(ctx context.Context, address string) (net.Conn, error) { return m.lab.dial(ctx, m, address) }},
 	})
 	if err == nil {
-		m.conn, err = client.Dial(m.t.Context(), m.node.Address())
+		m.conn, err = client.Dialer{Reconnect: client.NoReconnect, Application: "lab"}.Dial(m.t.Context(), m.node.Address())
 	}
 	return err
 }

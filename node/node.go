@@ -16,9 +16,6 @@ import (
 
 	"github.com/clusq/clusq/internal/admin"
 	"github.com/clusq/clusq/internal/command"
-	"github.com/clusq/clusq/internal/folder"
-	"github.com/clusq/clusq/internal/session"
-	"github.com/clusq/clusq/internal/store"
 	"github.com/clusq/clusq/internal/web"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/transport"
@@ -64,7 +61,7 @@ func (n *Node) start(ctx context.Context, config Config, seams seams) error {
 	if err != nil {
 		return err
 	}
-	data, err := folder.Open(config.Name, store.Options{FS: seams.disk, Dir: config.Data, Log: config.Log, Fatal: config.Fatal})
+	data, err := openFolder(ctx, &config, seams.disk)
 	if err != nil {
 		return err
 	}
@@ -88,24 +85,33 @@ func (n *Node) start(ctx context.Context, config Config, seams seams) error {
 		return err
 	}
 	n.address = p.local
-	sessions := session.NewService(p.catalog, p.queues, p.dispatcher())
 	processor := p.processor()
 	started := make(chan struct{})
-	defer close(started)
-	clusqv1.RegisterQueueServiceServer(port.ServicesAfter(started), sessions)
-	clusqv1.RegisterAdminServiceServer(port.ServicesAfter(started), &admin.Service{Processor: processor, Leaver: p.leaver()})
-	p.channels.Register(port.ServicesAfter(started))
-	port.Serve()
-	n.onClose(port.StopServing)
-	n.onClose(sessions.Drain)
+	n.serveGRPC(port, started, p, processor)
 	if httpListener != nil {
 		n.serveHTTP(httpListener, web.Handler(web.Config{Reporter: processor.Reporter, Ready: n.ready.Load, AnyHost: config.Insecure}), config.Log)
 	}
 	p.join()
-	p.scriptProblems.Store(new(startup.Apply(ctx, processor, config.Log)))
+	problems := startup.Apply(ctx, processor, config.Log)
+	stopUpkeep, err := p.upkeep.Start()
+	if close(started); err != nil {
+		return err
+	}
+	n.onClose(stopUpkeep)
+	n.onClose(p.services.StopAll) // First, so that they can still use their queues.
+	p.scriptProblems.Store(new(append(problems, p.services.StartAll()...)))
 	n.ready.Store(true)
 	config.Log.Info("the queue manager is ready", "name", config.Name, "qmid", data.QMID, "listen", port.Address(), "advertise", p.advertise, "http", n.httpAddress, "data", config.Data)
 	return nil
+}
+
+func (n *Node) serveGRPC(port *transport.Port, started <-chan struct{}, p *parts, processor *command.Processor) {
+	clusqv1.RegisterQueueServiceServer(port.ServicesAfter(started), p.sessions)
+	clusqv1.RegisterAdminServiceServer(port.ServicesAfter(started), &admin.Service{Processor: processor, Leaver: p.leaver(), Folder: p.data})
+	p.channels.Register(port.ServicesAfter(started))
+	port.Serve()
+	n.onClose(port.StopServing)
+	n.onClose(p.sessions.Drain)
 }
 
 func (n *Node) serveHTTP(listener net.Listener, handler http.Handler, log *slog.Logger) {

@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/channels"
@@ -16,10 +17,13 @@ import (
 	"github.com/clusq/clusq/internal/membership"
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/report"
+	"github.com/clusq/clusq/internal/service"
+	"github.com/clusq/clusq/internal/session"
 	"github.com/clusq/clusq/internal/shorthand"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
 	"github.com/clusq/clusq/internal/transmit"
+	"github.com/clusq/clusq/internal/upkeep"
 	"github.com/clusq/clusq/internal/version"
 	"github.com/clusq/clusq/repository"
 	"github.com/clusq/clusq/transport"
@@ -35,6 +39,7 @@ type parts struct {
 	port             *transport.Port
 	advertise, local string
 
+	spool      *spool.Spool
 	catalog    *catalog.Catalog
 	queues     *queue.Set
 	outbox     *transmit.Outbox
@@ -44,6 +49,9 @@ type parts struct {
 	channels   *channels.Channels
 	gossip     *gossip.Gossip
 	shorthand  *shorthand.Shorthand
+	sessions   *session.Service
+	services   *service.Runner
+	upkeep     *upkeep.Upkeep
 
 	scriptProblems atomic.Pointer[[]string]
 }
@@ -52,7 +60,7 @@ func (p *parts) assemble(ctx context.Context) (err error) {
 	if p.advertise, p.local, err = p.config.addresses(p.port.Address()); err != nil {
 		return err
 	}
-	for _, step := range []func(context.Context) error{p.openQueues, p.openCluster, p.run} {
+	for _, step := range []func(context.Context) error{p.openQueues, p.openCluster, p.run, p.openApplications} {
 		if err := step(ctx); err != nil {
 			return err
 		}
@@ -69,8 +77,7 @@ func (p *parts) openQueues(context.Context) error {
 	if p.catalog, err = catalog.Open(s, p.config.Name); err != nil {
 		return err
 	}
-	p.queues = queue.Open(s, messages, p.catalog)
-	p.catalog.Enact(p.queues.Enact)
+	p.spool, p.queues = messages, queue.Open(s, messages, p.catalog, p.config.Log)
 	p.delivery = transmit.NewDelivery(s, messages, p.queues, p.catalog, p.config.Log)
 	p.queues.CheckNoneHeld = p.delivery.CheckNoneHeld
 	p.outbox, err = transmit.OpenOutbox(s, messages, p.config.Log)
@@ -104,7 +111,7 @@ func (p *parts) openCluster(ctx context.Context) (err error) {
 		return err
 	}
 	p.channels, err = channels.Open(channels.Config{
-		Name: c.Name, QMID: p.data.QMID, Store: s, Catalog: p.catalog, Outbox: p.outbox, Delivery: p.delivery,
+		Name: c.Name, QMID: p.data.QMID, Store: s, Catalog: p.catalog, Queues: p.queues, Outbox: p.outbox, Delivery: p.delivery,
 		Directory: p.directory, Membership: p.membership, Dial: p.seams.dialer.Dial, Offline: c.NoChannels, Log: c.Log,
 	})
 	if err != nil {
@@ -159,22 +166,33 @@ func (p *parts) join() {
 	p.node.onClose(p.shorthand.Close)
 }
 
-func (p *parts) dispatcher() *dispatch.Dispatcher {
-	return dispatch.New(dispatch.Config{
+func (p *parts) openApplications(context.Context) error {
+	dispatcher := dispatch.New(dispatch.Config{
 		Name: p.config.Name, QMID: p.data.QMID, Store: p.data.Store, Catalog: p.catalog, Queues: p.queues, Outbox: p.outbox,
 		Directory: p.directory, Membership: p.membership, AwaitCluster: p.shorthand.AwaitCluster, Condition: p.channels.Condition, Liveness: p.gossip.Liveness, Meet: p.gossip.Meet,
 	})
+	p.sessions = session.NewService(p.data.Store, p.catalog, p.queues, dispatcher)
+	p.sessions.Stopped = p.channels.Stopped
+	p.services = &service.Runner{Catalog: p.catalog, Allowed: p.config.AllowExec, Address: p.local, Log: p.config.Log}
+	p.upkeep = &upkeep.Upkeep{
+		Store: p.data.Store, Spool: p.spool, Catalog: p.catalog, Queues: p.queues, Outbox: p.outbox, Delivery: p.delivery, Dispatcher: dispatcher, Log: p.config.Log,
+	}
+	return nil
 }
 
 func (p *parts) processor() *command.Processor {
 	p.scriptProblems.Store(new([]string))
-	return &command.Processor{Catalog: p.catalog, Membership: p.membership, Channels: p.channels, Directory: p.directory, Reporter: &report.Reporter{
+	reporter := &report.Reporter{
+		Sessions: p.sessions, Services: p.services, Started: time.Now(),
 		Name: p.config.Name, QMID: p.data.QMID, Version: version.String(), Address: p.advertise,
 		Store: p.data.Store, Catalog: p.catalog, Queues: p.queues, Outbox: p.outbox, Delivery: p.delivery, Channels: p.channels, Directory: p.directory, Gossip: p.gossip,
 		Problems: func() []string {
-			return slices.Concat(p.shorthand.Problems(), p.membership.Problems(), *p.scriptProblems.Load())
+			return slices.Concat(p.shorthand.Problems(), p.membership.Problems(), p.upkeep.Problems(), *p.scriptProblems.Load())
 		},
-	}}
+	}
+	return &command.Processor{
+		Catalog: p.catalog, Membership: p.membership, Channels: p.channels, Directory: p.directory, Queues: p.queues, Sessions: p.sessions, Services: p.services, Reporter: reporter,
+	}
 }
 
 func (p *parts) leaver() *leave.Leaver {

@@ -93,8 +93,8 @@ type feed struct {
 
 func (f *feed) body(number int) string { return fmt.Sprintf("%s%09d", f.prefix, number) }
 
-func startFeed(s server, prefix string) *feed {
-	f := &feed{command: command(s.t, "put", "Q", "--json", "--server", s.Listen), prefix: prefix}
+func startFeed(s server, prefix string, flags ...string) *feed {
+	f := &feed{command: command(s.t, append([]string{"put", "Q", "--json", "--server", s.Listen}, flags...)...), prefix: prefix}
 	stdin := check.Must(f.command.StdinPipe())(s.t)
 	f.receipts, f.command.Stderr = bufio.NewScanner(check.Must(f.command.StdoutPipe())(s.t)), &f.stderr
 	check.OK(s.t, f.command.Start())

@@ -116,7 +116,7 @@ func BenchmarkScale(b *testing.B) {
 
 			const changes = 100
 			before := cpu()
-			delays := spreadChanges(b, full[1], partials, changes)
+			delays := spreadChanges(full[1], partials, changes)
 			b.ReportMetric(float64((cpu()-before).Milliseconds())/changes, "ms-cpu/change")
 			b.ReportMetric(quantile(delays, 0.5), "s-change-p50")
 			b.ReportMetric(quantile(delays, 0.99), "s-change-p99")
@@ -169,7 +169,7 @@ func join(b *testing.B, through server, members int) []*partial {
 }
 
 // spreadChanges returns, for each change and subscriber, the time from the start of `clusq mqsc` to the cache.
-func spreadChanges(b *testing.B, owner server, partials []*partial, changes int) (delays []time.Duration) {
+func spreadChanges(owner server, partials []*partial, changes int) (delays []time.Duration) {
 	arrivals := make(chan time.Time, 2*len(partials))
 	heard := func() { arrivals <- time.Now() }
 	for _, p := range partials {

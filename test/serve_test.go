@@ -120,7 +120,7 @@ func TestHTTPRoutes(t *testing.T) {
 
 func TestEveryCommandHasHelpWithAnExample(t *testing.T) {
 	t.Parallel()
-	for _, name := range strings.Fields("serve mqsc put get status leave demo version") {
+	for _, name := range strings.Fields("serve mqsc put get status leave backup restore trigger-monitor demo version") {
 		check.Contains(t, clusq(t, "", name, "--help").succeeded(t), "Examples:", "clusq "+name)
 	}
 	check.Contains(t, clusq(t, "", "version").succeeded(t), "clusq ", "data format 1")

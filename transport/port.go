@@ -3,6 +3,7 @@
 package transport
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net"
@@ -12,7 +13,10 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/health"
+	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/keepalive"
+	"google.golang.org/grpc/reflection"
 
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 )
@@ -73,6 +77,8 @@ func newPort(listener net.Listener, packets *net.UDPConn) *Port {
 		grpc.WaitForHandlers(true),
 	)
 	peerv1.RegisterTunnelServiceServer(p.server, &p.tunnels)
+	healthpb.RegisterHealthServer(p.server, health.NewServer())
+	reflection.Register(p.server)
 	return p
 }
 
@@ -85,7 +91,7 @@ func (p *Port) Packets() *net.UDPConn { return p.packets }
 // Services takes the gRPC services, before Serve.
 func (p *Port) Services() grpc.ServiceRegistrar { return p.server }
 
-// ServicesAfter is like Services, but streaming calls wait until open is closed.
+// ServicesAfter is like Services, but calls wait until open is closed.
 // The repository is served from the first moment; messages only once their queues are defined.
 func (p *Port) ServicesAfter(open <-chan struct{}) grpc.ServiceRegistrar { return gate{p.server, open} }
 
@@ -104,6 +110,17 @@ func (g gate) RegisterService(description *grpc.ServiceDesc, service any) {
 				return stream.Handler(service, call)
 			case <-call.Context().Done():
 				return call.Context().Err()
+			}
+		}
+	}
+	gated.Methods = slices.Clone(description.Methods)
+	for i, method := range description.Methods {
+		gated.Methods[i].Handler = func(service any, ctx context.Context, decode func(any) error, interceptor grpc.UnaryServerInterceptor) (any, error) {
+			select {
+			case <-g.open:
+				return method.Handler(service, ctx, decode, interceptor)
+			case <-ctx.Done():
+				return nil, ctx.Err()
 			}
 		}
 	}

@@ -21,9 +21,11 @@ const getBatch = 1024
 
 type getOptions struct {
 	server
-	count        int
-	wait         time.Duration
-	browse, json bool
+	count                   int
+	wait                    time.Duration
+	browse, json, exclusive bool
+	ids                     [3]string
+	selector                client.Selector
 }
 
 func newGet() *cobra.Command {
@@ -44,6 +46,12 @@ A pipe accepts more than its reader may use, so use --count rather than ` + "`| 
 			if o.count < 0 || o.wait < 0 {
 				return errors.New("--count and --wait cannot be negative")
 			}
+			for i, id := range []*client.ID{&o.selector.ID, &o.selector.CorrelationID, &o.selector.GroupID} {
+				var err error
+				if *id, err = client.ParseID(o.ids[i]); err != nil {
+					return err
+				}
+			}
 			return o.with(cmd.Context(), func(conn *client.Conn) error { return o.run(cmd.Context(), conn, args[0], cmd.OutOrStdout()) })
 		},
 	}
@@ -51,6 +59,10 @@ A pipe accepts more than its reader may use, so use --count rather than ` + "`| 
 	cmd.Flags().IntVar(&o.count, "count", 0, "stop after `N` messages (default: no limit)")
 	cmd.Flags().DurationVar(&o.wait, "wait", 0, "stop once the queue has been empty for this `DURATION`")
 	cmd.Flags().BoolVar(&o.browse, "browse", false, "leave the messages on the queue")
+	cmd.Flags().BoolVar(&o.exclusive, "exclusive", false, "be the queue's only reader")
+	cmd.Flags().StringVar(&o.ids[0], "msg-id", "", "only the message with this `ID`")
+	cmd.Flags().StringVar(&o.ids[1], "correl-id", "", "only messages with this correlation `ID`")
+	cmd.Flags().StringVar(&o.ids[2], "group", "", "only messages with this group `ID`")
 	cmd.Flags().BoolVar(&o.json, "json", false, "print each message as a line of JSON, with its descriptor")
 	return cmd
 }
@@ -72,14 +84,24 @@ type source struct {
 func (o *getOptions) open(ctx context.Context, conn *client.Conn, queue string) (source, error) {
 	if o.browse {
 		browser, err := conn.OpenBrowser(ctx, queue)
-		return source{browser.Next, func(context.Context) (waitFunc, error) { return nothing, nil }, browser.Close}, err
+		if err != nil {
+			return source{}, err
+		}
+		return source{browser.Next, func(context.Context) (waitFunc, error) { return nothing, nil }, browser.Close}, nil
 	}
-	reader, err := conn.OpenReader(ctx, queue)
+	var options client.ReaderOptions
+	if o.exclusive {
+		options.Sharing = client.Exclusive
+	}
+	reader, err := conn.OpenReader(ctx, queue, options)
+	if err != nil {
+		return source{}, err
+	}
 	unit := conn.Begin()
 	next := func(ctx context.Context, options client.GetOptions) ([]client.Message, error) {
 		return reader.Get(ctx, unit, options)
 	}
-	return source{next, unit.CommitAsync, reader.Close}, err
+	return source{next, unit.CommitAsync, reader.Close}, nil
 }
 
 // run gets each batch while the one before is being committed, but writes it out only after that.
@@ -99,7 +121,7 @@ func (o *getOptions) run(ctx context.Context, conn *client.Conn, queue string, t
 	for left := o.count; ; left -= printed {
 		var messages []client.Message
 		if err = client.ErrNoMessage; left > 0 {
-			messages, err = from.next(ctx, client.GetOptions{Max: min(left, getBatch), Wait: wait})
+			messages, err = from.next(ctx, client.GetOptions{Max: min(left, getBatch), Wait: wait, Select: o.selector})
 		}
 		if err := committed(patient); err != nil {
 			return uncommitted(err)
@@ -141,20 +163,26 @@ func (o *getOptions) write(out *bufio.Writer, messages []client.Message) error {
 }
 
 type messageLine struct {
-	Body          *string           `json:"body,omitempty"`
-	BodyBase64    []byte            `json:"bodyBase64,omitempty"`
-	ID            string            `json:"msgId"`
-	CorrelationID string            `json:"correlId"`
-	GroupID       string            `json:"groupId,omitempty"`
-	Priority      int               `json:"priority"`
-	Persistent    bool              `json:"persistent"`
-	ReplyToQueue  string            `json:"replyToQ"`
-	ReplyToQMgr   string            `json:"replyToQMgr"`
-	PutTime       time.Time         `json:"putTime"`
-	PutManager    string            `json:"putQMgr"`
-	Expires       time.Time         `json:"expires,omitzero"`
-	Properties    map[string]string `json:"properties,omitempty"`
-	DeadLetter    *deadLetterLine   `json:"deadLetter,omitempty"`
+	Body           *string                    `json:"body,omitempty"`
+	BodyBase64     []byte                     `json:"bodyBase64,omitempty"`
+	ID             string                     `json:"msgId"`
+	CorrelationID  string                     `json:"correlId"`
+	GroupID        string                     `json:"groupId,omitempty"`
+	Priority       int                        `json:"priority"`
+	Persistent     bool                       `json:"persistent"`
+	ReplyToQueue   string                     `json:"replyToQ"`
+	ReplyToQMgr    string                     `json:"replyToQMgr"`
+	PutTime        time.Time                  `json:"putTime"`
+	PutManager     string                     `json:"putQMgr"`
+	Expires        time.Time                  `json:"expires,omitzero"`
+	Properties     map[string]client.Property `json:"properties,omitempty"`
+	Format         string                     `json:"format,omitempty"`
+	Sequence       uint32                     `json:"sequence,omitempty"`
+	LastInGroup    bool                       `json:"lastInGroup,omitempty"`
+	Feedback       client.Feedback            `json:"feedback,omitempty"`
+	BackoutCount   int                        `json:"backoutCount"`
+	PutApplication string                     `json:"putAppl"`
+	DeadLetter     *deadLetterLine            `json:"deadLetter,omitempty"`
 }
 
 type deadLetterLine struct {
@@ -167,7 +195,8 @@ type deadLetterLine struct {
 func describe(m client.Message) messageLine {
 	line := messageLine{
 		ID: m.ID.String(), CorrelationID: m.CorrelationID.String(), Priority: *m.Priority, Persistent: m.Persistence == client.Persistent,
-		ReplyToQueue: m.ReplyToQueue, ReplyToQMgr: m.ReplyToManager, PutTime: m.PutTime.UTC(), PutManager: m.OriginManager, Properties: map[string]string{},
+		ReplyToQueue: m.ReplyToQueue, ReplyToQMgr: m.ReplyToManager, PutTime: m.PutTime.UTC(), PutManager: m.OriginManager, Properties: m.Properties,
+		Format: m.Format, Sequence: m.Sequence, LastInGroup: m.LastInGroup, Feedback: m.Feedback, BackoutCount: m.BackoutCount, PutApplication: m.OriginApplication,
 	}
 	if utf8.Valid(m.Body) {
 		line.Body = new(string(m.Body))
@@ -179,9 +208,6 @@ func describe(m client.Message) messageLine {
 	}
 	if m.Lifetime > 0 {
 		line.Expires = line.PutTime.Add(m.Lifetime)
-	}
-	for key, property := range m.Properties {
-		line.Properties[key] = property.String()
 	}
 	if dead := m.DeadLetter; dead != nil {
 		line.DeadLetter = &deadLetterLine{int32(dead.Reason), dead.Queue, dead.Manager, dead.Time.UTC()}

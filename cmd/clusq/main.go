@@ -2,6 +2,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -76,7 +77,7 @@ Every flag can also be set in the environment: --no-channels as CLUSQ_NO_CHANNEL
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 	})
-	root.AddCommand(newServe(), newMQSC(), newPut(), newGet(), newStatus(), newLeave(), newDemo(), newVersion())
+	root.AddCommand(newServe(), newMQSC(), newPut(), newGet(), newStatus(), newLeave(), newBackup(), newRestore(), newTriggerMonitor(), newDemo(), newVersion())
 	return root
 }
 
@@ -109,17 +110,28 @@ func noArguments(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
-// server is the flag of the commands that talk to a queue manager.
-type server struct{ address string }
+// server is the flags of the commands that talk to a queue manager.
+type server struct {
+	address string
+	dialer  client.Dialer
+}
 
 func (s *server) register(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&s.address, "server", defaultAddress, "the queue manager's --listen address, `HOST:PORT`")
+	s.dialer.Application = cmd.Name()
+	cmd.Flags().StringVar(&s.address, "server", "", "the queue manager's --listen address `HOST:PORT`, or a list (default: $MQSERVER, $MQCCDTURL, or "+defaultAddress+")")
+	cmd.Flags().StringVar(&s.dialer.Manager, "connect-to", "", "the `NAME` that the queue manager must have, or *GROUP in the connection table")
+}
+
+func (s *server) registerReconnect(cmd *cobra.Command) {
+	cmd.Flags().DurationVar(&s.dialer.Reconnect, "reconnect", 0, "if the connection breaks, try to make it again for this `DURATION`")
 }
 
 func (s *server) with(ctx context.Context, use func(*client.Conn) error) error {
-	connecting, cancel := context.WithTimeout(ctx, connectTimeout)
+	connecting, cancel := context.WithTimeout(ctx, connectTimeout*time.Duration(1+strings.Count(s.address, ",")))
 	defer cancel()
-	conn, err := client.Dial(connecting, s.address)
+	dialer := s.dialer
+	dialer.Application, dialer.Reconnect = "clusq "+dialer.Application, cmp.Or(dialer.Reconnect, client.NoReconnect)
+	conn, err := dialer.Dial(connecting, s.address)
 	if err != nil {
 		return err
 	}

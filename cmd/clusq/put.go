@@ -21,11 +21,11 @@ import (
 
 type putOptions struct {
 	server
-	file, manager, bind, replyTo, correlation, group string
-	priority                                         int
-	expiry                                           time.Duration
-	properties                                       []string
-	persistent, nonPersistent, json                  bool
+	file, manager, bind, replyTo, correlation, group, format string
+	priority                                                 int
+	expiry                                                   time.Duration
+	properties                                               []string
+	persistent, nonPersistent, json                          bool
 }
 
 var bindings = map[string]client.Binding{"": client.BindingOfQueue, "open": client.BindOnOpen, "notfixed": client.BindNotFixed, "group": client.BindOnGroup}
@@ -57,6 +57,7 @@ Messages are persistent, unless the queue has DEFPSIST(NO) or --non-persistent i
 		},
 	}
 	o.register(cmd)
+	o.registerReconnect(cmd)
 	flags := cmd.Flags()
 	flags.StringVar(&o.file, "file", "", "send all of `FILE` as one message")
 	flags.StringVar(&o.manager, "qmgr", "", "send to the queue manager with this `NAME`")
@@ -65,7 +66,8 @@ Messages are persistent, unless the queue has DEFPSIST(NO) or --non-persistent i
 	flags.DurationVar(&o.expiry, "expiry", 0, "discard a message that is not got within this `DURATION`")
 	flags.StringVar(&o.replyTo, "reply-to", "", "the `QUEUE`, or QUEUE@MANAGER, for replies")
 	flags.StringVar(&o.correlation, "correl-id", "", "the correlation `ID`: 48 hexadecimal digits, or up to 24 bytes of text")
-	flags.StringVar(&o.group, "group", "", "the group `ID`, written the same way")
+	flags.StringVar(&o.group, "group", "", "the group `ID`, written the same way; its messages are numbered from 1")
+	flags.StringVar(&o.format, "format", "", "what the bodies are, as a `NAME` such as MQSTR")
 	flags.StringArrayVar(&o.properties, "property", nil, "a text property, `KEY=VALUE`; may repeat")
 	flags.BoolVar(&o.persistent, "persistent", false, "keep the messages over a restart, even if the queue has DEFPSIST(NO)")
 	flags.BoolVar(&o.nonPersistent, "non-persistent", false, "let a restart drop the messages")
@@ -77,7 +79,7 @@ func (o *putOptions) message() (m client.Message, err error) {
 	if _, known := bindings[strings.ToLower(o.bind)]; !known {
 		return m, fmt.Errorf("--bind takes open, notfixed or group, not %q", o.bind)
 	}
-	m = client.Message{Lifetime: o.expiry, Properties: map[string]client.Property{}}
+	m = client.Message{Lifetime: o.expiry, Format: o.format, Properties: map[string]client.Property{}}
 	switch {
 	case o.persistent && o.nonPersistent:
 		return m, errors.New("--persistent and --non-persistent contradict each other; keep one")
@@ -179,7 +181,9 @@ func send(ctx context.Context, writer *client.Writer, message client.Message, bo
 		if err != nil {
 			return err
 		}
-		message.Body = body
+		if message.Body = body; message.GroupID != (client.ID{}) {
+			message.Sequence++
+		}
 		pending, err := writer.PutAsync(ctx, message)
 		if err != nil {
 			return err
@@ -205,7 +209,7 @@ func (o *putOptions) confirm(ctx context.Context, started <-chan *client.Pending
 	encoder := json.NewEncoder(out)
 	for pending := range started {
 		receipt, err := pending.Wait(ctx)
-		if errors.Is(err, client.ErrConnectionBroken) && (tally.failure == nil || tally.unknown > 0) {
+		if errors.Is(err, client.ErrOutcomeUnknown) && (tally.failure == nil || tally.unknown > 0) {
 			tally.unknown++
 		}
 		if err == nil {

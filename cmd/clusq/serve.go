@@ -1,6 +1,8 @@
 package main
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net/url"
@@ -45,6 +47,9 @@ CLUSRCVR named TO.<NAME>, REPOS, and a CLUSSDR. Queue managers may start in any 
 				os.Exit(1)
 			}
 			n, err := node.Start(cmd.Context(), config)
+			if errors.Is(err, context.Canceled) {
+				return nil // It was stopped while it stood by.
+			}
 			if err != nil {
 				return err
 			}
@@ -66,6 +71,8 @@ CLUSRCVR named TO.<NAME>, REPOS, and a CLUSSDR. Queue managers may start in any 
 	flags.StringArrayVar(&config.Scripts, "mqsc", nil, "an MQSC `FILE`, or a folder of .mqsc files, to apply at each start; may repeat")
 	flags.BoolVar(&config.NoChannels, "no-channels", false, "serve clients, but start no channel, repository or gossip, and dial nobody")
 	flags.BoolVar(&config.Insecure, "insecure", false, "allow addresses other than loopback, although nobody is authenticated")
+	flags.BoolVar(&config.AllowExec, "allow-exec", false, "let SERVICE objects start programs")
+	flags.BoolVar(&config.Standby, "standby", false, "if another process has the data folder, wait for it, and then take over")
 	flags.StringVar(&profile, "gossip", "lan", "the `PROFILE` of gossip's timings: lan, or wan for slow links; the same on all members")
 	flags.StringVar(&level, "log-level", "info", "the lowest `LEVEL` to log: debug, info, warn or error")
 	return cmd

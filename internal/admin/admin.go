@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/clusq/clusq/internal/command"
+	"github.com/clusq/clusq/internal/folder"
 	"github.com/clusq/clusq/internal/leave"
 	"github.com/clusq/clusq/internal/reason"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
@@ -21,6 +22,7 @@ type Service struct {
 	clusqv1.UnimplementedAdminServiceServer
 	Processor *command.Processor
 	Leaver    *leave.Leaver
+	Folder    *folder.Folder
 }
 
 // Command runs one MQSC command.
@@ -37,6 +39,26 @@ func (s *Service) Command(request *clusqv1.CommandRequest, stream clusqv1.AdminS
 // Status describes the queue manager and its clusters.
 func (s *Service) Status(context.Context, *clusqv1.StatusRequest) (*clusqv1.StatusResponse, error) {
 	return s.Processor.Reporter.Status(), nil
+}
+
+// Backup streams a backup.
+func (s *Service) Backup(_ *clusqv1.BackupRequest, stream clusqv1.AdminService_BackupServer) error {
+	return s.Folder.Backup(backupStream{stream})
+}
+
+type backupStream struct {
+	clusqv1.AdminService_BackupServer
+}
+
+func (b backupStream) Write(data []byte) (written int, err error) {
+	const partBytes = 1 << 20
+	for part := range slices.Chunk(data, partBytes) {
+		if err := b.Send(&clusqv1.BackupResponse{Data: part}); err != nil {
+			return written, err
+		}
+		written += len(part)
+	}
+	return written, nil
 }
 
 // Leave takes the queue manager out of a cluster.

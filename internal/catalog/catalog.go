@@ -26,6 +26,8 @@ type Change struct {
 	Before, After *object.Definition
 	// Purge lets a queue be deleted with its messages.
 	Purge bool
+	// Force lets it be deleted while it is open.
+	Force bool
 }
 
 // Subject is the object that changes.

@@ -20,6 +20,7 @@ import (
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/nameset"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/store"
 	"github.com/clusq/clusq/internal/transmit"
@@ -35,6 +36,7 @@ type Config struct {
 	Name, QMID string
 	Store      *store.Store
 	Catalog    *catalog.Catalog
+	Queues     *queue.Set
 	Outbox     *transmit.Outbox
 	Delivery   *transmit.Delivery
 	Directory  *repository.Directory
@@ -73,9 +75,9 @@ func Open(config Config) (_ *Channels, err error) {
 	if c.inbox, err = transmit.OpenInbox(config.Store, config.QMID, config.Delivery, c.gate); err != nil {
 		return nil, err
 	}
-	c.receivers = channel.NewReceivers(c.inbox)
+	c.receivers = channel.NewReceivers(c.inbox, c.announce)
 	c.senders = channel.NewSenders(channel.Config{
-		Name: config.Name, QMID: config.QMID, Outbox: config.Outbox, Route: c.route, Dial: config.Dial, Stopped: c.stopped.Has, Log: config.Log,
+		Name: config.Name, QMID: config.QMID, Outbox: config.Outbox, Route: c.route, Dial: config.Dial, Stopped: c.stopped.Has, OnEvent: c.announce, Log: config.Log,
 	})
 	config.Catalog.Observe(func(change catalog.Change) {
 		if change.After == nil && change.Before.Type.Family == object.Channels {
@@ -129,6 +131,9 @@ func (c *Channels) gate(channelName string) error {
 	}
 	return c.config.Membership.CheckNotForced(channelName)
 }
+
+// Stopped reports whether an administrator has stopped the channels of a name.
+func (c *Channels) Stopped(channelName string) bool { return c.stopped.Has(channelName) }
 
 // Condition returns a sending channel's state, and when it last heard from its partner.
 func (c *Channels) Condition(key channel.Key) (clusqv1.ChannelState, time.Time) {
@@ -219,7 +224,7 @@ func (c *Channels) Start(channelName string) error {
 	if err != nil {
 		return err
 	}
-	if c.config.Offline {
+	if d := c.config.Catalog.Get(object.Channels, channelName); c.config.Offline && (d == nil || d.Type != object.ServerConnection) {
 		return reason.Errorf(reason.CommandFailed, "no channel starts on %s, because %v", c.config.Name, errOffline)
 	}
 	c.setStopped(channelName, false)

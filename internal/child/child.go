@@ -46,7 +46,9 @@ func (p *Process) Log() string {
 
 // Environment is this process's own, less the variables that would set flags.
 func Environment() []string {
-	return slices.DeleteFunc(os.Environ(), func(variable string) bool { return strings.HasPrefix(variable, "CLUSQ_") })
+	return slices.DeleteFunc(os.Environ(), func(variable string) bool {
+		return strings.HasPrefix(variable, "CLUSQ_") || strings.HasPrefix(variable, "MQSERVER=") || strings.HasPrefix(variable, "MQCCDTURL=")
+	})
 }
 
 // Start returns once the queue manager serves clients.
@@ -56,7 +58,7 @@ func (p *Process) Start(ctx context.Context) error {
 		return err
 	}
 	command := exec.Command(p.Binary, append([]string{"serve", p.Name, "--data", p.Data(), "--listen", p.Listen, "--http", p.HTTP}, p.Flags...)...)
-	command.Stdout, command.Stderr, command.Env, command.SysProcAttr = log, log, Environment(), diesWithParent()
+	command.Stdout, command.Stderr, command.Env, command.SysProcAttr = log, log, Environment(), DiesWithParent()
 	if err := errors.Join(command.Start(), log.Close()); err != nil {
 		return err
 	}

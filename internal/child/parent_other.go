@@ -4,5 +4,5 @@ package child
 
 import "syscall"
 
-// Only Linux can end a child when its parent is killed.
-func diesWithParent() *syscall.SysProcAttr { return nil }
+// DiesWithParent does nothing: only Linux can end a child when its parent is killed.
+func DiesWithParent() *syscall.SysProcAttr { return nil }

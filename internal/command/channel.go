@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/session"
 )
 
 func parseStart(a *arguments) (command, error) {
@@ -26,6 +27,7 @@ func parseStop(a *arguments) (command, error) {
 	return command{settled: true, run: func(ctx context.Context, p *Processor, out *output) error {
 		err := p.Channels.Stop(ctx, channel)
 		if err == nil {
+			p.Sessions.Stop(func(c session.Identity) bool { return c.Channel == channel })
 			out.say("AMQ8019I", "STOP CHANNEL accepted.")
 		}
 		return err

@@ -13,8 +13,11 @@ import (
 	"github.com/clusq/clusq/internal/channels"
 	"github.com/clusq/clusq/internal/membership"
 	"github.com/clusq/clusq/internal/mqsc"
+	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/report"
+	"github.com/clusq/clusq/internal/service"
+	"github.com/clusq/clusq/internal/session"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/repository"
 )
@@ -25,6 +28,9 @@ type Processor struct {
 	Membership *membership.Membership
 	Channels   *channels.Channels
 	Directory  *repository.Directory
+	Queues     *queue.Set
+	Sessions   *session.Service
+	Services   *service.Runner
 	Reporter   *report.Reporter
 }
 

@@ -23,6 +23,8 @@ var familyIDs = map[object.Family]messageIDs{
 	object.Queues:    {"AMQ8006I", "AMQ8008I", "AMQ8007I"},
 	object.Channels:  {"AMQ8014I", "AMQ8016I", "AMQ8015I"},
 	object.Namelists: {"AMQ8552I", "AMQ8551I", "AMQ8553I"},
+	object.Processes: {"AMQ8010I", "AMQ8012I", "AMQ8011I"},
+	object.Services:  {"AMQ8625I", "AMQ8624I", "AMQ8622I"},
 }
 
 func familyOf(subject string) object.Family {
@@ -32,19 +34,26 @@ func familyOf(subject string) object.Family {
 	return object.Channels
 }
 
+func channelTypes() (keywords []string) {
+	for _, t := range object.Channels.Types() {
+		keywords = append(keywords, t.Keyword)
+	}
+	return keywords
+}
+
 // objectType is the subject, or for a channel its CHLTYPE.
 func (a *arguments) objectType() (*object.Type, error) {
 	if t := object.TypeNamed(a.subject.Keyword); t != nil {
 		return t, nil
 	}
-	channelType := a.word("CHLTYPE", append([]string{object.ClusterReceiver.Keyword, object.ClusterSender.Keyword}, otherChannelTypes...)...)
+	channelType := a.word("CHLTYPE", append(channelTypes(), otherChannelTypes...)...)
 	if slices.Contains(otherChannelTypes, channelType) {
 		return nil, unsupported("CHLTYPE(" + channelType + ")")
 	}
 	if t := object.TypeNamed(channelType); t != nil && t.Family == object.Channels {
 		return t, nil
 	}
-	return nil, a.subject.Errorf("%s needs CHLTYPE(CLUSRCVR) or CHLTYPE(CLUSSDR)", a.title)
+	return nil, a.subject.Errorf("%s needs a CHLTYPE: %s", a.title, strings.Join(channelTypes(), ", "))
 }
 
 // values takes the attributes of a type, with a notice for those that do nothing.
@@ -52,6 +61,9 @@ func (a *arguments) values(t *object.Type) (values []object.Value, notices []str
 	var idle []string
 	for _, attribute := range t.Attributes {
 		var value object.Value
+		if attribute.Class == object.ReadOnly {
+			continue
+		}
 		if attribute.Kind == object.KindFlag {
 			if on, given := a.flag(string(attribute.Keyword)); given {
 				value = object.Flag(attribute.Keyword, on)
@@ -99,8 +111,23 @@ func (p *Processor) edit(out *output, family object.Family, objectName, id, done
 	}
 	if out.say(id, "%s", sentence(fmt.Sprintf("%s %s %s", family, objectName, done))); after != nil {
 		out.notice(p.Membership.Gaps(after)...)
+		out.notice(p.unmet(after)...)
 	}
 	return nil
+}
+
+// unmet says what a definition needs from outside itself before it acts.
+func (p *Processor) unmet(d *object.Definition) (notices []string) {
+	if d.Type == object.Service && !p.Services.Allowed {
+		notices = append(notices, "no service runs unless the queue manager is started with --allow-exec")
+	}
+	if (d.On(object.DepthHighEvents) || d.On(object.DepthLowEvents)) && !p.Catalog.Manager().On(object.PerformanceEvents) {
+		notices = append(notices, "depth events need ALTER QMGR PERFMEV(ENABLED)")
+	}
+	if d.On(object.Trigger) && d.Text(object.TriggerType) != "NONE" && (d.Text(object.InitiationQueue) == "" || d.Text(object.ProcessName) == "") {
+		notices = append(notices, "a queue triggers only once it has an INITQ and a PROCESS")
+	}
+	return notices
 }
 
 func parseDefine(a *arguments) (command, error) {
@@ -123,7 +150,11 @@ func parseDefine(a *arguments) (command, error) {
 			case before != nil && !replace:
 				return catalog.Change{}, reason.Errorf(reason.AlreadyExists, "%s %s already exists; add REPLACE, or use ALTER", t.Family, objectName)
 			}
-			return catalog.Change{After: model.With(objectName, values...)}, cmp.Or(checkType(model, t), checkType(cmp.Or(before, model), t))
+			after := model.With(objectName, values...)
+			if t == object.LocalQueue { // Only opening a model makes a dynamic queue, and replacing one leaves it so.
+				after = after.With(objectName, cmp.Or(before, object.New(t, "")).Value(object.DefinitionType))
+			}
+			return catalog.Change{After: after}, cmp.Or(checkType(model, t), checkType(cmp.Or(before, model), t))
 		})
 	}}, nil
 }
@@ -156,15 +187,12 @@ func parseDelete(a *arguments) (command, error) {
 	family := familyOf(a.subject.Keyword)
 	objectName := a.name(family)
 	mayBeAbsent := a.word("IGNSTATE", "YES", "NO") == "YES"
-	var (
-		t     *object.Type
-		purge bool
-	)
-	if family == object.Queues {
+	t, purge := object.TypeNamed(a.subject.Keyword), false
+	if t == object.LocalQueue {
 		purge, _ = a.flag("PURGE")
 	}
 	if family == object.Channels {
-		t = object.TypeNamed(a.word("CHLTYPE", object.ClusterReceiver.Keyword, object.ClusterSender.Keyword))
+		t = object.TypeNamed(a.word("CHLTYPE", channelTypes()...))
 	}
 	return command{run: func(_ context.Context, p *Processor, out *output) error {
 		return p.edit(out, family, objectName, familyIDs[family].deleted, "deleted", func(before *object.Definition) (catalog.Change, error) {

@@ -26,6 +26,9 @@ type view struct {
 	selectors []object.Keyword
 	// brief shows only the identity and always, even for a full name.
 	brief bool
+	// handles is what TYPE(HANDLE) shows instead, and own the TYPE that means this view.
+	handles *view
+	own     string
 }
 
 func words(list string) (all []object.Keyword) {
@@ -36,13 +39,26 @@ func words(list string) (all []object.Keyword) {
 }
 
 var (
-	queueView        = &view{table: report.LocalQueues, id: "AMQ8409I", title: "Queue", noun: "queue", family: object.Queues, selectors: words("CLUSTER CLUSNL")}
+	queueView        = &view{table: report.Queues, id: "AMQ8409I", title: "Queue", noun: "queue", family: object.Queues, selectors: words("CLUSTER CLUSNL")}
 	clusterQueueView = &view{table: report.ClusterQueues, id: "AMQ8409I", title: "Queue", noun: "cluster queue", selectors: words("CLUSTER")}
 
 	views = map[string]*view{
 		"QMGR":     {table: report.Manager, id: "AMQ8408I", title: "Queue Manager"},
 		"QUEUE":    queueView,
 		"QLOCAL":   queueView,
+		"QMODEL":   queueView,
+		"PROCESS":  {table: report.Processes, id: "AMQ8407I", title: "Process", noun: "process", family: object.Processes},
+		"SERVICE":  {table: report.Services, id: "AMQ8629I", title: "service information", noun: "service", family: object.Services},
+		"SVSTATUS": {table: report.ServiceStatus, id: "AMQ8632I", title: "service status", noun: "running service", always: words("PID STATUS")},
+		"QMSTATUS": {table: report.ManagerStatus, id: "AMQ8705I", title: "Queue Manager Status"},
+		"QSTATUS": {
+			table: report.QueueStatus, id: "AMQ8450I", title: "queue status", noun: "queue", family: object.Queues, always: words("CURDEPTH"), own: "QUEUE",
+			handles: &view{table: report.QueueHandles, id: "AMQ8450I", title: "queue status", noun: "handle on queue"},
+		},
+		"CONN": {
+			table: report.Connections, id: "AMQ8276I", title: "Connection", noun: "connection", own: "CONN",
+			handles: &view{table: report.ConnectionHandles, id: "AMQ8276I", title: "Connection", noun: "handle of connection", always: words("OBJNAME")},
+		},
 		"QCLUSTER": clusterQueueView,
 		"CHANNEL":  {table: report.Channels, id: "AMQ8414I", title: "Channel", noun: "channel", family: object.Channels, selectors: words("CHLTYPE")},
 		"NAMELIST": {table: report.Namelists, id: "AMQ8550I", title: "namelist", noun: "namelist", family: object.Namelists},
@@ -64,17 +80,26 @@ func displayParsers() map[string]func(*arguments) (command, error) {
 
 // display is a DISPLAY command.
 type display struct {
-	views   []*view
-	pattern name.Pattern
-	filters []filter
-	columns []object.Keyword
-	all     bool
+	views     []*view
+	pattern   name.Pattern
+	filters   []filter
+	columns   []object.Keyword
+	all       bool
+	queueType string
 }
 
 func parseDisplay(a *arguments) (command, error) {
 	v := views[a.subject.Keyword]
 	d := &display{views: []*view{v}}
-	if v.table == report.Manager {
+	if v.handles != nil {
+		switch a.word("TYPE", v.own, "HANDLE", "ALL") {
+		case "HANDLE":
+			d.views = []*view{v.handles}
+		case "ALL":
+			d.views = append(d.views, v.handles)
+		}
+	}
+	if v.table == report.Manager || v.table == report.ManagerStatus {
 		a.noName()
 	} else {
 		d.pattern = a.pattern()
@@ -111,26 +136,27 @@ func parseDisplay(a *arguments) (command, error) {
 }
 
 func (d *display) chooseQueueViews(a *arguments) {
-	queueType, withCluster := "QLOCAL", a.bare("CLUSINFO")
-	if a.subject.Keyword == "QUEUE" {
-		queueType = a.word("TYPE", "ALL", "QLOCAL", "QL", "QCLUSTER", "QC", "QALIAS", "QA", "QREMOTE", "QR", "QMODEL", "QM")
+	queueType := a.subject.Keyword
+	if queueType == "QUEUE" {
+		queueType = cmp.Or(a.word("TYPE", "ALL", "QLOCAL", "QL", "QCLUSTER", "QC", "QALIAS", "QA", "QREMOTE", "QR", "QMODEL", "QM"), "ALL")
 	}
-	switch cmp.Or(synonyms[queueType], queueType) {
-	case "QCLUSTER":
+	withCluster := a.bare("CLUSINFO")
+	if d.queueType = cmp.Or(synonyms[queueType], queueType); d.queueType == "QCLUSTER" {
 		d.views = []*view{clusterQueueView}
-	case "QALIAS", "QREMOTE", "QMODEL":
-		d.filters = append(d.filters, selector("TYPE", queueType))
-	default:
-		if withCluster {
-			d.views = append(d.views, clusterQueueView)
-		}
+	} else if withCluster {
+		d.views = append(d.views, clusterQueueView)
 	}
+}
+
+func (d *display) skips(v *view, row report.Row) bool {
+	return v == queueView && d.queueType != "ALL" && row.Get("TYPE").GetText() != d.queueType ||
+		slices.ContainsFunc(d.filters, func(f filter) bool { return !f.accepts(row.Get(f.keyword)) })
 }
 
 func (d *display) run(_ context.Context, p *Processor, out *output) error {
 	for _, v := range d.views {
 		for _, row := range v.table.Rows(p.Reporter, d.pattern) {
-			if slices.ContainsFunc(d.filters, func(f filter) bool { return !f.accepts(row.Get(f.keyword)) }) {
+			if d.skips(v, row) {
 				continue
 			}
 			shown := slices.DeleteFunc(row, func(value object.Value) bool {
@@ -148,10 +174,10 @@ func (d *display) run(_ context.Context, p *Processor, out *output) error {
 		return reason.Errorf(reason.NoChannelStatus, "channel status for %s not found: no such channel is active", d.pattern)
 	case len(d.filters) > 0:
 		return reason.Errorf(reason.UnknownObject, "%s %s not found, with those values", cmp.Or(v.noun, "queue manager"), d.pattern)
-	case v.family == "" && p.Catalog.Manager().Text(object.Repository) != "":
-		return reason.Errorf(reason.UnknownObject, "%s %s not found", v.noun, d.pattern)
-	case v.family == "":
+	case v.family != "":
+		return p.notFound(v.family, string(d.pattern))
+	case (v == clusterQueueView || v.table == report.ClusterManagers) && p.Catalog.Manager().Text(object.Repository) == "":
 		return reason.Errorf(reason.UnknownObject, "%s %s not found here; only a full repository knows the names that this queue manager has not used", v.noun, d.pattern)
 	}
-	return p.notFound(v.family, string(d.pattern))
+	return reason.Errorf(reason.UnknownObject, "%s %s not found", v.noun, d.pattern)
 }

@@ -44,6 +44,9 @@ func ordered(orders ...int) operator {
 		case *clusqv1.Attribute_Flag:
 			return slices.Contains(orders, cmp.Compare(mqsc.FormatAttribute(value), operand))
 		}
+		if _, err := strconv.Atoi(operand); err == nil && value.GetName() == "UNCOM" {
+			return ordered(orders...)(object.Number("UNCOM", 0), operand) // It shows none as NO.
+		}
 		return slices.Contains(orders, cmp.Compare(value.GetText(), operand))
 	}
 }

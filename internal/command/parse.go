@@ -21,26 +21,35 @@ var synonyms = map[string]string{
 
 // verbs has a parser for each verb and subject.
 var verbs = map[string]map[string]func(*arguments) (command, error){
-	"DEFINE":  {"QLOCAL": parseDefine, "CHANNEL": parseDefine, "NAMELIST": parseDefine},
-	"ALTER":   {"QLOCAL": parseAlter, "CHANNEL": parseAlter, "NAMELIST": parseAlter, "QMGR": parseAlter},
-	"DELETE":  {"QLOCAL": parseDelete, "CHANNEL": parseDelete, "NAMELIST": parseDelete},
+	"DEFINE":  forObjects(parseDefine),
+	"ALTER":   forObjects(parseAlter, "QMGR"),
+	"DELETE":  forObjects(parseDelete),
+	"CLEAR":   {"QLOCAL": parseClear},
 	"DISPLAY": displayParsers(),
 	"PING":    {"QMGR": parsePing},
 	"SUSPEND": {"QMGR": parseSuspend},
 	"RESUME":  {"QMGR": parseResume},
 	"REFRESH": {"CLUSTER": parseRefresh},
 	"RESET":   {"CLUSTER": parseReset},
-	"START":   {"CHANNEL": parseStart},
-	"STOP":    {"CHANNEL": parseStop},
+	"START":   {"CHANNEL": parseStart, "SERVICE": parseStartService},
+	"STOP":    {"CHANNEL": parseStop, "SERVICE": parseStopService, "CONN": parseStopConnection},
 	"RESOLVE": {"CHANNEL": parseResolve},
+}
+
+func forObjects(parser func(*arguments) (command, error), more ...string) map[string]func(*arguments) (command, error) {
+	parsers := map[string]func(*arguments) (command, error){}
+	for _, subject := range append(more, "QLOCAL", "QMODEL", "CHANNEL", "NAMELIST", "PROCESS", "SERVICE") {
+		parsers[subject] = parser
+	}
+	return parsers
 }
 
 // IBM MQ has these too. They are refused as not supported, which tells the user more than a syntax error would.
 var (
-	otherVerbs    = strings.Fields("CLEAR PURGE SET")
+	otherVerbs    = strings.Fields("PURGE SET")
 	otherSubjects = strings.Fields(`AUTHINFO AUTHREC AUTHSERV CHANNEL CHLAUTH COMMINFO CONN ENTAUTH LISTENER LSSTATUS POLICY PROCESS PUBSUB QALIAS
 		QLOCAL QMGR QMODEL QMSTATUS QREMOTE QSTATUS SBSTATUS SECURITY SERVICE SUB SVSTATUS TCLUSTER TOPIC TOPICSTR TPSTATUS`)
-	otherChannelTypes = strings.Fields("SDR SVR RCVR RQSTR CLNTCONN SVRCONN AMQP MQTT")
+	otherChannelTypes = strings.Fields("SDR SVR RCVR RQSTR CLNTCONN AMQP MQTT")
 )
 
 func unsupported(what string) error {

@@ -116,7 +116,7 @@ func (d *demo) sendAndDeliver(ctx context.Context) error {
 
 func drain(ctx context.Context, p *child.Process) (bodies []string, err error) {
 	err = connected(ctx, p, func(ctx context.Context, conn *client.Conn) error {
-		reader, err := conn.OpenReader(ctx, queueName)
+		reader, err := conn.OpenReader(ctx, queueName, client.ReaderOptions{})
 		for unit := conn.Begin(); err == nil; {
 			var messages []client.Message
 			if messages, err = reader.Get(ctx, unit, client.GetOptions{Max: round}); errors.Is(err, client.ErrNoMessage) {

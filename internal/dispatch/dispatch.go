@@ -5,7 +5,6 @@ package dispatch
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"slices"
 	"strings"
 	"sync"
@@ -47,10 +46,8 @@ type Config struct {
 
 // Dispatcher is safe for concurrent use.
 type Dispatcher struct {
-	config   Config
-	idPrefix [16]byte
-	lastID   atomic.Uint64
-	turns    atomic.Uint64 // Counts choices, to order channels by their last use.
+	config Config
+	turns  atomic.Uint64 // Counts choices, to order channels by their last use.
 
 	mu sync.Mutex
 	// plans has those with a choice to make, so that all handles share one round-robin.
@@ -62,9 +59,7 @@ type target struct{ queue, manager string }
 
 // New returns a Dispatcher.
 func New(config Config) *Dispatcher {
-	d := &Dispatcher{config: config, plans: map[target]*plan{}}
-	_, _ = rand.Read(d.idPrefix[:]) // It never fails.
-	return d
+	return &Dispatcher{config: config, plans: map[target]*plan{}}
 }
 
 // generation changes whenever a plan may have to.
@@ -112,6 +107,9 @@ func (d *Dispatcher) resolve(ctx context.Context, t target, p *plan) error {
 	local := d.config.Catalog.Get(object.Queues, t.queue)
 	if local == nil {
 		return d.resolveRemote(ctx, t, p)
+	}
+	if local.Type != object.LocalQueue {
+		return reason.Errorf(reason.WrongTypeForOption, "%s is a model queue, which holds no messages; open it to make a queue", local.Name)
 	}
 	p.add(d.localRoute(local))
 	useQueue := local.Text(object.WorkloadUseQueue)

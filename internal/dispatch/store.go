@@ -1,119 +1,91 @@
 package dispatch
 
 import (
-	"cmp"
-	"encoding/binary"
-	"time"
-
 	"google.golang.org/protobuf/proto"
 
-	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/reason"
-	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+	"github.com/clusq/clusq/transport/channel"
 )
 
-const (
-	idBytes          = 24
-	maxPropertyBytes = 1 << 20
-)
+// Parcel is a message with its destination chosen. It implements queue.Parcel.
+type Parcel struct {
+	// Receipt is what the application is told once it is stored.
+	Receipt *clusqv1.Stored
 
-// checkDescriptor also pads the ids, so that equal ones compare equal.
-func checkDescriptor(m *clusqv1.Message) error {
-	if m == nil {
-		return reason.Errorf(reason.BadDescriptor, "the put has no message")
-	}
-	if len(m.ProtoReflect().GetUnknown()) > 0 {
-		return reason.Errorf(reason.BadDescriptor, "the message has a field that this queue manager does not know; upgrade it")
-	}
-	for _, id := range []*[]byte{&m.Id, &m.CorrelationId, &m.GroupId} {
-		if len(*id) > idBytes {
-			return reason.Errorf(reason.BadDescriptor, "an id has %d bytes; message, correlation and group ids take at most %d", len(*id), idBytes)
-		}
-		if len(*id) > 0 {
-			*id = append(*id, make([]byte, idBytes-len(*id))...)
-		}
-	}
-	for _, replyTo := range []string{m.GetReplyToQueue(), m.GetReplyToQueueManager()} {
-		if replyTo == "" {
-			continue
-		}
-		if err := name.Check(replyTo, name.MaxLength); err != nil {
-			return reason.Errorf(reason.BadDescriptor, "reply-to: %v", err)
-		}
-	}
-	const overhead = 16
-	size := 0
-	for key, property := range m.GetProperties() {
-		size += len(key) + proto.Size(property) + overhead
-	}
-	switch {
-	case size > maxPropertyBytes:
-		return reason.Errorf(reason.PropertiesTooBig, "the properties take %d bytes, and at most %d are allowed; move the data into the body", size, maxPropertyBytes)
-	case m.GetPriority() > spool.MaxPriority:
-		return reason.Errorf(reason.BadPriority, "the priority is %d; use 0 to %d", m.GetPriority(), spool.MaxPriority)
-	case m.GetLifetimeMillis() < 0:
-		return reason.Errorf(reason.BadExpiry, "the expiry is negative; use a positive time, or 0 for none")
-	}
-	return nil
+	config           *Config
+	key              channel.Key
+	local, forwarded bool
+	envelope         peerv1.Envelope // Without its message.
+	encoded          []byte          // The message, or for a channel its envelope.
+	queue            *queue.Queue    // Set by Admit, for a local one.
 }
 
-// stamp fills in what the queue and the queue manager decide.
-func (d *Dispatcher) stamp(m *clusqv1.Message, queue *object.Definition) {
-	if len(m.GetId()) == 0 {
-		m.Id = binary.BigEndian.AppendUint64(append(make([]byte, 0, idBytes), d.idPrefix[:]...), d.lastID.Add(1))
+func (d *Dispatcher) pack(queueName string, r *route, bound bool, m *clusqv1.Message) (p *Parcel, err error) {
+	if err := d.checkLimits(queueName, r, len(m.GetBody())); err != nil {
+		return nil, err
 	}
-	if m.Priority == nil {
-		m.Priority = proto.Uint32(min(uint32(queue.Int(object.DefaultPriority)), spool.MaxPriority))
+	p = &Parcel{Receipt: &clusqv1.Stored{MessageId: m.GetId(), QueueManager: r.key.Partner}, config: &d.config, key: r.key, local: r.local}
+	e := &p.envelope
+	e.Queue, e.QueueManager, e.Bound, e.Priority, e.Persistent, e.BodyBytes = queueName, r.key.Partner, bound, m.GetPriority(), m.GetPersistent(), uint32(len(m.GetBody()))
+	if p.encoded, err = proto.Marshal(m); err == nil && !r.local {
+		e.Message = p.encoded
+		p.encoded, err = proto.Marshal(e)
+		e.Message = nil
 	}
-	if m.Persistent == nil {
-		m.Persistent = proto.Bool(queue.On(object.DefaultPersistent))
-	}
-	if m.GetReplyToQueue() != "" {
-		m.ReplyToQueueManager = cmp.Or(m.GetReplyToQueueManager(), d.config.Name)
-	}
-	m.PutUnixNanos, m.OriginQueueManager, m.DeadLetter = time.Now().UnixNano(), d.config.Name, nil
+	return p, err
 }
 
-func (d *Dispatcher) store(queueName string, r *route, bound bool, m *clusqv1.Message) (ticket store.Ticket, err error) {
-	size := len(m.GetBody())
-	if err := d.checkLimits(queueName, r, size); err != nil {
-		return nil, err
+// Size is the memory that it takes.
+func (p *Parcel) Size() int { return len(p.encoded) }
+
+// Admit says why it cannot be stored now.
+func (p *Parcel) Admit() error {
+	e := &p.envelope
+	if !p.local {
+		return queue.Admit(p.config.Catalog.Get(object.Queues, object.ClusterTransmissionQueue), p.config.Outbox.Len(), int(e.GetBodyBytes()))
 	}
-	d.stamp(m, r.queue)
-	encoded, err := proto.Marshal(m)
-	if err != nil {
-		return nil, err
+	if p.queue = p.config.Queues.Find(e.GetQueue()); p.queue == nil {
+		return reason.Errorf(reason.QueueDeleted, "queue %s has been deleted; open it again", e.GetQueue())
 	}
-	if r.local {
-		ticket = d.config.Store.Update(func(tx *store.Tx) {
-			q := d.config.Queues.Find(queueName)
-			if q == nil {
-				err = reason.Errorf(reason.QueueDeleted, "queue %s has been deleted; open it again", queueName)
-			} else if err = q.Admit(size); err == nil {
-				q.Append(tx, m.GetPriority(), m.GetPersistent(), encoded)
-			}
-		})
-		return ticket, err
+	if e.GetQueue() == object.ForwardingQueue {
+		return reason.Errorf(reason.WrongTypeForOption, "%s is the queue manager's own; name the queue that the message is for", e.GetQueue())
 	}
-	envelope := &peerv1.Envelope{
-		Queue: queueName, QueueManager: r.key.Partner, Bound: bound,
-		Priority: m.GetPriority(), Persistent: m.GetPersistent(), BodyBytes: uint32(size), Message: encoded,
+	return p.queue.Admit(int(e.GetBodyBytes()), e.GetPersistent())
+}
+
+// Reserve takes or returns the room that Admit has found.
+func (p *Parcel) Reserve(count int) {
+	if p.local {
+		p.queue.Reserve(count)
+	} else {
+		p.config.Outbox.Reserve(count)
 	}
-	if encoded, err = proto.Marshal(envelope); err != nil {
-		return nil, err
+}
+
+// StoreIfAdmitted is a put outside any unit of work.
+func (p *Parcel) StoreIfAdmitted(tx *store.Tx) error {
+	err := p.Admit()
+	if err == nil {
+		p.Store(tx)
 	}
-	transmission := d.config.Catalog.Get(object.Queues, object.ClusterTransmissionQueue)
-	ticket = d.config.Store.Update(func(tx *store.Tx) {
-		if err = queue.Admit(transmission, d.config.Outbox.Len(), size); err == nil {
-			d.config.Outbox.Append(tx, r.key, envelope, encoded)
-		}
-	})
-	return ticket, err
+	return err
+}
+
+// Store adds it to its queue, or to its channel's lane.
+func (p *Parcel) Store(tx *store.Tx) {
+	switch e := &p.envelope; {
+	case !p.local:
+		p.config.Outbox.Append(tx, p.key, e, p.encoded)
+	case p.forwarded:
+		p.queue.Keep(tx, e.GetPriority(), e.GetPersistent(), p.encoded)
+	default:
+		p.queue.Append(tx, e.GetPriority(), e.GetPersistent(), p.encoded)
+	}
 }
 
 // checkLimits reports the queue's limit on size before the queue manager's, and that before the channel's.

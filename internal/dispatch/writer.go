@@ -1,13 +1,13 @@
 package dispatch
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/reason"
-	"github.com/clusq/clusq/internal/store"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
@@ -16,11 +16,12 @@ const maxGroups = 4096
 
 // Writer is a queue opened for output. It is not safe for concurrent use.
 type Writer struct {
-	dispatcher *Dispatcher
-	target     target
-	binding    clusqv1.Binding
-	plan       *plan
-	unpin      func()
+	dispatcher  *Dispatcher
+	target      target
+	application string
+	binding     clusqv1.Binding
+	plan        *plan
+	unpin       func()
 
 	bound      *bond // With BINDING_OPEN.
 	groups     map[string]*bond
@@ -33,56 +34,166 @@ type bond struct {
 	generation uint64
 }
 
-// Open resolves a name. It may wait for the repositories.
-func (d *Dispatcher) Open(ctx context.Context, queue, manager string, binding clusqv1.Binding) (*Writer, error) {
-	if err := name.Check(manager, name.MaxLength); err != nil && manager != "" {
+func (b *bond) proto(group string) *clusqv1.Bond {
+	return &clusqv1.Bond{GroupId: []byte(group), QueueManager: b.route.key.Partner, Channel: b.route.key.Channel}
+}
+
+// Opening is what an application opens for output.
+type Opening struct {
+	Queue, Manager string
+	Binding        clusqv1.Binding
+	// Bonds are the choices of an earlier handle, which this one goes on with.
+	Bonds []*clusqv1.Bond
+	// Application is stamped on each message.
+	Application string
+}
+
+func (d *Dispatcher) newWriter(ctx context.Context, o Opening) (w *Writer, err error) {
+	if err := name.Check(o.Queue, name.MaxLength); err != nil {
+		return nil, reason.Errorf(reason.BadObjectName, "%v", err)
+	}
+	if err := name.Check(o.Manager, name.MaxLength); err != nil && o.Manager != "" {
 		return nil, reason.Errorf(reason.BadManagerName, "%v", err)
 	}
-	if _, known := clusqv1.Binding_name[int32(binding)]; !known {
-		return nil, reason.Errorf(reason.BadOptions, "binding %d is unknown to this queue manager; upgrade it", binding)
+	if _, known := clusqv1.Binding_name[int32(o.Binding)]; !known {
+		return nil, reason.Errorf(reason.BadOptions, "binding %d is unknown to this queue manager; upgrade it", o.Binding)
 	}
-	w := &Writer{dispatcher: d, target: target{queue, manager}, binding: binding, unpin: func() {}}
-	p, err := d.plan(ctx, w.target, nil)
+	w = &Writer{dispatcher: d, target: target{o.Queue, o.Manager}, application: o.Application, binding: o.Binding, unpin: func() {}}
+	if w.plan, err = d.plan(ctx, w.target, nil); err != nil {
+		return nil, err
+	}
+	if o.Manager != "" {
+		w.binding = clusqv1.Binding_BINDING_OPEN
+	} else if o.Binding == clusqv1.Binding_BINDING_UNSPECIFIED {
+		w.binding = w.plan.defaultBinding()
+	}
+	return w, nil
+}
+
+// Open resolves a name. It may wait for the repositories.
+func (d *Dispatcher) Open(ctx context.Context, o Opening) (*Writer, error) {
+	w, err := d.newWriter(ctx, o)
 	if err != nil {
 		return nil, err
 	}
-	if w.plan = p; manager != "" {
-		w.binding = clusqv1.Binding_BINDING_OPEN
-	} else if binding == clusqv1.Binding_BINDING_UNSPECIFIED {
-		w.binding = p.defaultBinding()
-	}
-	first := p.routes[0]
-	onlyLocal := first.local && len(p.routes) == 1
-	if w.binding == clusqv1.Binding_BINDING_OPEN {
-		if chosen, err := d.choose(p, true); err == nil {
-			first = chosen
-		} else if manager == "" && !onlyLocal {
-			return nil, reason.Errorf(reason.ClusterPutInhibited, "every instance of queue %s has PUT(DISABLED); enable one with ALTER QLOCAL(%s) PUT(ENABLED)", queue, name.Quote(queue))
+	for _, earlier := range o.Bonds {
+		if err := w.rebind(ctx, earlier); err != nil {
+			return nil, err
 		}
-		w.bound = &bond{first, p.generation}
 	}
-	if first.local && (w.bound != nil || onlyLocal) {
-		if w.unpin, err = d.config.Queues.Pin(queue); err != nil {
+	if err := w.bind(); err != nil {
+		return nil, err
+	}
+	if w.bound != nil && w.bound.route.local || w.bound == nil && w.plan.onlyLocal() {
+		if w.unpin, err = d.config.Queues.Pin(o.Queue); err != nil {
 			return nil, err
 		}
 	}
 	return w, nil
 }
 
+func (p *plan) onlyLocal() bool { return len(p.routes) == 1 && p.routes[0].local }
+
+// bind makes the choice of BINDING_OPEN. Where there is none to make, a disabled queue is reported at the put.
+func (w *Writer) bind() error {
+	if w.binding != clusqv1.Binding_BINDING_OPEN || w.bound != nil {
+		return nil
+	}
+	chosen, err := w.dispatcher.choose(w.plan, true)
+	if err != nil && w.target.manager == "" && !w.plan.onlyLocal() {
+		return w.allDisabled(reason.ClusterPutInhibited)
+	}
+	w.bound = &bond{cmp.Or(chosen, w.plan.routes[0]), w.plan.generation}
+	return nil
+}
+
+func (w *Writer) allDisabled(code reason.Code) error {
+	return reason.Errorf(code, "every instance of queue %s has PUT(DISABLED); enable one with ALTER QLOCAL(%s) PUT(ENABLED)", w.target.queue, name.Quote(w.target.queue))
+}
+
+// rebind goes on with a choice that was made here, or on another queue manager that may have had it as its local instance.
+func (w *Writer) rebind(ctx context.Context, earlier *clusqv1.Bond) error {
+	p, err := w.dispatcher.plan(ctx, target{w.target.queue, earlier.GetQueueManager()}, nil)
+	if err != nil {
+		return err
+	}
+	at := slices.IndexFunc(p.routes, func(r *route) bool { return r.key.Channel == earlier.GetChannel() })
+	b := &bond{p.routes[max(at, 0)], p.generation}
+	if group := string(earlier.GetGroupId()); group != "" {
+		w.remember(group, b)
+	} else {
+		w.bound = b
+	}
+	return nil
+}
+
+// Bond returns the choice made at the open, or nil. A local queue outside any cluster is no choice.
+func (w *Writer) Bond() *clusqv1.Bond {
+	if w.bound == nil || w.bound.route.local && w.bound.route.receiver == nil {
+		return nil
+	}
+	return w.bound.proto("")
+}
+
 // Close lets a local queue be deleted.
 func (w *Writer) Close() { w.unpin() }
 
-// Put takes over message, and stores it. It is confirmed once the ticket closes.
-func (w *Writer) Put(ctx context.Context, message *clusqv1.Message) (*clusqv1.Stored, store.Ticket, error) {
+// Prepare takes over a message, and chooses where it goes.
+func (w *Writer) Prepare(ctx context.Context, message *clusqv1.Message) (*Parcel, error) {
 	if err := checkDescriptor(message); err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	r, bound, err := w.route(ctx, string(message.GetGroupId()))
+	group := string(message.GetGroupId())
+	newGroup := w.groups[group] == nil
+	r, bound, err := w.route(ctx, group)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	ticket, err := w.dispatcher.store(w.target.queue, r, bound, message)
-	return &clusqv1.Stored{MessageId: message.GetId(), QueueManager: r.key.Partner}, ticket, err
+	w.dispatcher.stamp(message, r.queue, w.application)
+	parcel, err := w.dispatcher.pack(w.target.queue, r, bound, message)
+	if b := w.groups[group]; err == nil && newGroup && b != nil {
+		parcel.Receipt.Bond = b.proto(group)
+	}
+	return parcel, err
+}
+
+func (d *Dispatcher) openForOne(ctx context.Context, o Opening) (*Writer, error) {
+	o.Binding = clusqv1.Binding_BINDING_NOT_FIXED
+	w, err := d.newWriter(ctx, o)
+	if err != nil {
+		return nil, err
+	}
+	return w, w.bind()
+}
+
+// PrepareOne is Prepare with no open, and so with no binding.
+func (d *Dispatcher) PrepareOne(ctx context.Context, o Opening, message *clusqv1.Message) (*Parcel, error) {
+	w, err := d.openForOne(ctx, o)
+	if err != nil {
+		return nil, err
+	}
+	parcel, err := w.Prepare(ctx, message)
+	if reason.Of(err) == reason.PutInhibited && o.Manager == "" && !w.plan.onlyLocal() {
+		err = w.allDisabled(reason.ClusterPutInhibited)
+	}
+	return parcel, err
+}
+
+// Forward is PrepareOne for a message of the queue manager's own, whose descriptor stays as it is.
+func (d *Dispatcher) Forward(ctx context.Context, queue, manager string, message *clusqv1.Message) (*Parcel, error) {
+	w, err := d.openForOne(ctx, Opening{Queue: queue, Manager: manager})
+	if err != nil {
+		return nil, err
+	}
+	r, bound, err := w.route(ctx, "")
+	if err != nil {
+		return nil, err
+	}
+	parcel, err := d.pack(queue, r, bound, message)
+	if err == nil {
+		parcel.forwarded = true
+	}
+	return parcel, err
 }
 
 func (w *Writer) route(ctx context.Context, group string) (r *route, bound bool, err error) {
@@ -100,7 +211,7 @@ func (w *Writer) route(ctx context.Context, group string) (r *route, bound bool,
 	}
 	w.plan = p
 	if r, err = w.dispatcher.choose(p, false); err != nil {
-		return nil, false, reason.Errorf(reason.PutInhibited, "every instance of queue %s has PUT(DISABLED); enable one with ALTER QLOCAL(%s) PUT(ENABLED)", w.target.queue, name.Quote(w.target.queue))
+		return nil, false, w.allDisabled(reason.PutInhibited)
 	}
 	if bound = w.binding == clusqv1.Binding_BINDING_GROUP && group != ""; bound {
 		w.remember(group, &bond{r, p.generation})

@@ -24,6 +24,9 @@ const (
 	lockFile     = "lock"
 )
 
+// ErrLocked marks a folder that is in use.
+var ErrLocked = errors.New("is locked, because another process is using it")
+
 // Identity is the content of clusq.json.
 type Identity struct {
 	Format int    `json:"format"`
@@ -50,7 +53,7 @@ func Open(name string, options store.Options) (*Folder, error) {
 		return nil, fmt.Errorf("cannot use the data folder %s: %w; choose another with --data", dir, err)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("the data folder %s is locked, because another process is using it; stop that process, or choose another folder with --data", dir)
+		return nil, fmt.Errorf("the data folder %s %w; stop that process, choose another folder with --data, or wait for it with --standby", dir, ErrLocked)
 	}
 	f := &Folder{lock: lock}
 	if err := f.open(name, options); err != nil {

@@ -73,6 +73,8 @@ const (
 	Acts
 	// Unsafe attributes would protect something and cannot, so setting one is refused.
 	Unsafe
+	// ReadOnly attributes are set by the queue manager alone.
+	ReadOnly
 )
 
 // Attribute is a row of the table.
@@ -225,6 +227,11 @@ func (a Attribute) acts(meaning string) Attribute {
 
 func (a Attribute) unsafe() Attribute {
 	a.Class = Unsafe
+	return a
+}
+
+func (a Attribute) readOnly() Attribute {
+	a.Class = ReadOnly
 	return a
 }
 

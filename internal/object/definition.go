@@ -14,7 +14,15 @@ import (
 const (
 	SystemDeadLetterQueue    = "SYSTEM.DEAD.LETTER.QUEUE"
 	ClusterTransmissionQueue = "SYSTEM.CLUSTER.TRANSMIT.QUEUE"
+	// ForwardingQueue holds what the queue manager itself has yet to put elsewhere, such as reports.
+	ForwardingQueue        = "SYSTEM.CLUSQ.FORWARD.QUEUE"
+	PerformanceEventQueue  = "SYSTEM.ADMIN.PERFM.EVENT"
+	ChannelEventQueue      = "SYSTEM.ADMIN.CHANNEL.EVENT"
+	DefaultInitiationQueue = "SYSTEM.DEFAULT.INITIATION.QUEUE"
 )
+
+// OwnApplication is the origin of the messages that the queue manager itself makes.
+const OwnApplication = "queue manager"
 
 // Definition is one object. It is never changed once made, so it can be shared.
 type Definition struct {
@@ -34,6 +42,10 @@ func Initial(manager string) []*Definition {
 		New(Manager, manager),
 		New(LocalQueue, SystemDeadLetterQueue, Number(MaxDepth, maxCount), Number(MaxMessageLength, MaxMessageBytes)),
 		New(LocalQueue, ClusterTransmissionQueue, Number(MaxDepth, maxCount), Text(Usage, "XMITQ")),
+		New(LocalQueue, ForwardingQueue, Number(MaxDepth, maxCount), Number(MaxMessageLength, MaxMessageBytes), Text(DeliverySequence, "FIFO")),
+		New(LocalQueue, PerformanceEventQueue, Number(MaxDepth, 3000)),
+		New(LocalQueue, ChannelEventQueue, Number(MaxDepth, 3000)),
+		New(LocalQueue, DefaultInitiationQueue),
 	}
 	for _, t := range Types {
 		if t.Template != "" {
@@ -128,6 +140,10 @@ func (d *Definition) Validate() error {
 		return reason.Errorf(reason.BadAttributeValue, "a transmission queue cannot be in a cluster; blank CLUSTER and CLUSNL")
 	case d.Type == LocalQueue && d.Name == ClusterTransmissionQueue && d.Text(Usage) != "XMITQ":
 		return reason.Errorf(reason.BadAttributeValue, "%s must keep USAGE(XMITQ)", d.Name)
+	case d.Text(StreamQueue) == d.Name || d.Text(BackoutQueue) == d.Name || d.Text(InitiationQueue) == d.Name:
+		return reason.Errorf(reason.BadAttributeValue, "a queue cannot be its own STREAMQ, BOQNAME or INITQ; name another")
+	case d.Type == LocalQueue && d.Text(DefinitionType) == TemporaryDynamic && clustered:
+		return reason.Errorf(reason.BadAttributeValue, "a temporary dynamic queue cannot be in a cluster; address it by its queue manager's name")
 	case d.Type == ClusterSender && !d.IsTemplate() && d.Text(ConnectionName) == "":
 		return reason.Errorf(reason.BadAttributeValue, "a CLUSSDR needs the address of a full repository; add CONNAME('host(port)')")
 	}

@@ -1,45 +1,14 @@
 package object
 
-import "github.com/clusq/clusq/internal/conname"
+import (
+	"github.com/clusq/clusq/internal/conname"
+	"github.com/clusq/clusq/internal/words"
+)
 
 // MaxMessageBytes is the highest that any MAXMSGL can be set.
 const MaxMessageBytes = 100 << 20
 
 const defaultMessageBytes = 4 << 20
-
-// The keywords that code reads.
-const (
-	BatchLimit        Keyword = "BATCHLIM"
-	BatchSize         Keyword = "BATCHSZ"
-	Cluster           Keyword = "CLUSTER"
-	ClusterList       Keyword = "CLUSNL"
-	ConnectionName    Keyword = "CONNAME"
-	DeadLetterQueue   Keyword = "DEADQ"
-	DefaultBinding    Keyword = "DEFBIND"
-	DefaultPersistent Keyword = "DEFPSIST"
-	DefaultPriority   Keyword = "DEFPRTY"
-	DeliverySequence  Keyword = "MSGDLVSQ"
-	Description       Keyword = "DESCR"
-	DisconnectAfter   Keyword = "DISCINT"
-	Get               Keyword = "GET"
-	MaxDepth          Keyword = "MAXDEPTH"
-	MaxHandles        Keyword = "MAXHANDS"
-	MaxMessageLength  Keyword = "MAXMSGL"
-	MaxUncommitted    Keyword = "MAXUMSGS"
-	Names             Keyword = "NAMES"
-	NetPriority       Keyword = "NETPRTY"
-	Put               Keyword = "PUT"
-	Repository        Keyword = "REPOS"
-	RepositoryList    Keyword = "REPOSNL"
-	ShortRetryTimer   Keyword = "SHORTTMR"
-	Usage             Keyword = "USAGE"
-	UseDeadLetters    Keyword = "USEDLQ"
-	WorkloadChannels  Keyword = "CLWLMRUC"
-	WorkloadPriority  Keyword = "CLWLPRTY"
-	WorkloadRank      Keyword = "CLWLRANK"
-	WorkloadUseQueue  Keyword = "CLWLUSEQ"
-	WorkloadWeight    Keyword = "CLWLWGHT"
-)
 
 // Stored definitions leave out the values that equal these defaults,
 // so changing a default changes users' objects.
@@ -67,12 +36,15 @@ var managerAttributes = []Attribute{
 	number(MaxUncommitted, 1, maxCount, 10000).acts("How many messages one connection's units of work may hold."),
 	word(WorkloadUseQueue, "LOCAL ANY").acts("LOCAL: a local instance of a cluster queue takes every put. ANY: it shares with the others."),
 	number(WorkloadChannels, 1, maxCount, maxCount).acts("Balance over at most this many channels, the most recently used."),
+	word(PerformanceEvents, off).acts("Whether queues' depth events are put to SYSTEM.ADMIN.PERFM.EVENT."),
+	word(ChannelEvents, off+" EXCEPTION").acts("Whether channels' starts and stops are put to SYSTEM.ADMIN.CHANNEL.EVENT; EXCEPTION, only stops by a failure or a command."),
+	number(TriggerInterval, 0, maxCount, maxCount).acts("With TRIGTYPE(FIRST), a put to a queue that nobody serves triggers again after this many milliseconds."),
 
 	word("ACCTCONO", off), number("ACCTINT", 1, 604800, 1800), word("ACCTMQI", "OFF ON"), word("ACCTQ", "OFF ON NONE"),
 	word("ACTIVREC", "MSG QUEUE DISABLED"), word("ACTVCONO", off), word("ACTVTRC", "OFF ON"), word("AUTHOREV", off),
 	number("CCSID", 1, 65535, 1208), text("CERTLABL", 64), word("CERTVPOL", "ANY RFC5280 NONE"),
 	word("CHAD", off), word("CHADEV", off), text("CHADEXIT", 128).unsafe(), word("CHLAUTH", off).unsafe(),
-	word("CHLEV", off+" EXCEPTION"), text("CLWLDATA", 32), text("CLWLEXIT", 128), number("CLWLLEN", 0, MaxMessageBytes, 100),
+	text("CLWLDATA", 32), text("CLWLEXIT", 128), number("CLWLLEN", 0, MaxMessageBytes, 100),
 	word("CMDEV", off+" NODISPLAY"), word("CONFIGEV", off), named("CONNAUTH").unsafe(), custom,
 	word("DEFCLXQ", "SCTQ CHANNEL"), named("DEFXMITQ"),
 	number("IMGINTVL", 1, maxCount, 60).or("OFF"), number("IMGLOGLN", 1, maxCount, 0).or("OFF").preset("OFF"),
@@ -80,45 +52,121 @@ var managerAttributes = []Attribute{
 	word("INHIBTEV", off), word("IPADDRV", "IPV4 IPV6"), word("LOCALEV", off), word("LOGGEREV", off),
 	number("MARKINT", 0, maxCount, 5000).or("NOLIMIT"), number("MAXPROPL", 0, MaxMessageBytes, 0).or("NOLIMIT").preset("NOLIMIT"),
 	word("MONACLS", monitoring), word("MONCHL", "OFF NONE LOW MEDIUM HIGH"), word("MONQ", "OFF NONE LOW MEDIUM HIGH"),
-	named("PARENT"), word("PERFMEV", off), word("PSCLUS", on), word("PSMODE", on+" COMPAT"),
+	named("PARENT"), word("PSCLUS", on), word("PSMODE", on+" COMPAT"),
 	word("PSNPMSG", "DISCARD KEEP"), word("PSNPRES", "NORMAL SAFE DISCARD KEEP"), number("PSRTYCNT", 0, maxCount, 5), word("PSSYNCPT", "IFPER YES"),
 	word("REMOTEEV", off), word("REVDNS", on), word("ROUTEREC", "MSG QUEUE DISABLED"),
 	word("SCHINIT", "QMGR MANUAL"), word("SCMDSERV", "QMGR MANUAL"),
 	named("SSLCRLNL").unsafe(), word("SSLEV", off), word("SSLFIPS", "NO YES").unsafe(), text("SSLKEYR", 256), number("SSLRKEYC", 0, maxCount, 0),
 	word("STATACLS", monitoring), word("STATCHL", "OFF NONE LOW MEDIUM HIGH"), number("STATINT", 1, 604800, 1800),
 	word("STATMQI", "OFF ON"), word("STATQ", "OFF ON NONE"), word("STRSTPEV", on),
-	number("TREELIFE", 0, 604000, 1800), number("TRIGINT", 0, maxCount, maxCount),
+	number("TREELIFE", 0, 604000, 1800),
 }
 
 var queueAttributes = []Attribute{
-	description, cluster, clusterList,
+	description,
 	word(Put, on).acts("Whether it takes puts.").advertised(),
-	word(DefaultBinding, "OPEN NOTFIXED GROUP").acts("When an instance is chosen: at the open, at each put, or for each group.").advertised(),
 	word(DefaultPersistent, "YES NO").acts("Whether a message that does not say is persistent.").advertised(),
 	number(DefaultPriority, 0, 9, 0).acts("The priority of a message that gives none.").advertised(),
+
+	custom, word("DEFPRESP", "SYNC ASYNC"),
+}
+
+var clusterQueueAttributes = []Attribute{
+	cluster, clusterList,
+	word(DefaultBinding, "OPEN NOTFIXED GROUP").acts("When an instance is chosen: at the open, at each put, or for each group.").advertised(),
 	number(WorkloadRank, 0, 9, 0).acts("Only the instances of highest rank are used, even while they are down.").advertised(),
 	number(WorkloadPriority, 0, 9, 0).acts("Of the instances that are up, those of highest priority are used.").advertised(),
 
-	custom, word("DEFPRESP", "SYNC ASYNC"), word("SCOPE", "QMGR CELL"),
+	word("SCOPE", "QMGR CELL"),
 }
 
+// The values of DEFTYPE.
+const (
+	Predefined       = "PREDEFINED"
+	PermanentDynamic = "PERMDYN"
+	TemporaryDynamic = "TEMPDYN"
+)
+
 var localQueueAttributes = []Attribute{
+	word(WorkloadUseQueue, "QMGR LOCAL ANY").acts("Overrides the queue manager's CLWLUSEQ."),
+	word(DefinitionType, Predefined+" "+PermanentDynamic+" "+TemporaryDynamic).readOnly(),
+
+	text("CLCHNAME", 20),
+}
+
+var modelQueueAttributes = []Attribute{
+	word(DefinitionType, TemporaryDynamic+" "+PermanentDynamic).acts("TEMPDYN queues go with the handle that made them, and take no persistent message. PERMDYN ones stay until they are deleted."),
+}
+
+// storageAttributes belong to queues that hold messages, and to their models.
+var storageAttributes = []Attribute{
 	word(Get, on).acts("Whether it gives messages out."),
-	number(MaxDepth, 0, maxCount, 5000).acts("How many messages it holds."),
+	number(MaxDepth, 0, maxCount, 5000).acts("How many messages it holds, uncommitted ones included."),
 	number(MaxMessageLength, 0, MaxMessageBytes, defaultMessageBytes).acts("The longest body, in bytes."),
 	word(DeliverySequence, "PRIORITY FIFO").acts("Whether messages of higher priority go first."),
 	word(Usage, "NORMAL XMITQ").acts("Applications cannot open a transmission queue."),
-	word(WorkloadUseQueue, "QMGR LOCAL ANY").acts("Overrides the queue manager's CLWLUSEQ."),
+	flag(Share, true).acts("NOSHARE makes every open for input exclusive."),
+	word(DefaultSharing, "SHARED EXCL").acts("The sharing of an open for input that does not say."),
+	number(BackoutThreshold, 0, maxCount, 0).acts("A message that has been backed out this often is moved to BOQNAME; 0 is never."),
+	named(BackoutQueue).acts("Where such a message goes. Blank, or a queue that cannot take it, is DEADQ."),
+	flag(HardenBackout, true).acts("Whether a backout count is synced before the message is given out again."),
+	named(StreamQueue).acts("A queue that gets a copy of each message."),
+	word(StreamQuality, "BESTEF MUSTDUP").acts("MUSTDUP refuses a message whose copy cannot be stored; BESTEF drops the copy."),
+	flag(Trigger, false).acts("Whether messages cause trigger messages."),
+	word(TriggerType, "FIRST EVERY DEPTH NONE").acts("FIRST: when it ceases to be empty. EVERY: for each message. DEPTH: at TRIGDPTH, which then sets NOTRIGGER."),
+	number(TriggerDepth, 1, maxCount, 1).acts("The depth for TRIGTYPE(DEPTH)."),
+	number(TriggerPriority, 0, 9, 0).acts("Messages of lower priority do not count toward a trigger."),
+	text(TriggerData, 64).acts("Passed on in the trigger message."),
+	named(InitiationQueue).acts("Where trigger messages go, while a monitor has it open."),
+	named(ProcessName).acts("The PROCESS that a trigger starts."),
+	number(DepthHigh, 0, 100, 80).acts("The depth of a high event, as a percentage of MAXDEPTH."),
+	number(DepthLow, 0, 100, 20).acts("The depth of a low event, likewise."),
+	word(DepthHighEvents, off).acts("Arms the high event. Each high event arms the low one, and each low event the high one."),
+	word(DepthLowEvents, off).acts("Arms the low event."),
+	word(FullEvents, on).acts("Arms the event for a put that finds it full. A high or low event arms it again."),
 
-	word("ACCTQ", "QMGR ON OFF"), named("BOQNAME"), number("BOTHRESH", 0, maxCount, 0), text("CLCHNAME", 20),
-	word("DEFREADA", "NO YES DISABLED"), word("DEFSOPT", "SHARED EXCL"), word("DISTL", "NO YES"), flag("HARDENBO", true),
-	word("IMGRCOVQ", "QMGR YES NO"), named("INITQ"), number("MAXFSIZE", 20, 267386880, 0).or("DEFAULT").preset("DEFAULT"),
-	word("MONQ", monitoring), word("NPMCLASS", "NORMAL HIGH"), named("PROCESS"), word("PROPCTL", "COMPAT NONE ALL FORCE V6COMPAT"),
-	number("QDEPTHHI", 0, 100, 80), number("QDEPTHLO", 0, 100, 20), word("QDPHIEV", off), word("QDPLOEV", off), word("QDPMAXEV", on),
-	word("QSVCIEV", "NONE HIGH OK"), number("QSVCINT", 0, maxCount, maxCount), number("RETINTVL", 0, maxCount, maxCount),
-	flag("SHARE", true), word("STATQ", "QMGR ON OFF"), named("STREAMQ"), word("STRMQOS", "BESTEF MUSTDUP"),
-	text("TRIGDATA", 64), number("TRIGDPTH", 1, maxCount, 1), flag("TRIGGER", false), number("TRIGMPRI", 0, 9, 0),
-	word("TRIGTYPE", "FIRST EVERY DEPTH NONE"),
+	word("ACCTQ", "QMGR ON OFF"), word("DEFREADA", "NO YES DISABLED"), word("DISTL", "NO YES"),
+	word("IMGRCOVQ", "QMGR YES NO"), number("MAXFSIZE", 20, 267386880, 0).or("DEFAULT").preset("DEFAULT"),
+	word("MONQ", monitoring), word("NPMCLASS", "NORMAL HIGH"), word("PROPCTL", "COMPAT NONE ALL FORCE V6COMPAT"),
+	word("QSVCIEV", "NONE HIGH OK"), number("QSVCINT", 0, maxCount, maxCount), number("RETINTVL", 0, maxCount, maxCount), word("STATQ", "QMGR ON OFF"),
+}
+
+var processAttributes = []Attribute{
+	text(Description, 64).acts("A description."),
+	text(ApplicationID, 256).acts("The program that a trigger monitor starts, with its first arguments.").checked(checkWords),
+	text(UserData, 128).acts("Passed on in the trigger message."),
+	text(EnvironmentData, 128).acts("Further arguments. A final & lets the monitor go on without waiting for the program.").checked(checkWords),
+
+	word("APPLTYPE", "UNIX DEF WINDOWSNT JAVA"),
+}
+
+var serviceAttributes = []Attribute{
+	text(Description, 64).acts("A description."),
+	word(Control, "MANUAL QMGR STARTONLY").acts("QMGR starts and stops it with the queue manager; STARTONLY only starts it."),
+	word(ServiceType, "COMMAND SERVER").acts("A SERVER runs once at a time, and has a status. A COMMAND is only run."),
+	text(StartCommand, 255).acts("The program that starts it."),
+	text(StartArguments, 255).acts("Its arguments.").checked(checkWords),
+	text(StopCommand, 255).acts("The program that stops it. Blank sends a SERVER SIGTERM."),
+	text(StopArguments, 255).acts("Its arguments.").checked(checkWords),
+	text(StandardOutput, 255).acts("A file to which its output is added."),
+	text(StandardError, 255).acts("A file to which its errors are added."),
+}
+
+func checkWords(text string) error {
+	_, err := words.Split(text)
+	return err
+}
+
+var serverConnectionAttributes = []Attribute{
+	text(Description, 64).acts("A description."),
+	word("TRPTYPE", "TCP").acts("Only TCP is spoken."),
+	number(MaxInstances, 0, maxCount, maxCount).acts("How many clients may be connected through it."),
+	number(MaxInstancesPerClient, 0, maxCount, maxCount).acts("How many of them from one IP address."),
+	number(MaxMessageLength, 0, MaxMessageBytes, defaultMessageBytes).acts("The longest body that its clients may put; 0 is no limit of its own."),
+
+	text("CERTLABL", 64), number("DISCINT", 0, 999999, 0), number("HBINT", 0, 999999, 300), number("KAINT", 0, 99999, 0).or("AUTO").preset("AUTO"),
+	text("MCAUSER", 1024).unsafe(), word("MONCHL", monitoring), text("RCVEXIT", 999).unsafe(), text("SCYEXIT", 128).unsafe(), text("SENDEXIT", 999).unsafe(),
+	number("SHARECNV", 0, maxCount, 10), word("SSLCAUTH", "REQUIRED OPTIONAL"), text("SSLCIPH", 32).unsafe(), text("SSLPEER", 1024).unsafe(),
 }
 
 var channelAttributes = []Attribute{

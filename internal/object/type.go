@@ -16,6 +16,8 @@ const (
 	Queues    Family = "queue"
 	Channels  Family = "channel"
 	Namelists Family = "namelist"
+	Processes Family = "process"
+	Services  Family = "service"
 )
 
 // MaxNameLength is the longest name in the family.
@@ -40,13 +42,17 @@ type Type struct {
 
 // The types.
 var (
-	Manager         = newType("QMGR", Managers, "", managerAttributes)
-	LocalQueue      = newType("QLOCAL", Queues, "SYSTEM.DEFAULT.LOCAL.QUEUE", queueAttributes, localQueueAttributes)
-	ClusterReceiver = newType("CLUSRCVR", Channels, "SYSTEM.DEF.CLUSRCVR", channelAttributes, clusterReceiverAttributes, transferAttributes(true))
-	ClusterSender   = newType("CLUSSDR", Channels, "SYSTEM.DEF.CLUSSDR", channelAttributes, clusterSenderAttributes, transferAttributes(false))
-	Namelist        = newType("NAMELIST", Namelists, "SYSTEM.DEFAULT.NAMELIST", namelistAttributes)
+	Manager          = newType("QMGR", Managers, "", managerAttributes)
+	LocalQueue       = newType("QLOCAL", Queues, "SYSTEM.DEFAULT.LOCAL.QUEUE", queueAttributes, clusterQueueAttributes, storageAttributes, localQueueAttributes)
+	ModelQueue       = newType("QMODEL", Queues, "SYSTEM.DEFAULT.MODEL.QUEUE", queueAttributes, storageAttributes, modelQueueAttributes)
+	ClusterReceiver  = newType("CLUSRCVR", Channels, "SYSTEM.DEF.CLUSRCVR", channelAttributes, clusterReceiverAttributes, transferAttributes(true))
+	ClusterSender    = newType("CLUSSDR", Channels, "SYSTEM.DEF.CLUSSDR", channelAttributes, clusterSenderAttributes, transferAttributes(false))
+	Namelist         = newType("NAMELIST", Namelists, "SYSTEM.DEFAULT.NAMELIST", namelistAttributes)
+	ServerConnection = newType("SVRCONN", Channels, "SYSTEM.DEF.SVRCONN", serverConnectionAttributes)
+	Process          = newType("PROCESS", Processes, "SYSTEM.DEFAULT.PROCESS", processAttributes)
+	Service          = newType("SERVICE", Services, "SYSTEM.DEFAULT.SERVICE", serviceAttributes)
 
-	Types = []*Type{Manager, LocalQueue, ClusterReceiver, ClusterSender, Namelist}
+	Types = []*Type{Manager, LocalQueue, ModelQueue, ClusterReceiver, ClusterSender, ServerConnection, Namelist, Process, Service}
 )
 
 func newType(keyword string, family Family, template string, groups ...[]Attribute) *Type {

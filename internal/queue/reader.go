@@ -2,15 +2,12 @@ package queue
 
 import (
 	"context"
-	"fmt"
 	"time"
 
-	"google.golang.org/protobuf/proto"
-
+	"github.com/clusq/clusq/internal/descriptor"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/spool"
-	"github.com/clusq/clusq/internal/store"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
@@ -20,141 +17,181 @@ const (
 	maxGetBytes    = 1 << 20
 )
 
+// Access is how a queue is opened for reading.
+type Access int
+
+// One that only browses does not count as the queue's reader.
+const (
+	BrowseOnly Access = iota
+	AsDefined
+	Shared
+	Exclusive
+)
+
 // Reader is a queue opened for input or browsing.
 type Reader struct {
 	queue  *Queue
-	count  *int // Whichever of the queue's counts this reader is in; nil once closed.
+	list   *spool.List
+	access Access
+	closed bool
 	cursor spool.Cursor
 }
 
-// OpenReader opens a queue. One that only browses does not count as its reader.
-func (s *Set) OpenReader(name string, input bool) (*Reader, error) {
-	r := &Reader{}
-	_, err := s.open(name, func(q *Queue) {
-		r.queue, r.count = q, &q.browsers
-		if input {
-			r.count = &q.readers
-		}
-		*r.count++
-	})
-	if err != nil {
+// OpenReader opens a queue.
+func (s *Set) OpenReader(name string, access Access) (*Reader, error) {
+	r := &Reader{access: access}
+	if _, err := s.open(name, r.attach); err != nil {
 		return nil, err
 	}
 	return r, nil
 }
 
+func (r *Reader) attach(q *Queue) error {
+	if r.queue, r.list = q, q.list; r.access == BrowseOnly {
+		q.browsers++
+		return nil
+	}
+	d := q.definition
+	exclusive := r.access == Exclusive || r.access == AsDefined && d.Text(object.DefaultSharing) == "EXCL" || !d.On(object.Share)
+	if q.exclusive || exclusive && q.readers > 0 {
+		return reason.Errorf(reason.InUse, "queue %s is open for input elsewhere, and one of the two opens is exclusive; DISPLAY QSTATUS TYPE(HANDLE) shows by whom", d.Name)
+	}
+	q.exclusive = exclusive
+	if q.readers++; q.readers == 1 {
+		q.set.monitorArrived(d.Name)
+	}
+	return nil
+}
+
+// Exclusive reports whether it shuts other readers out.
+func (r *Reader) Exclusive() (exclusive bool) {
+	r.queue.set.store.View(func() { exclusive = r.access != BrowseOnly && r.queue.exclusive })
+	return exclusive
+}
+
 // Close ends any wait. What the reader has taken stays in its units of work.
 func (r *Reader) Close() {
-	r.queue.store.View(func() {
-		if r.count != nil {
-			*r.count--
-			r.count = nil
-			r.queue.list.Changed.Notify()
+	q := r.queue
+	q.set.store.View(func() {
+		switch {
+		case r.closed:
+		case r.access == BrowseOnly:
+			q.browsers--
+		default:
+			q.readers, q.exclusive = q.readers-1, false
+			if q.definition.Text(object.TriggerType) != "EVERY" {
+				q.reconsider()
+			}
 		}
+		r.closed = true
+		r.list.Changed.Notify()
 	})
 }
 
-// Get takes up to limit messages into unit. It waits for the first until ctx ends.
-func (r *Reader) Get(ctx context.Context, unit *Unit, limit int) ([]*clusqv1.Message, error) {
-	return r.await(ctx, func() (messages []*clusqv1.Message, progressed bool, err error) {
+// Get takes up to limit messages that match into unit. It waits for the first until ctx ends.
+func (r *Reader) Get(ctx context.Context, unit *Unit, selector *clusqv1.Selector, limit int) ([]*clusqv1.Message, error) {
+	var cursor spool.Cursor
+	return r.await(ctx, func() (messages []*clusqv1.Message, again bool, err error) {
 		var taken []*spool.Entry
-		r.queue.store.View(func() { taken, err = r.take(unit, limit) })
+		r.queue.set.store.View(func() { taken, again, err = r.take(unit, &cursor, selector, limit) })
 		if len(taken) == 0 {
-			return nil, false, err
+			return nil, again, err
 		}
-		var live, expired []*spool.Entry
+		var live, expired []heldGet
+		now := time.Now()
 		for _, entry := range taken {
-			if message := r.decodeLive(entry.Read()); message != nil {
-				live, messages = append(live, entry), append(messages, message)
+			data := entry.Read()
+			summary := descriptor.Read(data)
+			get := heldGet{queue: r.queue, entry: entry, wantsReports: summary.WantsReports}
+			if summary.Expired(now) {
+				expired = append(expired, get)
 			} else {
-				expired = append(expired, entry)
+				live, messages = append(live, get), append(messages, Decode(r.queue.set.store, data))
 			}
 		}
-		if err := unit.adopt(r.queue, live, expired); err != nil {
+		if err := unit.adopt(live, expired); err != nil {
 			return nil, false, err
 		}
 		return messages, true, nil
 	})
 }
 
-func (r *Reader) take(unit *Unit, limit int) ([]*spool.Entry, error) {
+func (r *Reader) take(unit *Unit, cursor *spool.Cursor, selector *clusqv1.Selector, limit int) (taken []*spool.Entry, again bool, err error) {
 	if err := r.checkReadable(); err != nil {
-		return nil, err
+		return nil, false, err
 	}
-	room, err := unit.work.room()
+	room, err := unit.room()
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
-	var taken []*spool.Entry
-	for size := 0; len(taken) < min(limit, room, maxGetMessages) && size < maxGetBytes; {
-		entry := r.queue.list.Peek()
+	limit = min(limit, room, maxGetMessages)
+	if selector != nil {
+		cursor.Rewind(r.list)
+		found, done := r.list.Find(cursor, spool.Search{Selector: selector, MaxCount: limit, MaxBytes: maxGetBytes})
+		for _, sighting := range found {
+			sighting.Take()
+			taken = append(taken, sighting.Entry)
+		}
+		again = !done
+	}
+	for size := 0; selector == nil && len(taken) < limit && size < maxGetBytes; {
+		entry := r.list.Peek()
 		if entry == nil {
 			break
 		}
 		entry.Take()
 		taken, size = append(taken, entry), size+entry.Size()
 	}
-	r.queue.uncommitted += len(taken)
-	unit.work.held += len(taken)
-	return taken, nil
+	if len(taken) > 0 {
+		r.queue.uncommitted, r.queue.lastGet = r.queue.uncommitted+len(taken), time.Now()
+		unit.work.held += len(taken)
+	}
+	return taken, again, nil
 }
 
-// Browse returns up to limit messages that this reader has not yet seen, and leaves them.
-func (r *Reader) Browse(ctx context.Context, limit int) ([]*clusqv1.Message, error) {
-	return r.await(ctx, func() (messages []*clusqv1.Message, progressed bool, err error) {
-		var found [][]byte
-		r.queue.store.View(func() {
+// Browse returns up to limit messages that match and that this reader has not yet passed, and leaves them.
+func (r *Reader) Browse(ctx context.Context, selector *clusqv1.Selector, limit int) ([]*clusqv1.Message, error) {
+	return r.await(ctx, func() (messages []*clusqv1.Message, again bool, err error) {
+		var found []spool.Sighting
+		done := true
+		r.queue.set.store.View(func() {
 			if err = r.checkReadable(); err == nil {
-				found = r.queue.list.Browse(&r.cursor, min(limit, maxGetMessages), maxGetBytes)
+				found, done = r.list.Find(&r.cursor, spool.Search{Selector: selector, MaxCount: min(limit, maxGetMessages), MaxBytes: maxGetBytes})
 			}
 		})
-		for _, data := range found {
-			if message := r.decodeLive(data); message != nil {
-				messages = append(messages, message)
+		for _, sighting := range found {
+			if !descriptor.Read(sighting.Data).Expired(time.Now()) {
+				messages = append(messages, Decode(r.queue.set.store, sighting.Data))
 			}
 		}
-		return messages, len(found) > 0, err
+		return messages, len(found) > 0 || !done, err
 	})
 }
 
-// await repeats attempt until it gives messages. One that progressed without any found only expired ones.
-func (r *Reader) await(ctx context.Context, attempt func() (messages []*clusqv1.Message, progressed bool, err error)) (messages []*clusqv1.Message, err error) {
-	found := r.queue.list.Changed.Await(ctx, func() bool {
-		for progressed := true; progressed && len(messages) == 0; {
-			messages, progressed, err = attempt()
+// await repeats attempt until it gives messages. One that asks to be called again has more to look at now.
+func (r *Reader) await(ctx context.Context, attempt func() (messages []*clusqv1.Message, again bool, err error)) (messages []*clusqv1.Message, err error) {
+	found := r.list.Changed.Await(ctx, func() bool {
+		for again := true; again && len(messages) == 0; {
+			messages, again, err = attempt()
 		}
 		return err != nil || len(messages) > 0
 	})
 	if !found {
-		err = reason.Errorf(reason.NoMessage, "no message is available on %s", r.queue.list.Purpose().GetQueue())
+		r.queue.set.store.View(func() {
+			err = reason.Errorf(reason.NoMessage, "no message is available on %s", r.queue.definition.Name)
+		})
 	}
 	return messages, err
 }
 
 func (r *Reader) checkReadable() error {
 	switch d := r.queue.definition; {
-	case r.count == nil:
+	case r.closed:
 		return reason.Errorf(reason.BadHandle, "the handle on %s is closed", d.Name)
+	case r.queue.deleted:
+		return reason.Errorf(reason.QueueDeleted, "queue %s has been deleted", d.Name)
 	case !d.On(object.Get):
 		return reason.Errorf(reason.GetInhibited, "queue %s has GET(DISABLED); enable it with ALTER %v GET(ENABLED)", d.Name, d)
 	}
 	return nil
-}
-
-// decodeLive returns nil for a message that has expired.
-func (r *Reader) decodeLive(data []byte) *clusqv1.Message {
-	message := Decode(r.queue.store, data)
-	if lifetime := message.GetLifetimeMillis(); lifetime > 0 && time.Since(time.Unix(0, message.GetPutUnixNanos())).Milliseconds() >= lifetime {
-		return nil
-	}
-	return message
-}
-
-// Decode reads a stored message, and stops the process if it is damaged.
-func Decode(s *store.Store, data []byte) *clusqv1.Message {
-	var message clusqv1.Message
-	if err := proto.Unmarshal(data, &message); err != nil {
-		s.Damaged(fmt.Errorf("a message cannot be decoded: %w", err))
-	}
-	return &message
 }

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -129,11 +130,11 @@ func (r *Reporter) channelStatusRows(pattern name.Pattern) (rows []Row) {
 			row = append(row, object.Text("CHLTYPE", object.ClusterSender.Keyword), object.Text("XMITQ", object.ClusterTransmissionQueue),
 				object.Number("XQMSGSA", status.GetWaiting()), object.Text("LASTERR", status.GetLastError()))
 		} else {
-			row = append(row, object.Text("CHLTYPE", object.ClusterReceiver.Keyword))
+			row = append(row, object.Text("CHLTYPE", cmp.Or(r.Catalog.Get(object.Channels, status.GetName()), r.Catalog.Template(object.ClusterReceiver)).Type.Keyword))
 		}
 		rows = append(rows, row)
 	}
-	return rows
+	return append(rows, r.clientChannelRows(pattern)...)
 }
 
 func substate(status *clusqv1.ChannelStatus) string {

@@ -15,9 +15,9 @@ var (
 		Fields:   append(keywords(nil, object.Manager), "QMID", "VERSION"),
 		rows:     (*Reporter).managerRows,
 	}
-	LocalQueues = &Table{
+	Queues = &Table{
 		Identity: []object.Keyword{"QUEUE", "TYPE"},
-		Fields:   append(keywords(nil, object.LocalQueue), "CURDEPTH", "DEFTYPE", "IPPROCS", "OPPROCS"),
+		Fields:   append(keywords(nil, object.Queues.Types()...), "CURDEPTH", "IPPROCS", "OPPROCS"),
 		rows:     (*Reporter).queueRows,
 	}
 	Channels = &Table{
@@ -30,7 +30,15 @@ var (
 		Fields:   append(keywords(nil, object.Namelist), "NAMCOUNT"),
 		rows:     (*Reporter).namelistRows,
 	}
+	Processes = plainTable("PROCESS", object.Process)
+	Services  = plainTable("SERVICE", object.Service)
 )
+
+func plainTable(identity object.Keyword, t *object.Type) *Table {
+	return &Table{Identity: []object.Keyword{identity}, Fields: keywords(nil, t), rows: func(r *Reporter, pattern name.Pattern) []Row {
+		return r.definitionRows(t.Family, pattern, func(d *object.Definition) Row { return Row{object.Text(identity, d.Name)} })
+	}}
+}
 
 func (r *Reporter) managerRows(name.Pattern) []Row {
 	return []Row{append(r.Catalog.Manager().Values(), object.Text("QMNAME", r.Name), object.Text("QMID", r.QMID), object.Text("VERSION", r.Version))}
@@ -53,11 +61,11 @@ func (r *Reporter) usage(queueName string) queue.Usage {
 
 func (r *Reporter) queueRows(pattern name.Pattern) []Row {
 	return r.definitionRows(object.Queues, pattern, func(d *object.Definition) Row {
-		usage := r.usage(d.Name)
-		return Row{
-			object.Text("QUEUE", d.Name), object.Text("TYPE", d.Type.Keyword), object.Text("DEFTYPE", "PREDEFINED"),
-			object.Number("CURDEPTH", int64(usage.Depth)), object.Number("IPPROCS", int64(usage.Readers)), object.Number("OPPROCS", int64(usage.Writers)),
+		row := Row{object.Text("QUEUE", d.Name), object.Text("TYPE", d.Type.Keyword)}
+		if d.Type == object.LocalQueue {
+			row = append(row, r.usage(d.Name).Values()...)
 		}
+		return row
 	})
 }
 

@@ -4,12 +4,15 @@ package report
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/channels"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/queue"
+	"github.com/clusq/clusq/internal/service"
+	"github.com/clusq/clusq/internal/session"
 	"github.com/clusq/clusq/internal/store"
 	"github.com/clusq/clusq/internal/transmit"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
@@ -29,6 +32,9 @@ type Reporter struct {
 	Channels  *channels.Channels
 	Directory *repository.Directory
 	Gossip    *gossip.Gossip
+	Sessions  *session.Service
+	Services  *service.Runner
+	Started   time.Time
 	// Problems returns those of the other parts.
 	Problems func() []string
 }
@@ -80,7 +86,7 @@ func (t *Table) Has(keyword object.Keyword) bool {
 // IsNumber reports whether the values of an attribute are always numbers.
 func IsNumber(keyword object.Keyword) bool {
 	numeric := keywords(func(a *object.Attribute) bool { return a.Kind == object.KindNumber && a.Words == nil }, object.Types...)
-	return slices.Contains(append(numeric, "BATCHES", "CURDEPTH", "IPPROCS", "LSTSEQNO", "MSGS", "NAMCOUNT", "OPPROCS", "XQMSGSA"), keyword)
+	return slices.Contains(append(numeric, "BATCHES", "CONNS", "PID", "UOWMSGS", "CURDEPTH", "IPPROCS", "LSTSEQNO", "MSGS", "NAMCOUNT", "OPPROCS", "XQMSGSA"), keyword)
 }
 
 func keywords(include func(*object.Attribute) bool, types ...*object.Type) (all []object.Keyword) {

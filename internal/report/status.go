@@ -18,7 +18,7 @@ func (r *Reporter) Status() *clusqv1.StatusResponse {
 	}
 	held := r.Delivery.Held()
 	for _, d := range r.Catalog.Match(object.Queues, "*") {
-		if usage := r.usage(d.Name); usage.Depth > 0 || !strings.HasPrefix(d.Name, "SYSTEM.") {
+		if usage := r.usage(d.Name); usage.Depth > 0 || d.Type == object.LocalQueue && !strings.HasPrefix(d.Name, "SYSTEM.") {
 			status.Queues = append(status.Queues, &clusqv1.QueueStatus{Name: d.Name, Depth: int64(usage.Depth), Readers: int64(usage.Readers), Held: int64(held[d.Name].Count)})
 		}
 	}

@@ -1,7 +1,9 @@
 package session
 
 import (
+	"context"
 	"sync"
+	"time"
 
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/store"
@@ -14,32 +16,64 @@ const (
 	maxFrame  = 1024
 )
 
-// answers sends a connection's answers, many to a frame.
+// answers sends a connection's answers, many to a frame. Nothing but its own goroutines
+// ever waits for the client to read, so a connection can be closed while that does not.
 type answers struct {
 	stream  clusqv1.QueueService_SessionServer
 	sending sync.Mutex
-	queue   chan pending
-	done    chan struct{}
+
+	mu      sync.Mutex
+	queue   []pending
+	running chan struct{} // Closed when the queue has been sent; nil if it is empty.
 }
 
 type pending struct {
 	answer *clusqv1.Answer
 	ticket store.Ticket // Nil if it waits for nothing.
+	sent   func()       // May be nil.
 }
 
 func failed(id uint64, err error) *clusqv1.Answer {
 	return &clusqv1.Answer{Id: id, Result: &clusqv1.Answer_Failure{Failure: reason.Failure(err)}}
 }
 
-func startAnswers(stream clusqv1.QueueService_SessionServer) *answers {
-	a := &answers{stream: stream, queue: make(chan pending, maxUnsent), done: make(chan struct{})}
-	go a.run()
-	return a
+// add queues an answer, to be sent in order.
+func (a *answers) add(next pending) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.queue = append(a.queue, next); a.running == nil {
+		a.running = make(chan struct{})
+		go a.run()
+	}
 }
 
-// after sends a small answer, in order, once its ticket has closed.
-func (a *answers) after(ticket store.Ticket, answer *clusqv1.Answer) {
-	a.queue <- pending{answer, ticket}
+// awaitRoom holds up the reading of calls while the client does not take their answers.
+func (a *answers) awaitRoom(ctx context.Context) {
+	a.mu.Lock()
+	full, running := len(a.queue) >= maxUnsent, a.running
+	a.mu.Unlock()
+	if full {
+		select {
+		case <-running:
+		case <-ctx.Done():
+		}
+	}
+}
+
+// flush reports whether all answers were sent in time.
+func (a *answers) flush(timeout <-chan time.Time) bool {
+	a.mu.Lock()
+	running := a.running
+	a.mu.Unlock()
+	if running == nil {
+		return true
+	}
+	select {
+	case <-running:
+		return true
+	case <-timeout:
+		return false
+	}
 }
 
 // send ignores a failure, which the receiving side of the stream reports.
@@ -52,29 +86,33 @@ func (a *answers) send(frame ...*clusqv1.Answer) {
 	_ = a.stream.Send(&clusqv1.SessionResponse{Answers: frame})
 }
 
-func (a *answers) run() {
-	defer close(a.done)
-	var frame []*clusqv1.Answer
-	flush := func() {
-		a.send(frame...)
-		frame = nil
+func (a *answers) take() (all []pending) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if all, a.queue = a.queue, nil; len(all) == 0 {
+		close(a.running)
+		a.running = nil
 	}
-	for next := range a.queue {
-		if next.ticket != nil {
-			select {
-			case <-next.ticket:
-			default:
-				flush()
-				next.ticket.Wait()
-			}
-		}
-		if frame = append(frame, next.answer); len(a.queue) == 0 || len(frame) == maxFrame {
-			flush()
-		}
-	}
+	return all
 }
 
-func (a *answers) close() {
-	close(a.queue)
-	<-a.done
+func (a *answers) run() {
+	for all := a.take(); len(all) > 0; all = a.take() {
+		var frame []*clusqv1.Answer
+		for i, next := range all {
+			if next.ticket != nil && !next.ticket.Closed() {
+				a.send(frame...)
+				frame = nil
+				next.ticket.Wait()
+			}
+			// An answer with a callback may be large, and ends its frame.
+			if frame = append(frame, next.answer); next.sent != nil || len(frame) == maxFrame || i == len(all)-1 {
+				a.send(frame...)
+				frame = nil
+			}
+			if all[i] = (pending{}); next.sent != nil {
+				next.sent()
+			}
+		}
+	}
 }

@@ -3,14 +3,18 @@ package session
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"sync"
 	"time"
 
+	"github.com/clusq/clusq/internal/descriptor"
+	"github.com/clusq/clusq/internal/dispatch"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/store"
+	"github.com/clusq/clusq/internal/wake"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
@@ -18,30 +22,43 @@ import (
 const (
 	maxWaiting = 256 // Opens and gets that have not been answered.
 	maxUnits   = 4096
+	// maxUnreadBytes bounds the messages that have been got and not yet sent, give or take the gets that are waiting.
+	maxUnreadBytes = 32 << 20
 )
 
 // connection is one session. Calls that may wait run in goroutines of their own; the rest run in order.
 type connection struct {
 	service *Service
 	ctx     context.Context
+	end     context.CancelCauseFunc
+	closed  chan struct{}
 	answers *answers
 	work    *queue.Work
 	units   map[uint64]*queue.Unit
-	greeted bool
 	waiters sync.WaitGroup
+	// identity and journal are set by the Hello.
+	identity *Identity
+	clientID string
+	journal  *journal
 
-	mu         sync.Mutex
-	handles    map[uint64]*handle
-	lastHandle uint64
-	waiting    map[uint64]context.CancelFunc // By call.
+	read        wake.Broadcast
+	mu          sync.Mutex
+	handles     map[uint64]*handle
+	waiting     map[uint64]context.CancelFunc // By call.
+	unreadBytes int
 }
 
-func newConnection(ctx context.Context, s *Service, stream clusqv1.QueueService_SessionServer) *connection {
-	return &connection{
-		service: s, ctx: ctx, answers: startAnswers(stream),
-		work:  s.queues.NewWork(func() int { return s.catalog.Manager().Int(object.MaxUncommitted) }),
+func newConnection(s *Service, stream clusqv1.QueueService_SessionServer) *connection {
+	c := &connection{
+		service: s, closed: make(chan struct{}), answers: &answers{stream: stream}, work: s.newWork(),
 		units: map[uint64]*queue.Unit{}, handles: map[uint64]*handle{}, waiting: map[uint64]context.CancelFunc{},
 	}
+	c.ctx, c.end = context.WithCancelCause(stream.Context())
+	return c
+}
+
+func (s *Service) newWork() *queue.Work {
+	return s.queues.NewWork(func() int { return s.catalog.Manager().Int(object.MaxUncommitted) })
 }
 
 // serve returns an error only if the client breaks the protocol.
@@ -52,11 +69,8 @@ func (c *connection) serve(frames <-chan *clusqv1.SessionRequest) error {
 			if !open {
 				return nil
 			}
-			for _, call := range frame.GetCalls() {
-				if c.greeted = c.greeted || call.GetHello().GetProtocol() > 0; !c.greeted || call.GetId() == 0 {
-					return errors.New("a session starts with a Hello that names its protocol, and every call has an id above 0")
-				}
-				c.handle(call)
+			if err := c.serveFrame(frame); err != nil {
+				return err
 			}
 		case <-c.ctx.Done():
 		}
@@ -64,57 +78,93 @@ func (c *connection) serve(frames <-chan *clusqv1.SessionRequest) error {
 	return nil
 }
 
-// close backs out what was not committed. The connection's context has ended.
+func (c *connection) serveFrame(frame *clusqv1.SessionRequest) error {
+	if !c.journal.settle(frame.GetSettled()) {
+		return fmt.Errorf("a client that gives a client_id must settle its answers before there are %d", maxUnsettled)
+	}
+	for _, call := range frame.GetCalls() {
+		if hello := call.GetHello(); call.GetId() == 0 || (c.identity == nil) != (hello.GetProtocol() > 0) {
+			return errors.New("a session starts with one Hello that names its protocol, and every call has an id above 0")
+		}
+		if c.answers.awaitRoom(c.ctx); c.ctx.Err() != nil {
+			return nil
+		}
+		c.handle(call)
+	}
+	return nil
+}
+
+// close backs out what was not committed.
 func (c *connection) close() {
+	c.end(nil)
 	for _, unit := range c.units {
-		unit.Backout()
+		if reason.Of(context.Cause(c.ctx)) == reason.Stopping {
+			unit.Abandon() // That is no fault of the messages.
+		} else {
+			unit.Backout()
+		}
 	}
 	c.waiters.Wait()
 	for _, h := range c.handles {
 		h.close()
 	}
-	c.answers.close()
+	c.service.unregister(c)
+	close(c.closed)
 }
 
 func (c *connection) handle(call *clusqv1.Call) {
 	var (
-		answer = &clusqv1.Answer{Id: call.GetId()}
+		id     = call.GetId()
+		answer = &clusqv1.Answer{Id: id}
 		ticket store.Ticket
 		err    error
 	)
 	switch kind := call.GetKind().(type) {
 	case *clusqv1.Call_Put:
-		var stored *clusqv1.Stored
-		stored, ticket, err = c.put(kind.Put)
-		answer.Result = &clusqv1.Answer_Stored{Stored: stored}
+		ticket = c.put(kind.Put, answer)
 	case *clusqv1.Call_Get:
-		if err = c.get(call.GetId(), kind.Get); err == nil {
+		if err = c.get(id, kind.Get); err == nil {
 			return
 		}
 	case *clusqv1.Call_Open:
-		if err = c.background(call.GetId(), math.MaxInt64, func(ctx context.Context, answer *clusqv1.Answer) error { return c.open(ctx, kind.Open, answer) }); err == nil {
+		if err = c.background(id, math.MaxInt64, func(ctx context.Context, answer *clusqv1.Answer) error { return c.open(ctx, kind.Open, answer) }); err == nil {
 			return
 		}
 	case *clusqv1.Call_Commit:
-		ticket = c.endUnit(kind.Commit.GetUnit()).Commit()
+		unit := c.endUnit(kind.Commit.GetUnit())
+		ticket = c.service.store.Update(func(tx *store.Tx) {
+			unit.Commit(tx)
+			c.journal.note(answer)
+		})
 	case *clusqv1.Call_Backout:
-		c.endUnit(kind.Backout.GetUnit()).Backout()
+		if unit := c.endUnit(kind.Backout.GetUnit()); kind.Backout.GetUnseen() {
+			unit.Abandon()
+		} else {
+			unit.Backout()
+		}
 	case *clusqv1.Call_Close:
-		err = c.closeHandle(kind.Close.GetHandle())
+		err = c.closeHandle(kind.Close)
+	case *clusqv1.Call_Inquire:
+		err = c.inquire(kind.Inquire, answer)
+	case *clusqv1.Call_Set:
+		err = c.set(kind.Set)
 	case *clusqv1.Call_Cancel:
 		c.cancel(kind.Cancel.GetCall())
 	case *clusqv1.Call_Hello:
-		answer.Result = &clusqv1.Answer_Welcome{Welcome: &clusqv1.Welcome{Protocol: min(protocol, kind.Hello.GetProtocol()), QueueManager: c.service.catalog.Manager().Name}}
+		if err = c.greet(kind.Hello, answer); err != nil {
+			c.end(err)
+		}
 	default:
 		err = reason.Errorf(reason.NotSupported, "this queue manager does not know the call; upgrade it")
 	}
 	if err != nil {
-		answer = failed(call.GetId(), err)
+		answer = failed(id, err)
 	}
-	c.answers.after(ticket, answer)
+	c.answers.add(pending{answer: answer, ticket: ticket})
 }
 
-// background runs a call that may wait, for at most the given time.
+// background runs a call that may wait, for at most the given time. One that the
+// session's end cuts short gets no answer, since it has done nothing.
 func (c *connection) background(id uint64, patience time.Duration, run func(context.Context, *clusqv1.Answer) error) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -125,18 +175,30 @@ func (c *connection) background(id uint64, patience time.Duration, run func(cont
 	c.waiting[id] = cancel
 	c.waiters.Go(func() {
 		defer cancel()
-		answer := &clusqv1.Answer{Id: id}
-		if err := run(ctx, answer); err != nil && c.service.running.Err() != nil {
-			answer = failed(id, c.service.stopping())
+		answer, size := &clusqv1.Answer{Id: id}, 0
+		if err := run(ctx, answer); c.ctx.Err() != nil {
+			return
 		} else if err != nil {
 			answer = failed(id, err)
 		}
-		c.answers.send(answer)
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		delete(c.waiting, id)
+		for _, message := range answer.GetGot().GetMessages() {
+			size += len(message.GetBody())
+		}
+		c.account(0, size)
+		c.answers.add(pending{answer: answer, sent: func() { c.account(id, -size) }})
 	})
 	return nil
+}
+
+// account counts bytes on their way to the client, and ends the wait of a call.
+func (c *connection) account(answered uint64, bytes int) (unread int) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	delete(c.waiting, answered)
+	if c.unreadBytes += bytes; bytes < 0 {
+		c.read.Notify()
+	}
+	return c.unreadBytes
 }
 
 func (c *connection) cancel(id uint64) {
@@ -147,50 +209,110 @@ func (c *connection) cancel(id uint64) {
 	}
 }
 
-func (c *connection) put(put *clusqv1.Put) (stored *clusqv1.Stored, ticket store.Ticket, err error) {
-	h, err := c.find(put.GetHandle())
-	switch {
+// put notes a refusal too: were it tried again after a reconnection, it could overtake later puts.
+func (c *connection) put(put *clusqv1.Put, answer *clusqv1.Answer) store.Ticket {
+	h, parcel, err := c.prepare(put)
+	conclude := func() {
+		if err == nil {
+			answer.Result = &clusqv1.Answer_Stored{Stored: parcel.Receipt}
+			return
+		}
+		answer.Result = &clusqv1.Answer_Failure{Failure: reason.Failure(err)}
+		if h != nil && h.failure == nil && h.options.GetStopOnFailure() {
+			h.failure = reason.Errorf(reason.Of(err), "an earlier put on this handle failed: %v", err)
+		}
+	}
+	if put.GetUnit() == 0 {
+		return c.service.store.Update(func(tx *store.Tx) {
+			if err == nil {
+				err = parcel.StoreIfAdmitted(tx)
+			}
+			conclude()
+			c.journal.note(answer)
+		})
+	}
+	var unit *queue.Unit
+	if err == nil {
+		unit, err = c.unit(put.GetUnit())
+	}
+	if err == nil {
+		c.service.store.View(func() { err = unit.Stage(parcel) })
+	}
+	conclude()
+	return nil
+}
+
+func (c *connection) prepare(put *clusqv1.Put) (h *handle, parcel *dispatch.Parcel, err error) {
+	if put.GetHandle() != 0 {
+		if h, err = c.find(put.GetHandle()); err != nil {
+			return nil, nil, err
+		}
+	}
+	switch err = c.checkLength(put.GetMessage()); {
+	case h != nil && h.failure != nil:
+		err = h.failure
 	case err != nil:
-		return nil, nil, err
+	case h == nil:
+		opening := dispatch.Opening{Queue: put.GetQueue(), Manager: put.GetQueueManager(), Application: c.identity.Application}
+		parcel, err = c.service.dispatcher.PrepareOne(c.ctx, opening, put.GetMessage())
 	case h.writer == nil:
-		return nil, nil, reason.Errorf(reason.NotOpenForOutput, "queue %s was not opened for output", h.options.GetQueue())
-	case h.failure != nil:
-		return nil, nil, h.failure
+		err = reason.Errorf(reason.NotOpenForOutput, "queue %s was not opened for output", h.queue)
+	default:
+		parcel, err = h.writer.Prepare(c.ctx, put.GetMessage())
 	}
-	stored, ticket, err = h.writer.Put(c.ctx, put.GetMessage())
-	if err != nil && h.options.GetStopOnFailure() {
-		h.failure = reason.Errorf(reason.Of(err), "an earlier put on this handle failed: %v", err)
+	return h, parcel, err
+}
+
+func (c *connection) unit(number uint64) (*queue.Unit, error) {
+	if c.units[number] == nil {
+		if len(c.units) >= maxUnits {
+			return nil, reason.Errorf(reason.UnitTooLarge, "this connection has %d units of work open; commit or back out some", maxUnits)
+		}
+		c.units[number] = c.work.Begin()
 	}
-	return stored, ticket, err
+	return c.units[number], nil
+}
+
+// normalSelector returns nil for one that selects everything.
+func normalSelector(s *clusqv1.Selector) (*clusqv1.Selector, error) {
+	if len(s.GetMessageId())+len(s.GetCorrelationId())+len(s.GetGroupId()) == 0 {
+		return nil, nil
+	}
+	if !descriptor.Pad(&s.MessageId, &s.CorrelationId, &s.GroupId) {
+		return nil, reason.Errorf(reason.BadDescriptor, "an id to select by is too long; ids have at most %d bytes", descriptor.IDBytes)
+	}
+	return s, nil
+}
+
+func waitOf(millis int64) time.Duration {
+	return time.Duration(min(max(millis, 0), math.MaxInt64/int64(time.Millisecond))) * time.Millisecond
 }
 
 func (c *connection) get(id uint64, get *clusqv1.Get) error {
 	h, err := c.find(get.GetHandle())
-	browsing := get.GetUnit() == 0
-	switch {
-	case err != nil:
-		return err
+	selector, errSelector := normalSelector(get.GetSelector())
+	var unit *queue.Unit
+	switch browsing := get.GetUnit() == 0; {
+	case err != nil || errSelector != nil:
+		err = errors.Join(err, errSelector)
 	case browsing && !h.options.GetBrowse():
-		return reason.Errorf(reason.NotOpenForBrowse, "queue %s was not opened for browsing", h.options.GetQueue())
+		err = reason.Errorf(reason.NotOpenForBrowse, "queue %s was not opened for browsing", h.queue)
 	case !browsing && !h.options.GetInput():
-		return reason.Errorf(reason.NotOpenForInput, "queue %s was not opened for input", h.options.GetQueue())
+		err = reason.Errorf(reason.NotOpenForInput, "queue %s was not opened for input", h.queue)
+	case !browsing:
+		unit, err = c.unit(get.GetUnit())
 	}
-	unit := c.units[get.GetUnit()]
-	if unit == nil && !browsing {
-		if len(c.units) >= maxUnits {
-			return reason.Errorf(reason.UnitTooLarge, "this connection has %d units of work open; commit or back out some", maxUnits)
-		}
-		unit = c.work.Begin()
-		c.units[get.GetUnit()] = unit
+	if err != nil {
+		return err
 	}
+	c.read.Await(c.ctx, func() bool { return c.account(0, 0) < maxUnreadBytes })
 	limit := max(1, int(get.GetMaxMessages()))
-	wait := time.Duration(min(max(get.GetWaitMillis(), 0), math.MaxInt64/int64(time.Millisecond))) * time.Millisecond
-	return c.background(id, wait, func(ctx context.Context, answer *clusqv1.Answer) (err error) {
+	return c.background(id, waitOf(get.GetWaitMillis()), func(ctx context.Context, answer *clusqv1.Answer) (err error) {
 		got := &clusqv1.Got{}
-		if answer.Result = (&clusqv1.Answer_Got{Got: got}); browsing {
-			got.Messages, err = h.reader.Browse(ctx, limit)
+		if answer.Result = (&clusqv1.Answer_Got{Got: got}); unit == nil {
+			got.Messages, err = h.reader.Browse(ctx, selector, limit)
 		} else {
-			got.Messages, err = h.reader.Get(ctx, unit, limit)
+			got.Messages, err = h.reader.Get(ctx, unit, selector, limit)
 		}
 		return err
 	})

@@ -1,10 +1,13 @@
 package session
 
 import (
+	"cmp"
 	"context"
+	"crypto/rand"
 	"slices"
 	"strings"
 
+	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/dispatch"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
@@ -16,9 +19,11 @@ import (
 // handle is an open queue.
 type handle struct {
 	options *clusqv1.Open
+	queue   string // As opened, or the dynamic queue that a model has made.
 	writer  *dispatch.Writer
 	reader  *queue.Reader
-	failure error // With stop_on_failure, what every later put gets.
+	dispose func() // Deletes a temporary queue.
+	failure error  // With stop_on_failure, what every later put gets.
 }
 
 func (h *handle) close() {
@@ -28,57 +33,115 @@ func (h *handle) close() {
 	if h.reader != nil {
 		h.reader.Close()
 	}
+	if h.dispose != nil {
+		h.dispose()
+	}
 }
 
 func (c *connection) open(ctx context.Context, options *clusqv1.Open, answer *clusqv1.Answer) error {
-	h := &handle{options: options}
-	err := c.attach(ctx, h)
+	h := &handle{options: options, queue: options.GetQueue()}
+	err := c.register(nil)
 	if err == nil {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		if limit := c.service.catalog.Manager().Int(object.MaxHandles); len(c.handles) >= limit {
-			err = reason.Errorf(reason.TooManyHandles, "this connection has %d queues open; close some, or raise the queue manager's MAXHANDS", limit)
-		}
+		err = c.service.attach(ctx, h, c.identity.Application)
+	}
+	opened := &clusqv1.Opened{Queue: h.queue, Temporary: h.dispose != nil}
+	if err == nil && h.writer != nil {
+		opened.Bond = h.writer.Bond()
+	}
+	if err == nil {
+		err = c.register(h)
 	}
 	if err != nil {
 		h.close()
-		return err
 	}
-	c.lastHandle++
-	c.handles[c.lastHandle] = h
-	answer.Result = &clusqv1.Answer_Opened{Opened: &clusqv1.Opened{Handle: c.lastHandle}}
+	answer.Result = &clusqv1.Answer_Opened{Opened: opened}
+	return err
+}
+
+// register only checks for room if h is nil.
+func (c *connection) register(h *handle) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if limit := c.service.catalog.Manager().Int(object.MaxHandles); len(c.handles) >= limit {
+		return reason.Errorf(reason.TooManyHandles, "this connection has %d queues open; close some, or raise the queue manager's MAXHANDS", limit)
+	}
+	if h == nil {
+		return nil
+	}
+	if number := h.options.GetHandle(); number == 0 || c.handles[number] != nil {
+		return reason.Errorf(reason.BadHandle, "an open needs a handle number above 0 that is not in use")
+	}
+	c.handles[h.options.GetHandle()] = h
 	return nil
 }
 
-func (c *connection) attach(ctx context.Context, h *handle) (err error) {
-	options, own := h.options, c.service.catalog.Manager().Name
+var accesses = map[clusqv1.Sharing]queue.Access{
+	clusqv1.Sharing_SHARING_UNSPECIFIED: queue.AsDefined, clusqv1.Sharing_SHARING_SHARED: queue.Shared, clusqv1.Sharing_SHARING_EXCLUSIVE: queue.Exclusive,
+}
+
+func (s *Service) attach(ctx context.Context, h *handle, application string) (err error) {
+	options, own := h.options, s.catalog.Manager().Name
 	manager, reads := options.GetQueueManager(), options.GetInput() || options.GetBrowse()
-	if err := name.Check(options.GetQueue(), name.MaxLength); err != nil {
+	needsLocal, here := reads || options.GetSet() || options.GetInquire(), manager == "" || manager == own
+	access, knownSharing := accesses[options.GetSharing()]
+	if err := name.Check(h.queue, name.MaxLength); err != nil {
 		return reason.Errorf(reason.BadObjectName, "%v", err)
 	}
+	local := s.catalog.Get(object.Queues, h.queue)
 	switch {
-	case !reads && !options.GetOutput():
-		return reason.Errorf(reason.BadOptions, "an open needs at least one of output, input and browse")
-	case reads && manager != "" && manager != own:
-		return reason.Errorf(reason.WrongTypeForOption, "messages can be got only from a queue on %s itself; connect to %.48s", own, manager)
-	case reads:
-		manager = own // Output then goes to the same instance.
-		if h.reader, err = c.service.queues.OpenReader(options.GetQueue(), options.GetInput()); reason.Of(err) == reason.UnknownObject {
-			return c.notLocal(options.GetQueue())
+	case !needsLocal && !options.GetOutput() || !knownSharing:
+		return reason.Errorf(reason.BadOptions, "an open needs at least one of output, input, browse, inquire and set, and a sharing that this queue manager knows")
+	case needsLocal && !here:
+		return reason.Errorf(reason.WrongTypeForOption, "only a queue on %s itself can be opened for more than output; connect to %.48s", own, manager)
+	case needsLocal && local == nil:
+		return s.notLocal(h.queue)
+	case here && local != nil && local.Type == object.ModelQueue:
+		if err := s.makeDynamic(h, local); err != nil {
+			return err
 		}
 	}
+	if needsLocal {
+		manager = own // Output then goes to the same instance.
+	}
+	if !options.GetInput() {
+		access = queue.BrowseOnly
+	}
+	if reads {
+		h.reader, err = s.queues.OpenReader(h.queue, access)
+	}
 	if err == nil && options.GetOutput() {
-		h.writer, err = c.service.dispatcher.Open(ctx, options.GetQueue(), manager, options.GetBinding())
+		h.writer, err = s.dispatcher.Open(ctx, dispatch.Opening{Queue: h.queue, Manager: manager, Binding: options.GetBinding(), Bonds: options.GetBonds(), Application: application})
 	}
 	return err
 }
 
-func (c *connection) notLocal(queueName string) error {
-	hint := name.Suggest(queueName, slices.Values(c.service.catalog.Names(object.Queues)))
-	if hosts := c.service.dispatcher.KnownHosts(queueName); len(hosts) > 0 {
+func (s *Service) makeDynamic(h *handle, model *object.Definition) error {
+	const uniqueLength = 15
+	queueName, generic := strings.CutSuffix(cmp.Or(h.options.GetDynamicName(), "AMQ.*"), "*")
+	if generic {
+		queueName += rand.Text()[:uniqueLength]
+	}
+	if err := name.Check(queueName, name.MaxLength); err != nil {
+		return reason.Errorf(reason.BadDynamicName, "%v; an asterisk at the end stands for %d characters", err, uniqueLength)
+	}
+	err := s.catalog.Edit(object.Queues, queueName, func(before *object.Definition) (catalog.Change, error) {
+		if before != nil {
+			return catalog.Change{}, reason.Errorf(reason.BadDynamicName, "queue %s already exists; end the dynamic name with an asterisk", queueName)
+		}
+		return catalog.Change{After: object.New(object.LocalQueue, queueName, model.Values()...)}, nil
+	})
+	if h.queue = queueName; err == nil && model.Text(object.DefinitionType) == object.TemporaryDynamic {
+		h.dispose = func() { s.queues.DeleteTemporary(queueName) }
+	}
+	return err
+}
+
+func (s *Service) notLocal(queueName string) error {
+	hint := name.Suggest(queueName, slices.Values(s.catalog.Names(object.Queues)))
+	if hosts := s.dispatcher.KnownHosts(queueName); len(hosts) > 0 {
 		hint = "; messages are got where the queue is, so connect to " + strings.Join(hosts, " or ")
 	}
-	return reason.Errorf(reason.UnknownObject, "no queue %s on %s%s", queueName, c.service.catalog.Manager().Name, hint)
+	return reason.Errorf(reason.UnknownObject, "no queue %s on %s%s", queueName, s.catalog.Manager().Name, hint)
 }
 
 func (c *connection) find(number uint64) (*handle, error) {
@@ -90,14 +153,22 @@ func (c *connection) find(number uint64) (*handle, error) {
 	return nil, reason.Errorf(reason.BadHandle, "handle %d is not open; open the queue again", number)
 }
 
-func (c *connection) closeHandle(number uint64) error {
-	h, err := c.find(number)
+// closeHandle closes it even if the queue cannot be deleted.
+func (c *connection) closeHandle(request *clusqv1.Close) error {
+	h, err := c.find(request.GetHandle())
 	if err != nil {
 		return err
 	}
-	h.close()
 	c.mu.Lock()
-	defer c.mu.Unlock()
-	delete(c.handles, number)
-	return nil
+	delete(c.handles, request.GetHandle())
+	c.mu.Unlock()
+	if h.close(); h.dispose != nil || !request.GetDelete() {
+		return nil
+	}
+	return c.service.catalog.Edit(object.Queues, h.queue, func(before *object.Definition) (catalog.Change, error) {
+		if before == nil || before.Type != object.LocalQueue || before.Text(object.DefinitionType) != object.PermanentDynamic {
+			return catalog.Change{}, reason.Errorf(reason.WrongTypeForOption, "%s is not a permanent dynamic queue here; delete it with MQSC", h.queue)
+		}
+		return catalog.Change{Purge: request.GetPurge()}, nil
+	})
 }

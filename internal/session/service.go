@@ -15,6 +15,7 @@ import (
 	"github.com/clusq/clusq/internal/dispatch"
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/reason"
+	"github.com/clusq/clusq/internal/store"
 	"github.com/clusq/clusq/internal/wake"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
@@ -22,47 +23,61 @@ import (
 // protocol is the highest version of the client protocol that we know.
 const protocol = 1
 
-// farewell is how long a stopping queue manager waits for clients to take their last answers.
+// farewell is how long a session that the queue manager ends waits for its client to take the last answers.
 const farewell = time.Second
 
 // Service is the gRPC service.
 type Service struct {
 	clusqv1.UnimplementedQueueServiceServer
+	// Stopped reports whether an administrator has stopped a channel. Set it before serving.
+	Stopped func(channel string) bool
+
+	store      *store.Store
 	catalog    *catalog.Catalog
 	queues     *queue.Set
 	dispatcher *dispatch.Dispatcher
+	journals   *journals
 
 	running context.Context
-	stop    context.CancelFunc
+	stop    context.CancelCauseFunc
+	keeper  sync.WaitGroup
 	ended   wake.Broadcast
-	mu      sync.Mutex
-	open    int
+
+	mu          sync.Mutex
+	connections map[*connection]struct{} // Those that have been welcomed.
+	byClient    map[string]*connection
+	sessions    int
 }
 
 // NewService returns the service.
-func NewService(definitions *catalog.Catalog, queues *queue.Set, dispatcher *dispatch.Dispatcher) *Service {
-	s := &Service{catalog: definitions, queues: queues, dispatcher: dispatcher}
-	s.running, s.stop = context.WithCancel(context.Background())
-	return s
+func NewService(s *store.Store, definitions *catalog.Catalog, queues *queue.Set, dispatcher *dispatch.Dispatcher) *Service {
+	service := &Service{
+		store: s, catalog: definitions, queues: queues, dispatcher: dispatcher, journals: openJournals(s),
+		connections: map[*connection]struct{}{}, byClient: map[string]*connection{},
+	}
+	service.running, service.stop = context.WithCancelCause(context.Background())
+	service.keeper.Go(func() {
+		for pause := time.Minute; wake.Sleep(service.running, pause); pause = time.Hour {
+			service.journals.forgetOld()
+		}
+	})
+	return service
 }
 
 // Drain takes no further call, and lets each client learn the outcome of those that it has made.
 func (s *Service) Drain() {
-	s.stop()
+	s.stop(reason.Errorf(reason.Stopping, "%s is stopping; connect again once it is back", s.catalog.Manager().Name))
 	ctx, cancel := context.WithTimeout(context.Background(), farewell)
 	defer cancel()
 	s.ended.Await(ctx, func() bool { return s.count(0) == 0 })
+	s.keeper.Wait()
 }
 
 func (s *Service) count(change int) int {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.open += change
-	return s.open
-}
-
-func (s *Service) stopping() error {
-	return reason.Errorf(reason.Stopping, "%s is stopping; connect again once it is back", s.catalog.Manager().Name)
+	s.sessions += change
+	return s.sessions
 }
 
 // Session runs one connection.
@@ -72,25 +87,42 @@ func (s *Service) Session(stream clusqv1.QueueService_SessionServer) error {
 	defer s.count(-1)
 
 	frames, failure := receive(stream)
-	ctx, cancel := context.WithCancel(stream.Context())
-	defer context.AfterFunc(s.running, cancel)()
-	c := newConnection(ctx, s, stream)
+	c := newConnection(s, stream)
+	defer context.AfterFunc(s.running, func() { c.end(context.Cause(s.running)) })()
 	err := c.serve(frames)
-	cancel()
 	c.close()
-	switch {
-	case err != nil:
+	if err != nil {
 		return status.Error(codes.InvalidArgument, err.Error())
-	case s.running.Err() != nil:
-		c.answers.send(failed(0, s.stopping()))
-		for range frames { // Hanging up first could cut off the last answers.
-		}
+	}
+	if cause := context.Cause(c.ctx); reason.Of(cause) != reason.Unexpected {
+		c.sayFarewell(cause, frames)
 		return nil
 	}
-	if err := <-failure; !errors.Is(err, io.EOF) {
-		return err
+	c.answers.flush(time.After(farewell))
+	select {
+	case err := <-failure:
+		if !errors.Is(err, io.EOF) {
+			return err
+		}
+	default:
 	}
 	return nil
+}
+
+// sayFarewell waits for the client to hang up, since doing so first could cut off the last answers.
+func (c *connection) sayFarewell(cause error, frames <-chan *clusqv1.SessionRequest) {
+	timeout := time.After(farewell)
+	if !c.answers.flush(timeout) {
+		return
+	}
+	go c.answers.send(failed(0, cause)) // It ends with the stream.
+	for open := true; open; {
+		select {
+		case _, open = <-frames:
+		case <-timeout:
+			return
+		}
+	}
 }
 
 // receive reads in a goroutine that ends with the stream.

@@ -15,7 +15,10 @@ type Entry struct {
 	arrival        uint64
 	size           int
 	data           []byte // A cache: nil if only the store has it.
+	tags           *tags  // Nil if it is in no index.
 	taken          bool
+	detached       bool // It is not in the window, and so is taken.
+	removed        bool
 }
 
 // List returns the list that e is in.
@@ -32,7 +35,10 @@ func (e *Entry) Ref() *diskv1.EntryRef {
 
 // Take hides e from Peek.
 func (e *Entry) Take() {
-	e.taken = true
+	if e.taken = true; e.detached {
+		e.run.known[e.arrival] = e
+		return
+	}
 	e.run.taken++
 	e.run.list.spool.cachedBytes -= len(e.data)
 }
@@ -61,20 +67,38 @@ func (e *Entry) bytes() []byte {
 func (e *Entry) Release() {
 	r := e.run
 	e.taken, e.data = false, nil
+	r.list.releases++
+	r.list.Changed.Notify()
+	if e.detached {
+		delete(r.known, e.arrival)
+		return
+	}
 	r.taken--
 	if r.untaken == nil || e.arrival < r.untaken.arrival {
 		r.untaken = e
 	}
-	r.list.Changed.Notify()
+}
+
+// Rewrite changes the bytes of a taken entry, but not its ids or expiry. It must stay taken until the commit has ended.
+func (e *Entry) Rewrite(tx *store.Tx, data []byte) {
+	tx.Set(e.run.key(e.arrival), data)
+	e.size, e.data = len(data), nil
 }
 
 // Remove deletes a taken entry. If a crash must not bring it back, the caller syncs.
 func (e *Entry) Remove(tx *store.Tx) {
 	r := e.run
 	tx.Delete(r.key(e.arrival))
-	r.taken--
-	r.unlink(e)
+	r.unindex(tx, e.arrival, e.tags)
+	if e.removed = true; e.detached {
+		r.unloaded--
+		tx.After(func() { delete(r.known, e.arrival) })
+	} else {
+		r.taken--
+		r.unlink(e)
+	}
 	r.list.count--
+	r.list.freed(e.size)
 	r.list.touch()
 }
 

@@ -23,6 +23,10 @@ type List struct {
 	count   int
 	dirty   bool
 	dropped bool
+	// Bytes removed since the space was last reclaimed, and as of the last look.
+	freedBytes, freedSeen int
+	// releases counts the entries that have come back, behind any Search.
+	releases uint64
 
 	// Changed is notified when there may be something new to take.
 	Changed wake.Broadcast
@@ -52,11 +56,7 @@ func (l *List) describe() *diskv1.List {
 		if r == nil || !r.persistent || r.window+r.unloaded == 0 {
 			continue
 		}
-		after := r.loadedTo
-		if r.first != nil {
-			after = r.first.arrival - 1
-		}
-		stored.Runs = append(stored.Runs, &diskv1.Run{Priority: uint32(r.priority), Count: uint64(r.window + r.unloaded), AfterArrival: after})
+		stored.Runs = append(stored.Runs, &diskv1.Run{Priority: uint32(r.priority), Count: uint64(r.window + r.unloaded), AfterArrival: r.after()})
 	}
 	return stored
 }
@@ -64,7 +64,7 @@ func (l *List) describe() *diskv1.List {
 func (l *List) run(priority uint8, persistent bool) *run {
 	index := runIndex(priority, persistent)
 	if l.runs[index] == nil {
-		l.runs[index] = &run{list: l, priority: priority, persistent: persistent}
+		l.runs[index] = &run{list: l, priority: priority, persistent: persistent, known: map[uint64]*Entry{}}
 	}
 	return l.runs[index]
 }
@@ -84,6 +84,23 @@ func (l *List) settle(arrival uint64) {
 // Purpose says what the list is for.
 func (l *List) Purpose() *diskv1.Purpose { return l.purpose }
 
+// Abandon takes its purpose from a list that cannot be dropped yet.
+func (l *List) Abandon(*store.Tx) {
+	l.purpose = &diskv1.Purpose{}
+	l.touch()
+	l.Changed.Notify()
+}
+
+// LenFrom is Len for the messages of at least the given priority.
+func (l *List) LenFrom(priority uint8) (count int) {
+	for _, r := range l.runs {
+		if r != nil && r.priority >= priority {
+			count += r.window + r.unloaded
+		}
+	}
+	return count
+}
+
 // Len counts every message that has not been removed, taken ones too.
 func (l *List) Len() int { return l.count }
 
@@ -100,7 +117,9 @@ func (l *List) Append(tx *store.Tx, priority uint8, persistent bool, data []byte
 	if persistent {
 		tx.Sync()
 	}
-	r.append(l.lastArrival, data)
+	t := l.tagsOf(data)
+	r.index(tx, l.lastArrival, t)
+	r.append(l.lastArrival, data, t)
 }
 
 // Peek returns the first committed entry that has not been taken, or nil.
@@ -131,8 +150,10 @@ func (l *List) peek(upTo uint64) *Entry {
 // Drop deletes the list with its messages. None may be taken.
 func (l *List) Drop(tx *store.Tx) {
 	if l.count > 0 {
-		tx.DeletePrefix(listKey(store.SpacePersistent, l.id))
-		tx.DeletePrefix(listKey(store.SpaceNonPersistent, l.id))
+		l.freed(minReclaimBytes) // Nobody knows how much it is.
+		for _, space := range listSpaces {
+			tx.DeletePrefix(listKey(space, l.id))
+		}
 	}
 	for _, r := range l.runs {
 		if r != nil {

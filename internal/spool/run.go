@@ -24,6 +24,9 @@ type run struct {
 	// While unloaded is not 0, nothing unloaded arrived before this.
 	unloadedFrom uint64
 	caching      bool
+	// known has, by arrival, the entries of the window that have tags, and the detached
+	// ones: those taken from beyond it. A removed one stays until its commit has ended.
+	known map[uint64]*Entry
 }
 
 func (r *run) room() int {
@@ -33,9 +36,9 @@ func (r *run) room() int {
 	return maxWindow - (r.window - r.taken)
 }
 
-func (r *run) append(arrival uint64, data []byte) {
+func (r *run) append(arrival uint64, data []byte, t *tags) {
 	if r.unloaded == 0 && r.room() > 0 {
-		r.link(arrival, data)
+		r.enter(arrival, data, t)
 		return
 	}
 	if r.unloaded == 0 {
@@ -44,9 +47,19 @@ func (r *run) append(arrival uint64, data []byte) {
 	r.unloaded++
 }
 
-func (r *run) link(arrival uint64, data []byte) {
-	e := &Entry{run: r, arrival: arrival, size: len(data), previous: r.last}
-	if r.last == nil {
+func (r *run) enter(arrival uint64, data []byte, t *tags) {
+	e := &Entry{run: r, arrival: arrival, size: len(data), tags: t}
+	r.link(e)
+	r.list.spool.cache(e, data)
+}
+
+func (r *run) link(e *Entry) {
+	if e.tags != nil {
+		r.known[e.arrival] = e
+	} else {
+		delete(r.known, e.arrival)
+	}
+	if e.previous, e.detached = r.last, false; r.last == nil {
 		r.first = e
 	} else {
 		r.last.next = e
@@ -55,10 +68,9 @@ func (r *run) link(arrival uint64, data []byte) {
 	if r.untaken == nil {
 		r.untaken = e
 	}
-	r.loadedTo = arrival
+	r.loadedTo = e.arrival
 	r.window++
 	r.list.spool.entries++
-	r.list.spool.cache(e, data)
 }
 
 func (r *run) unlink(e *Entry) {
@@ -76,6 +88,9 @@ func (r *run) unlink(e *Entry) {
 		e.next.previous = e.previous
 	}
 	e.previous, e.next = nil, nil
+	if e.tags != nil {
+		delete(r.known, e.arrival)
+	}
 	r.window--
 	r.list.spool.entries--
 }
@@ -85,13 +100,14 @@ func (r *run) peek() *Entry {
 	if r == nil {
 		return nil
 	}
-	for r.untaken != nil && r.untaken.taken {
-		r.untaken = r.untaken.next
+	for {
+		for r.untaken != nil && r.untaken.taken {
+			r.untaken = r.untaken.next
+		}
+		if r.untaken != nil || !r.load() {
+			return r.untaken
+		}
 	}
-	if r.untaken == nil {
-		r.load()
-	}
-	return r.untaken
 }
 
 func (r *run) hasUnloaded() bool { return r != nil && r.unloaded > 0 }
@@ -105,7 +121,15 @@ func (r *run) load() bool {
 	limit, loaded, size := min(max(r.room(), 1), loadEntries), 0, 0
 	exhausted := true
 	r.scan(r.loadedTo, func(arrival uint64, data []byte) bool {
-		r.link(arrival, bytes.Clone(data))
+		switch detached := r.known[arrival]; {
+		case detached == nil:
+			r.enter(arrival, bytes.Clone(data), r.list.tagsOf(data))
+		case detached.removed:
+			return true
+		default:
+			r.link(detached)
+			r.taken++
+		}
 		loaded++
 		size += len(data)
 		exhausted = loaded < limit && size < loadBytes

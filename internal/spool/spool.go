@@ -37,11 +37,17 @@ type Spool struct {
 	entries     int
 	cachedBytes int
 	caching     map[*run]struct{} // Runs that may have cached bytes.
+
+	freeing map[*List]struct{} // Those that have given up enough to reclaim.
+
+	// These spare scans the tombstones of what has been removed.
+	indexFloors map[string]uint64 // By index prefix: nothing up to this arrival is left.
+	expiryFloor int64             // Nothing that expires before this is left.
 }
 
 // Open loads the lists, and drops the non-persistent messages. It takes the lock itself.
 func Open(s *store.Store) (*Spool, error) {
-	sp := &Spool{store: s, lists: map[uint64]*List{}, caching: map[*run]struct{}{}}
+	sp := &Spool{store: s, lists: map[uint64]*List{}, caching: map[*run]struct{}{}, indexFloors: map[string]uint64{}, freeing: map[*List]struct{}{}}
 	err := s.Each(store.SpaceList.Key(), func(key, value []byte) error {
 		var stored diskv1.List
 		if err := proto.Unmarshal(value, &stored); err != nil {
@@ -54,7 +60,12 @@ func Open(s *store.Store) (*Spool, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.Update(func(tx *store.Tx) { tx.DeletePrefix(store.SpaceNonPersistent.Key()) }).Wait()
+	s.Update(func(tx *store.Tx) {
+		for _, space := range store.Fleeting {
+			tx.DeletePrefix(space.Key())
+		}
+	}).Wait()
+	s.FlushSoon() // Pebble drops the tables under those deletions only once they are in a table too.
 	s.OnSeal(sp.seal)
 	return sp, nil
 }
@@ -132,11 +143,15 @@ func listKey(space store.Space, id uint64) []byte {
 }
 
 func (r *run) key(arrival uint64) []byte {
-	space := store.SpaceNonPersistent
-	if r.persistent {
-		space = store.SpacePersistent
-	}
+	space := r.space(store.SpacePersistent, store.SpaceNonPersistent)
 	return binary.BigEndian.AppendUint64(append(listKey(space, r.list.id), MaxPriority-r.priority), arrival)
+}
+
+func (r *run) space(persistent, fleeting store.Space) store.Space {
+	if r.persistent {
+		return persistent
+	}
+	return fleeting
 }
 
 func arrivalOf(key []byte) uint64 { return binary.BigEndian.Uint64(key[len(key)-8:]) }

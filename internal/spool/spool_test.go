@@ -6,15 +6,20 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+	"time"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/clusq/clusq/internal/check"
 	"github.com/clusq/clusq/internal/store"
 	"github.com/clusq/clusq/internal/store/storetest"
 	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
 // modelled is a message in the naive model: one slice, kept sorted.
 type modelled struct {
+	message    *clusqv1.Message
 	body       string
 	priority   uint8
 	persistent bool
@@ -37,7 +42,7 @@ func TestAListBehavesLikeASortedSlice(t *testing.T) {
 			r := &trial{t: t, random: rand.New(rand.NewPCG(seed, 0)), store: storetest.New(t)}
 			r.open()
 			for range 150 {
-				[]func(){r.append, r.append, r.take, r.take, r.settle, r.settle, r.browse, r.restart}[r.random.IntN(8)]()
+				[]func(){r.append, r.append, r.take, r.take, r.settle, r.settle, r.browse, r.restart, r.pick, r.pick, r.expire}[r.random.IntN(11)]()
 				r.store.View(func() { check.Equal(t, "length", r.list.Len(), len(r.model)) })
 			}
 		})
@@ -64,7 +69,7 @@ func (r *trial) update(change func(*store.Tx)) {
 // burst is mostly small, and sometimes more than a window holds.
 func (r *trial) burst() int {
 	if r.random.IntN(12) == 0 {
-		return 4*maxWindow + r.random.IntN(1000)
+		return 2*maxWindow + r.random.IntN(1000)
 	}
 	return 1 + r.random.IntN(50)
 }
@@ -73,12 +78,77 @@ func (r *trial) append() {
 	r.update(func(tx *store.Tx) {
 		for range r.burst() {
 			r.count++
-			m := &modelled{body: fmt.Sprint(r.count), priority: uint8(r.random.IntN(2) * MaxPriority), persistent: r.random.IntN(4) > 0}
+			message := r.message(r.count)
+			m := &modelled{message: message, body: string(check.Must(proto.Marshal(message))(r.t)), priority: uint8(r.random.IntN(2) * MaxPriority), persistent: r.random.IntN(4) > 0}
 			r.list.Append(tx, m.priority, m.persistent, []byte(m.body))
 			r.model = append(r.model, m)
 		}
 	})
 	slices.SortStableFunc(r.model, func(a, b *modelled) int { return cmp.Compare(b.priority, a.priority) })
+}
+
+func id(number int) []byte { return fmt.Appendf(nil, "%024d", number) }
+
+func (r *trial) message(number int) *clusqv1.Message {
+	m := &clusqv1.Message{Id: id(number)}
+	if r.random.IntN(3) == 0 {
+		m.CorrelationId = id(r.random.IntN(20))
+	}
+	if r.random.IntN(3) == 0 {
+		m.GroupId = id(r.random.IntN(3))
+	}
+	if r.random.IntN(10) == 0 {
+		m.LifetimeMillis = 1 + r.random.Int64N(1000)
+	}
+	return m
+}
+
+// pick takes messages by their ids, from anywhere in the list.
+func (r *trial) pick() {
+	selector := []*clusqv1.Selector{
+		{MessageId: id(r.random.IntN(r.count + 1))}, {CorrelationId: id(r.random.IntN(21))}, {GroupId: id(r.random.IntN(3))}, {CorrelationId: id(1), GroupId: id(1)},
+	}[r.random.IntN(4)]
+	has := func(own, wanted []byte) bool { return wanted == nil || string(own) == string(wanted) }
+	want := slices.DeleteFunc(r.free(), func(m *modelled) bool {
+		return !has(m.message.GetId(), selector.GetMessageId()) || !has(m.message.GetCorrelationId(), selector.GetCorrelationId()) || !has(m.message.GetGroupId(), selector.GetGroupId())
+	})
+	limit := r.burst()
+	want = want[:min(len(want), limit)]
+	r.store.View(func() {
+		var cursor Cursor
+		for done := false; !done; {
+			var found []Sighting
+			found, done = r.list.Find(&cursor, Search{selector, limit, 1 << 30})
+			for _, sighting := range found {
+				if sighting.Take(); len(want) == 0 || string(sighting.Read()) != want[0].body {
+					r.t.Fatalf("%v found the wrong message, with %d still wanted", selector, len(want))
+				}
+				want[0].entry, want, limit = sighting.Entry, want[1:], limit-1
+			}
+		}
+	})
+	check.Equal(r.t, "matches not found", len(want), 0)
+}
+
+func (r *trial) expire() {
+	now := r.random.Int64N(1000)
+	var got, want []string
+	for more := true; more; {
+		r.update(func(tx *store.Tx) {
+			more = r.spool.TakeExpired(tx, time.UnixMilli(now), func(e *Entry) {
+				got = append(got, string(e.Read()))
+				e.Remove(tx)
+			})
+		})
+	}
+	r.model = slices.DeleteFunc(r.model, func(m *modelled) bool {
+		expired := m.entry == nil && m.message.GetLifetimeMillis() != 0 && m.message.GetLifetimeMillis() <= now
+		if expired {
+			want = append(want, m.body)
+		}
+		return expired
+	})
+	check.Equal(r.t, "expired", slices.Sorted(slices.Values(got)), slices.Sorted(slices.Values(want)))
 }
 
 func (r *trial) free() []*modelled {
@@ -123,9 +193,13 @@ func (r *trial) browse() {
 		got, want []string
 	)
 	r.store.View(func() {
-		for found := r.list.Browse(&cursor, 7, 1<<20); len(found) > 0; found = r.list.Browse(&cursor, 3000, 5000) {
-			for _, data := range found {
-				got = append(got, string(data))
+		for search := (Search{MaxCount: 7, MaxBytes: 1 << 20}); ; search = (Search{MaxCount: 3000, MaxBytes: 50_000}) {
+			found, done := r.list.Find(&cursor, search)
+			for _, sighting := range found {
+				got = append(got, string(sighting.Data))
+			}
+			if done && len(found) == 0 {
+				return
 			}
 		}
 	})

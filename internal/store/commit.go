@@ -29,6 +29,16 @@ type Ticket <-chan struct{}
 // Wait returns once the transaction has been committed.
 func (t Ticket) Wait() { <-t }
 
+// Closed reports whether Wait would return at once.
+func (t Ticket) Closed() bool {
+	select {
+	case <-t:
+		return true
+	default:
+		return false
+	}
+}
+
 func (s *Store) newTx(number uint64) *Tx {
 	return &Tx{store: s, number: number, batch: s.db.NewBatch(), done: make(chan struct{})}
 }
@@ -70,6 +80,9 @@ func (s *Store) Update(change func(*Tx)) Ticket {
 	s.work.Ring()
 	return tx.done
 }
+
+// UpdateLater is for small writes that can wait for whatever is committed next.
+func (s *Store) UpdateLater(change func(*Tx)) { s.View(func() { change(s.open) }) }
 
 // View runs fn under the store's lock.
 func (s *Store) View(fn func()) {

@@ -5,17 +5,25 @@ type Space byte
 
 // The key spaces. They are part of the data folder's format.
 const (
-	spaceCommit        Space = '#' // The number of the last commit.
-	SpaceBatch         Space = 'b' // transmit: numbered batches.
-	SpaceDefinition    Space = 'd' // catalog: MQSC objects.
-	SpaceList          Space = 'l' // spool: what each list is for, and its counts.
-	SpacePersistent    Space = 'm' // spool: persistent messages.
-	SpaceNonPersistent Space = 'n' // spool: other messages, dropped at each start.
-	SpaceReceiver      Space = 'p' // transmit: the position of each receiving channel.
-	SpaceRepository    Space = 'r' // repository: memberships and caches.
-	SpaceSender        Space = 's' // transmit: the position of each sending channel.
-	SpaceSetting       Space = 'x' // Single values, by name.
+	spaceCommit         Space = '#' // The number of the last commit.
+	SpaceBatch          Space = 'b' // transmit: numbered batches.
+	SpaceDefinition     Space = 'd' // catalog: MQSC objects.
+	SpaceExpiry         Space = 'e' // spool: persistent messages, by when they expire.
+	SpaceFleetingExpiry Space = 'f' // spool: the same for the others.
+	SpaceIndex          Space = 'i' // spool: persistent messages, by correlation and group id.
+	SpaceFleetingIndex  Space = 'j' // spool: the same for the others.
+	SpaceList           Space = 'l' // spool: what each list is for, and its counts.
+	SpacePersistent     Space = 'm' // spool: persistent messages.
+	SpaceNonPersistent  Space = 'n' // spool: other messages, dropped at each start.
+	SpaceOutcome        Space = 'o' // session: answers that a client may not have had.
+	SpaceReceiver       Space = 'p' // transmit: the position of each receiving channel.
+	SpaceRepository     Space = 'r' // repository: memberships and caches.
+	SpaceSender         Space = 's' // transmit: the position of each sending channel.
+	SpaceSetting        Space = 'x' // Single values, by name.
 )
+
+// Fleeting spaces are dropped at each start.
+var Fleeting = []Space{SpaceNonPersistent, SpaceFleetingExpiry, SpaceFleetingIndex}
 
 // Key joins parts, ending each with a zero byte, so that a key is the prefix of
 // just those that extend it by further parts. No part may contain that byte.

@@ -150,6 +150,19 @@ func (s *Store) Each(prefix []byte, visit func(key, value []byte) error) (err er
 	return err
 }
 
+// Compact gives back the space of what has been deleted between two keys.
+func (s *Store) Compact(ctx context.Context, start, end []byte) {
+	if err := s.db.Compact(ctx, start, end, false); err != nil && ctx.Err() == nil {
+		s.options.Log.Warn("disk space could not be reclaimed", "cause", err)
+	}
+}
+
+// FlushSoon has what is in memory written to tables, and does not wait.
+func (s *Store) FlushSoon() {
+	_, err := s.db.AsyncFlush()
+	s.must("write", err)
+}
+
 // Damaged stops the process over stored data that is missing or cannot be decoded.
 func (s *Store) Damaged(cause error) {
 	s.must("read", fmt.Errorf("%w: %w", ErrDamaged, cause))

@@ -86,7 +86,7 @@ func (d *Delivery) deliver(tx *store.Tx, e *peerv1.Envelope) {
 		d.held[e.GetQueue()] = h
 		d.onCredit()
 	}
-	h.list.Append(tx, uint8(e.GetPriority()), e.GetPersistent(), d.encode(e))
+	h.list.Append(tx, uint8(e.GetPriority()), e.GetPersistent(), queue.Encode(e))
 }
 
 func (d *Delivery) drain(tx *store.Tx, name string, h *holding) {
@@ -130,8 +130,10 @@ func (d *Delivery) place(tx *store.Tx, e *peerv1.Envelope) error {
 	if undeliverable != nil {
 		message := queue.Decode(d.store, encoded)
 		message.DeadLetter = &clusqv1.DeadLetter{Reason: reason.Of(undeliverable), Queue: e.GetQueue(), QueueManager: e.GetQueueManager(), UnixNanos: time.Now().UnixNano()}
-		encoded = d.encode(message)
+		d.queues.ReportException(tx, message, reason.Of(undeliverable))
+		q.Keep(tx, e.GetPriority(), e.GetPersistent(), queue.Encode(message))
 		d.deadLetter.Set(d.log, fmt.Sprintf("messages for %s go to the dead-letter queue, with reason %d", e.GetQueue(), reason.Of(undeliverable)))
+		return nil
 	}
 	q.Append(tx, e.GetPriority(), e.GetPersistent(), encoded)
 	return nil
@@ -146,25 +148,23 @@ func (d *Delivery) destination(e *peerv1.Envelope) (q *queue.Queue, undeliverabl
 	case q == nil:
 		undeliverable = reason.Errorf(reason.UnknownObject, "there is no queue %s", e.GetQueue())
 	default:
-		undeliverable = q.Admit(int(e.GetBodyBytes()))
+		undeliverable = q.Admit(int(e.GetBodyBytes()), e.GetPersistent())
 	}
 	if code := reason.Of(undeliverable); undeliverable == nil || code == reason.QueueFull || code == reason.PutInhibited {
 		return q, nil, undeliverable
 	}
 	receiver := d.catalog.Get(object.Channels, e.GetChannel())
 	q = d.queues.Find(manager.Text(object.DeadLetterQueue))
-	if q == nil || q.Admit(int(e.GetBodyBytes())) != nil || receiver != nil && !receiver.On(object.UseDeadLetters) {
+	if q == nil || q.Admit(int(e.GetBodyBytes()), e.GetPersistent()) != nil || receiver != nil && !receiver.On(object.UseDeadLetters) {
 		return nil, nil, fmt.Errorf("%w, and no dead-letter queue takes it (see DEADQ and USEDLQ)", undeliverable)
 	}
 	return q, undeliverable, nil
 }
 
-func (d *Delivery) encode(message proto.Message) []byte {
-	encoded, err := proto.Marshal(message)
-	if err != nil {
-		panic(fmt.Sprintf("a message that was decoded cannot be encoded: %v", err))
-	}
-	return encoded
+// Expire removes a taken entry of a held list.
+func (d *Delivery) Expire(tx *store.Tx, entry *spool.Entry) {
+	d.held[entry.List().Purpose().GetHeldFor()].blocked = nil
+	entry.Remove(tx)
 }
 
 // Held is the messages that wait for one queue to take them.

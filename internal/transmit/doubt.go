@@ -52,9 +52,9 @@ func (l *lane) reconcile(tx *store.Tx, seq *sequence, receiver channel.Position)
 
 func (l *lane) countInherited(limit int) (count int) {
 	for _, t := range l.turns {
-		// Nothing has left the lane since the start, so all later arrivals are still in it.
+		// Nothing has left the lane since the start, so all later arrivals are still in it or have expired.
 		if t.inherited > 0 {
-			count += min(limit, t.unnumbered-int(t.list.LastArrival()-t.inherited))
+			count += min(limit, t.unnumbered+t.expired-int(t.list.LastArrival()-t.inherited))
 		}
 	}
 	return count

@@ -33,6 +33,7 @@ type target struct {
 	// Messages up to this arrival were stored before this process started, and no
 	// receiver has yet vouched for the store. If it was rolled back, they may have gone.
 	inherited uint64
+	expired   int // Of the later arrivals.
 }
 
 func (l *lane) restore(list *spool.List) {

@@ -24,7 +24,7 @@ type Outbox struct {
 	log   *slog.Logger
 
 	lanes  map[channel.Key]*lane
-	depth  int
+	depth  int                // With the room that units of work have reserved.
 	due    map[*feed]struct{} // Those that may have something to number.
 	onWork func(channel.Key)
 }
@@ -101,6 +101,27 @@ func (o *Outbox) OnWork(start func(channel.Key)) {
 
 // Len counts the messages in all lanes. The caller holds the store's lock.
 func (o *Outbox) Len() int { return o.depth }
+
+// Reserve takes or returns room for the uncommitted puts of units of work. The caller holds the store's lock.
+func (o *Outbox) Reserve(count int) { o.depth += count }
+
+// Expire removes a taken entry that has no number, and reports whether it could.
+// While an administrator has yet to resolve the lane, it stays.
+func (o *Outbox) Expire(tx *store.Tx, entry *spool.Entry) bool {
+	l := o.lanes[keyOf(entry.List().Purpose().GetOutbound().GetLane())]
+	t := l.targetOf(entry)
+	if l.dispute != nil {
+		entry.Release()
+		return false
+	}
+	if entry.Ref().GetArrival() > t.inherited {
+		t.expired++
+	}
+	t.unnumbered--
+	l.remove(tx, entry)
+	l.dropEmpty(tx)
+	return true
+}
 
 // Append adds the encoded form of an envelope to a channel's lane.
 func (o *Outbox) Append(tx *store.Tx, key channel.Key, envelope *peerv1.Envelope, encoded []byte) {

@@ -57,8 +57,7 @@ func (l *link) openSender() {
 func (l *link) openReceiver() {
 	s := l.receiver.Store
 	messages, definitions := check.Must(spool.Open(s))(l.t), check.Must(catalog.Open(s, "R"))(l.t)
-	l.queues = queue.Open(s, messages, definitions)
-	definitions.Enact(l.queues.Enact)
+	l.queues = queue.Open(s, messages, definitions, silent)
 	for _, d := range []*object.Definition{object.New(object.ClusterReceiver, "TO.R"), object.New(object.LocalQueue, "Q", object.Number(object.MaxDepth, 40))} {
 		check.OK(l.t, definitions.Edit(d.Type.Family, d.Name, func(*object.Definition) (catalog.Change, error) { return catalog.Change{After: d}, nil }))
 	}
@@ -143,11 +142,11 @@ func (l *link) confirm() {
 }
 
 func (l *link) consume() {
-	reader := check.Must(l.queues.OpenReader("Q", true))(l.t)
+	reader := check.Must(l.queues.OpenReader("Q", queue.Shared))(l.t)
 	defer reader.Close()
 	unit := l.queues.NewWork(func() int { return 100 }).Begin()
-	messages, _ := reader.Get(now(), unit, 1+l.random.IntN(60))
-	unit.Commit().Wait()
+	messages, _ := reader.Get(now(), unit, nil, 1+l.random.IntN(60))
+	l.receiver.Update(unit.Commit).Wait()
 	for _, message := range messages {
 		l.delivered = append(l.delivered, string(message.GetBody()))
 	}

@@ -22,7 +22,7 @@ var tables = map[string]*report.Table{
 	"/v1/clusqmgr": report.ClusterManagers,
 	"/v1/qcluster": report.ClusterQueues,
 	"/v1/chstatus": report.ChannelStatus,
-	"/v1/queues":   report.LocalQueues,
+	"/v1/queues":   report.Queues,
 }
 
 // Config is what the routes need.

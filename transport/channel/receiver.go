@@ -33,7 +33,8 @@ type Intake interface {
 // Receivers serves the channels that other queue managers open to this one.
 type Receivers struct {
 	peerv1.UnimplementedChannelServiceServer
-	inbox Inbox
+	inbox   Inbox
+	onEvent func(Event)
 
 	mu      sync.Mutex
 	running map[sequenceKey]*clusqv1.ChannelStatus
@@ -42,8 +43,8 @@ type Receivers struct {
 type sequenceKey struct{ qmid, channel string }
 
 // NewReceivers returns the gRPC service.
-func NewReceivers(inbox Inbox) *Receivers {
-	return &Receivers{inbox: inbox, running: map[sequenceKey]*clusqv1.ChannelStatus{}}
+func NewReceivers(inbox Inbox, onEvent func(Event)) *Receivers {
+	return &Receivers{inbox: inbox, onEvent: onEvent, running: map[sequenceKey]*clusqv1.ChannelStatus{}}
 }
 
 // Transfer runs one connection.
@@ -69,6 +70,9 @@ func (r *Receivers) Transfer(stream peerv1.ChannelService_TransferServer) error 
 	}
 	shown, hide := r.show(ctx, offer, progress)
 	defer hide()
+	key := Key{Partner: offer.GetSenderName(), Channel: offer.GetChannel()}
+	r.onEvent(Event{Key: key, Running: true})
+	defer r.onEvent(Event{Key: key})
 	acceptance := &peerv1.Acceptance{Protocol: min(protocol, offer.GetProtocol()), Progress: progress}
 	if err := stream.Send(&peerv1.TransferResponse{Kind: &peerv1.TransferResponse_Acceptance{Acceptance: acceptance}}); err != nil {
 		return err

@@ -139,6 +139,7 @@ func (s *sender) connect(ctx context.Context, route Route, address string) (ran 
 	})
 	s.problem.Clear()
 	s.log.Info("the channel is running", "address", address)
+	s.config.OnEvent(Event{Key: s.key, Running: true})
 
 	var workers sync.WaitGroup
 	workers.Go(func() {
@@ -149,7 +150,12 @@ func (s *sender) connect(ctx context.Context, route Route, address string) (ran 
 	workers.Go(func() { stop(s.review(ctx, route)) })
 	stop(s.confirm(stream, feed))
 	workers.Wait()
-	return true, context.Cause(ctx)
+	ended := Event{Key: s.key}
+	if err = context.Cause(ctx); !errors.Is(err, errIdle) && !errors.Is(err, errRerouted) && !errors.Is(err, context.Canceled) {
+		ended.Failure = transport.Explain(err)
+	}
+	s.config.OnEvent(ended)
+	return true, err
 }
 
 func (s *sender) offer(ctx context.Context, client peerv1.ChannelServiceClient, route Route) (peerv1.ChannelService_TransferClient, *peerv1.Progress, error) {

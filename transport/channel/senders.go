@@ -50,6 +50,14 @@ type Feed interface {
 	Close()
 }
 
+// Event is a connection's start or end, at either of its ends.
+type Event struct {
+	Key
+	Running bool
+	// Failure is why it has ended, unless that was in order.
+	Failure string
+}
+
 // Config is what Senders needs.
 type Config struct {
 	Name, QMID string
@@ -58,6 +66,7 @@ type Config struct {
 	Dial       func(ctx context.Context, address string) (*grpc.ClientConn, error)
 	// Stopped reports whether an administrator has stopped the channels of a name.
 	Stopped func(channel string) bool
+	OnEvent func(Event)
 	Log     *slog.Logger
 }
 

@@ -72,12 +72,13 @@ func (p *pool) keep(ctx context.Context, roster Roster) {
 	p.rejoinMissing(ctx, roster)
 	p.table.forgetAllBut(roster)
 	probe, unanswered := p.config.Profile.probeInterval, p.table.unansweredFor()
-	if min(unanswered, p.network.silentFor()) <= silentProbes*probe && unanswered <= unansweredProbes*probe {
+	switch {
+	case min(unanswered, p.network.silentFor()) <= silentProbes*probe && unanswered <= unansweredProbes*probe:
 		p.suspected = time.Time{}
 		p.problem.Clear()
-	} else if p.suspected.IsZero() {
+	case p.suspected.IsZero():
 		p.suspected = time.Now() // It may be this process that has been frozen.
-	} else if time.Since(p.suspected) > 2*probe {
+	case time.Since(p.suspected) > 2*probe:
 		p.problem.Set(p.log, fmt.Sprintf("UDP is blocked between %s and the other members, so gossip falls back on TCP and may be slow or wrong; open their --listen ports for UDP too", p.own))
 	}
 }

@@ -184,6 +184,86 @@ func (ChannelState) EnumDescriptor() ([]byte, []int) {
 	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{2}
 }
 
+type BackupRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BackupRequest) Reset() {
+	*x = BackupRequest{}
+	mi := &file_clusq_v1_admin_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BackupRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BackupRequest) ProtoMessage() {}
+
+func (x *BackupRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_v1_admin_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
+func (*BackupRequest) Descriptor() ([]byte, []int) {
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{0}
+}
+
+type BackupResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Data          []byte                 `protobuf:"bytes,1,opt,name=data,proto3" json:"data,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BackupResponse) Reset() {
+	*x = BackupResponse{}
+	mi := &file_clusq_v1_admin_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BackupResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BackupResponse) ProtoMessage() {}
+
+func (x *BackupResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_v1_admin_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
+func (*BackupResponse) Descriptor() ([]byte, []int) {
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *BackupResponse) GetData() []byte {
+	if x != nil {
+		return x.Data
+	}
+	return nil
+}
+
 type CommandRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// One command, its continuation lines already joined.
@@ -194,7 +274,7 @@ type CommandRequest struct {
 
 func (x *CommandRequest) Reset() {
 	*x = CommandRequest{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[0]
+	mi := &file_clusq_v1_admin_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -206,7 +286,7 @@ func (x *CommandRequest) String() string {
 func (*CommandRequest) ProtoMessage() {}
 
 func (x *CommandRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[0]
+	mi := &file_clusq_v1_admin_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -219,7 +299,7 @@ func (x *CommandRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CommandRequest.ProtoReflect.Descriptor instead.
 func (*CommandRequest) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{0}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *CommandRequest) GetText() string {
@@ -240,7 +320,7 @@ type CommandResponse struct {
 
 func (x *CommandResponse) Reset() {
 	*x = CommandResponse{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[1]
+	mi := &file_clusq_v1_admin_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -252,7 +332,7 @@ func (x *CommandResponse) String() string {
 func (*CommandResponse) ProtoMessage() {}
 
 func (x *CommandResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[1]
+	mi := &file_clusq_v1_admin_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -265,7 +345,7 @@ func (x *CommandResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CommandResponse.ProtoReflect.Descriptor instead.
 func (*CommandResponse) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{1}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *CommandResponse) GetOutcome() Outcome {
@@ -302,7 +382,7 @@ type Reply struct {
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[2]
+	mi := &file_clusq_v1_admin_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -314,7 +394,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[2]
+	mi := &file_clusq_v1_admin_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -327,7 +407,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{2}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Reply) GetId() string {
@@ -368,7 +448,7 @@ type Attribute struct {
 
 func (x *Attribute) Reset() {
 	*x = Attribute{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[3]
+	mi := &file_clusq_v1_admin_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -380,7 +460,7 @@ func (x *Attribute) String() string {
 func (*Attribute) ProtoMessage() {}
 
 func (x *Attribute) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[3]
+	mi := &file_clusq_v1_admin_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -393,7 +473,7 @@ func (x *Attribute) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Attribute.ProtoReflect.Descriptor instead.
 func (*Attribute) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{3}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Attribute) GetName() string {
@@ -484,7 +564,7 @@ type TextList struct {
 
 func (x *TextList) Reset() {
 	*x = TextList{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[4]
+	mi := &file_clusq_v1_admin_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -496,7 +576,7 @@ func (x *TextList) String() string {
 func (*TextList) ProtoMessage() {}
 
 func (x *TextList) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[4]
+	mi := &file_clusq_v1_admin_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -509,7 +589,7 @@ func (x *TextList) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TextList.ProtoReflect.Descriptor instead.
 func (*TextList) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{4}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *TextList) GetItems() []string {
@@ -531,7 +611,7 @@ type LeaveRequest struct {
 
 func (x *LeaveRequest) Reset() {
 	*x = LeaveRequest{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[5]
+	mi := &file_clusq_v1_admin_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -543,7 +623,7 @@ func (x *LeaveRequest) String() string {
 func (*LeaveRequest) ProtoMessage() {}
 
 func (x *LeaveRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[5]
+	mi := &file_clusq_v1_admin_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -556,7 +636,7 @@ func (x *LeaveRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LeaveRequest.ProtoReflect.Descriptor instead.
 func (*LeaveRequest) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{5}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *LeaveRequest) GetCluster() string {
@@ -586,7 +666,7 @@ type LeaveResponse struct {
 
 func (x *LeaveResponse) Reset() {
 	*x = LeaveResponse{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[6]
+	mi := &file_clusq_v1_admin_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -598,7 +678,7 @@ func (x *LeaveResponse) String() string {
 func (*LeaveResponse) ProtoMessage() {}
 
 func (x *LeaveResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[6]
+	mi := &file_clusq_v1_admin_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -611,7 +691,7 @@ func (x *LeaveResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LeaveResponse.ProtoReflect.Descriptor instead.
 func (*LeaveResponse) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{6}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *LeaveResponse) GetKind() isLeaveResponse_Kind {
@@ -663,7 +743,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[7]
+	mi := &file_clusq_v1_admin_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -675,7 +755,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[7]
+	mi := &file_clusq_v1_admin_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -688,7 +768,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{7}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{9}
 }
 
 type StatusResponse struct {
@@ -709,7 +789,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[8]
+	mi := &file_clusq_v1_admin_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -721,7 +801,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[8]
+	mi := &file_clusq_v1_admin_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -734,7 +814,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{8}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *StatusResponse) GetQueueManager() string {
@@ -814,7 +894,7 @@ type ClusterStatus struct {
 
 func (x *ClusterStatus) Reset() {
 	*x = ClusterStatus{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[9]
+	mi := &file_clusq_v1_admin_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -826,7 +906,7 @@ func (x *ClusterStatus) String() string {
 func (*ClusterStatus) ProtoMessage() {}
 
 func (x *ClusterStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[9]
+	mi := &file_clusq_v1_admin_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -839,7 +919,7 @@ func (x *ClusterStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ClusterStatus.ProtoReflect.Descriptor instead.
 func (*ClusterStatus) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{9}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ClusterStatus) GetName() string {
@@ -928,7 +1008,7 @@ type MemberStatus struct {
 
 func (x *MemberStatus) Reset() {
 	*x = MemberStatus{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[10]
+	mi := &file_clusq_v1_admin_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -940,7 +1020,7 @@ func (x *MemberStatus) String() string {
 func (*MemberStatus) ProtoMessage() {}
 
 func (x *MemberStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[10]
+	mi := &file_clusq_v1_admin_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -953,7 +1033,7 @@ func (x *MemberStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MemberStatus.ProtoReflect.Descriptor instead.
 func (*MemberStatus) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{10}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *MemberStatus) GetName() string {
@@ -1028,7 +1108,7 @@ type ChannelStatus struct {
 
 func (x *ChannelStatus) Reset() {
 	*x = ChannelStatus{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[11]
+	mi := &file_clusq_v1_admin_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1040,7 +1120,7 @@ func (x *ChannelStatus) String() string {
 func (*ChannelStatus) ProtoMessage() {}
 
 func (x *ChannelStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[11]
+	mi := &file_clusq_v1_admin_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1053,7 +1133,7 @@ func (x *ChannelStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChannelStatus.ProtoReflect.Descriptor instead.
 func (*ChannelStatus) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{11}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ChannelStatus) GetName() string {
@@ -1146,7 +1226,7 @@ type QueueStatus struct {
 
 func (x *QueueStatus) Reset() {
 	*x = QueueStatus{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[12]
+	mi := &file_clusq_v1_admin_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1158,7 +1238,7 @@ func (x *QueueStatus) String() string {
 func (*QueueStatus) ProtoMessage() {}
 
 func (x *QueueStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[12]
+	mi := &file_clusq_v1_admin_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1171,7 +1251,7 @@ func (x *QueueStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueueStatus.ProtoReflect.Descriptor instead.
 func (*QueueStatus) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{12}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *QueueStatus) GetName() string {
@@ -1206,7 +1286,10 @@ var File_clusq_v1_admin_proto protoreflect.FileDescriptor
 
 const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\n" +
-	"\x14clusq/v1/admin.proto\x12\bclusq.v1\x1a\x15clusq/v1/reason.proto\"$\n" +
+	"\x14clusq/v1/admin.proto\x12\bclusq.v1\x1a\x15clusq/v1/reason.proto\"\x0f\n" +
+	"\rBackupRequest\"$\n" +
+	"\x0eBackupResponse\x12\x12\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\"$\n" +
 	"\x0eCommandRequest\x12\x12\n" +
 	"\x04text\x18\x01 \x01(\tR\x04text\"\x93\x01\n" +
 	"\x0fCommandResponse\x12+\n" +
@@ -1302,11 +1385,12 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\x15CHANNEL_STATE_BINDING\x10\x02\x12\x19\n" +
 	"\x15CHANNEL_STATE_RUNNING\x10\x03\x12\x1a\n" +
 	"\x16CHANNEL_STATE_RETRYING\x10\x04\x12\x19\n" +
-	"\x15CHANNEL_STATE_STOPPED\x10\x052\xc9\x01\n" +
+	"\x15CHANNEL_STATE_STOPPED\x10\x052\x88\x02\n" +
 	"\fAdminService\x12@\n" +
 	"\aCommand\x12\x18.clusq.v1.CommandRequest\x1a\x19.clusq.v1.CommandResponse0\x01\x12;\n" +
 	"\x06Status\x12\x17.clusq.v1.StatusRequest\x1a\x18.clusq.v1.StatusResponse\x12:\n" +
-	"\x05Leave\x12\x16.clusq.v1.LeaveRequest\x1a\x17.clusq.v1.LeaveResponse0\x01B/Z-github.com/clusq/clusq/proto/clusq/v1;clusqv1b\x06proto3"
+	"\x05Leave\x12\x16.clusq.v1.LeaveRequest\x1a\x17.clusq.v1.LeaveResponse0\x01\x12=\n" +
+	"\x06Backup\x12\x17.clusq.v1.BackupRequest\x1a\x18.clusq.v1.BackupResponse0\x01B/Z-github.com/clusq/clusq/proto/clusq/v1;clusqv1b\x06proto3"
 
 var (
 	file_clusq_v1_admin_proto_rawDescOnce sync.Once
@@ -1321,48 +1405,52 @@ func file_clusq_v1_admin_proto_rawDescGZIP() []byte {
 }
 
 var file_clusq_v1_admin_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_clusq_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
+var file_clusq_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_clusq_v1_admin_proto_goTypes = []any{
 	(Outcome)(0),            // 0: clusq.v1.Outcome
 	(Liveness)(0),           // 1: clusq.v1.Liveness
 	(ChannelState)(0),       // 2: clusq.v1.ChannelState
-	(*CommandRequest)(nil),  // 3: clusq.v1.CommandRequest
-	(*CommandResponse)(nil), // 4: clusq.v1.CommandResponse
-	(*Reply)(nil),           // 5: clusq.v1.Reply
-	(*Attribute)(nil),       // 6: clusq.v1.Attribute
-	(*TextList)(nil),        // 7: clusq.v1.TextList
-	(*LeaveRequest)(nil),    // 8: clusq.v1.LeaveRequest
-	(*LeaveResponse)(nil),   // 9: clusq.v1.LeaveResponse
-	(*StatusRequest)(nil),   // 10: clusq.v1.StatusRequest
-	(*StatusResponse)(nil),  // 11: clusq.v1.StatusResponse
-	(*ClusterStatus)(nil),   // 12: clusq.v1.ClusterStatus
-	(*MemberStatus)(nil),    // 13: clusq.v1.MemberStatus
-	(*ChannelStatus)(nil),   // 14: clusq.v1.ChannelStatus
-	(*QueueStatus)(nil),     // 15: clusq.v1.QueueStatus
-	(Reason)(0),             // 16: clusq.v1.Reason
-	(*Failure)(nil),         // 17: clusq.v1.Failure
+	(*BackupRequest)(nil),   // 3: clusq.v1.BackupRequest
+	(*BackupResponse)(nil),  // 4: clusq.v1.BackupResponse
+	(*CommandRequest)(nil),  // 5: clusq.v1.CommandRequest
+	(*CommandResponse)(nil), // 6: clusq.v1.CommandResponse
+	(*Reply)(nil),           // 7: clusq.v1.Reply
+	(*Attribute)(nil),       // 8: clusq.v1.Attribute
+	(*TextList)(nil),        // 9: clusq.v1.TextList
+	(*LeaveRequest)(nil),    // 10: clusq.v1.LeaveRequest
+	(*LeaveResponse)(nil),   // 11: clusq.v1.LeaveResponse
+	(*StatusRequest)(nil),   // 12: clusq.v1.StatusRequest
+	(*StatusResponse)(nil),  // 13: clusq.v1.StatusResponse
+	(*ClusterStatus)(nil),   // 14: clusq.v1.ClusterStatus
+	(*MemberStatus)(nil),    // 15: clusq.v1.MemberStatus
+	(*ChannelStatus)(nil),   // 16: clusq.v1.ChannelStatus
+	(*QueueStatus)(nil),     // 17: clusq.v1.QueueStatus
+	(Reason)(0),             // 18: clusq.v1.Reason
+	(*Failure)(nil),         // 19: clusq.v1.Failure
 }
 var file_clusq_v1_admin_proto_depIdxs = []int32{
 	0,  // 0: clusq.v1.CommandResponse.outcome:type_name -> clusq.v1.Outcome
-	16, // 1: clusq.v1.CommandResponse.reason:type_name -> clusq.v1.Reason
-	5,  // 2: clusq.v1.CommandResponse.replies:type_name -> clusq.v1.Reply
-	6,  // 3: clusq.v1.Reply.attributes:type_name -> clusq.v1.Attribute
-	7,  // 4: clusq.v1.Attribute.list:type_name -> clusq.v1.TextList
-	17, // 5: clusq.v1.LeaveResponse.failure:type_name -> clusq.v1.Failure
-	12, // 6: clusq.v1.StatusResponse.clusters:type_name -> clusq.v1.ClusterStatus
-	14, // 7: clusq.v1.StatusResponse.channels:type_name -> clusq.v1.ChannelStatus
-	15, // 8: clusq.v1.StatusResponse.queues:type_name -> clusq.v1.QueueStatus
-	13, // 9: clusq.v1.ClusterStatus.members:type_name -> clusq.v1.MemberStatus
+	18, // 1: clusq.v1.CommandResponse.reason:type_name -> clusq.v1.Reason
+	7,  // 2: clusq.v1.CommandResponse.replies:type_name -> clusq.v1.Reply
+	8,  // 3: clusq.v1.Reply.attributes:type_name -> clusq.v1.Attribute
+	9,  // 4: clusq.v1.Attribute.list:type_name -> clusq.v1.TextList
+	19, // 5: clusq.v1.LeaveResponse.failure:type_name -> clusq.v1.Failure
+	14, // 6: clusq.v1.StatusResponse.clusters:type_name -> clusq.v1.ClusterStatus
+	16, // 7: clusq.v1.StatusResponse.channels:type_name -> clusq.v1.ChannelStatus
+	17, // 8: clusq.v1.StatusResponse.queues:type_name -> clusq.v1.QueueStatus
+	15, // 9: clusq.v1.ClusterStatus.members:type_name -> clusq.v1.MemberStatus
 	1,  // 10: clusq.v1.MemberStatus.liveness:type_name -> clusq.v1.Liveness
 	2,  // 11: clusq.v1.ChannelStatus.state:type_name -> clusq.v1.ChannelState
-	3,  // 12: clusq.v1.AdminService.Command:input_type -> clusq.v1.CommandRequest
-	10, // 13: clusq.v1.AdminService.Status:input_type -> clusq.v1.StatusRequest
-	8,  // 14: clusq.v1.AdminService.Leave:input_type -> clusq.v1.LeaveRequest
-	4,  // 15: clusq.v1.AdminService.Command:output_type -> clusq.v1.CommandResponse
-	11, // 16: clusq.v1.AdminService.Status:output_type -> clusq.v1.StatusResponse
-	9,  // 17: clusq.v1.AdminService.Leave:output_type -> clusq.v1.LeaveResponse
-	15, // [15:18] is the sub-list for method output_type
-	12, // [12:15] is the sub-list for method input_type
+	5,  // 12: clusq.v1.AdminService.Command:input_type -> clusq.v1.CommandRequest
+	12, // 13: clusq.v1.AdminService.Status:input_type -> clusq.v1.StatusRequest
+	10, // 14: clusq.v1.AdminService.Leave:input_type -> clusq.v1.LeaveRequest
+	3,  // 15: clusq.v1.AdminService.Backup:input_type -> clusq.v1.BackupRequest
+	6,  // 16: clusq.v1.AdminService.Command:output_type -> clusq.v1.CommandResponse
+	13, // 17: clusq.v1.AdminService.Status:output_type -> clusq.v1.StatusResponse
+	11, // 18: clusq.v1.AdminService.Leave:output_type -> clusq.v1.LeaveResponse
+	4,  // 19: clusq.v1.AdminService.Backup:output_type -> clusq.v1.BackupResponse
+	16, // [16:20] is the sub-list for method output_type
+	12, // [12:16] is the sub-list for method input_type
 	12, // [12:12] is the sub-list for extension type_name
 	12, // [12:12] is the sub-list for extension extendee
 	0,  // [0:12] is the sub-list for field type_name
@@ -1374,24 +1462,24 @@ func file_clusq_v1_admin_proto_init() {
 		return
 	}
 	file_clusq_v1_reason_proto_init()
-	file_clusq_v1_admin_proto_msgTypes[3].OneofWrappers = []any{
+	file_clusq_v1_admin_proto_msgTypes[5].OneofWrappers = []any{
 		(*Attribute_Text)(nil),
 		(*Attribute_Number)(nil),
 		(*Attribute_List)(nil),
 		(*Attribute_Flag)(nil),
 	}
-	file_clusq_v1_admin_proto_msgTypes[6].OneofWrappers = []any{
+	file_clusq_v1_admin_proto_msgTypes[8].OneofWrappers = []any{
 		(*LeaveResponse_Progress)(nil),
 		(*LeaveResponse_Failure)(nil),
 	}
-	file_clusq_v1_admin_proto_msgTypes[9].OneofWrappers = []any{}
+	file_clusq_v1_admin_proto_msgTypes[11].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_clusq_v1_admin_proto_rawDesc), len(file_clusq_v1_admin_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   13,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -21,6 +21,60 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type ReportData int32
+
+const (
+	// No report.
+	ReportData_REPORT_DATA_UNSPECIFIED ReportData = 0
+	ReportData_REPORT_DATA_NONE        ReportData = 1
+	// The first 100 bytes.
+	ReportData_REPORT_DATA_START ReportData = 2
+	ReportData_REPORT_DATA_ALL   ReportData = 3
+)
+
+// Enum value maps for ReportData.
+var (
+	ReportData_name = map[int32]string{
+		0: "REPORT_DATA_UNSPECIFIED",
+		1: "REPORT_DATA_NONE",
+		2: "REPORT_DATA_START",
+		3: "REPORT_DATA_ALL",
+	}
+	ReportData_value = map[string]int32{
+		"REPORT_DATA_UNSPECIFIED": 0,
+		"REPORT_DATA_NONE":        1,
+		"REPORT_DATA_START":       2,
+		"REPORT_DATA_ALL":         3,
+	}
+)
+
+func (x ReportData) Enum() *ReportData {
+	p := new(ReportData)
+	*p = x
+	return p
+}
+
+func (x ReportData) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (ReportData) Descriptor() protoreflect.EnumDescriptor {
+	return file_clusq_v1_message_proto_enumTypes[0].Descriptor()
+}
+
+func (ReportData) Type() protoreflect.EnumType {
+	return &file_clusq_v1_message_proto_enumTypes[0]
+}
+
+func (x ReportData) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use ReportData.Descriptor instead.
+func (ReportData) EnumDescriptor() ([]byte, []int) {
+	return file_clusq_v1_message_proto_rawDescGZIP(), []int{0}
+}
+
 // Message is a body with its descriptor.
 type Message struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -41,11 +95,27 @@ type Message struct {
 	// Empty on a put with a reply-to queue: the queue manager that takes the put.
 	ReplyToQueueManager string               `protobuf:"bytes,9,opt,name=reply_to_queue_manager,json=replyToQueueManager,proto3" json:"reply_to_queue_manager,omitempty"`
 	Properties          map[string]*Property `protobuf:"bytes,10,rep,name=properties,proto3" json:"properties,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
-	PutUnixNanos        int64                `protobuf:"varint,11,opt,name=put_unix_nanos,json=putUnixNanos,proto3" json:"put_unix_nanos,omitempty"`
-	OriginQueueManager  string               `protobuf:"bytes,12,opt,name=origin_queue_manager,json=originQueueManager,proto3" json:"origin_queue_manager,omitempty"`
-	DeadLetter          *DeadLetter          `protobuf:"bytes,13,opt,name=dead_letter,json=deadLetter,proto3" json:"dead_letter,omitempty"`
-	unknownFields       protoimpl.UnknownFields
-	sizeCache           protoimpl.SizeCache
+	// What the body is, such as MQSTR. At most 8 characters.
+	Format string `protobuf:"bytes,14,opt,name=format,proto3" json:"format,omitempty"`
+	// The message's place in its group, from 1.
+	Sequence    uint32 `protobuf:"varint,15,opt,name=sequence,proto3" json:"sequence,omitempty"`
+	LastInGroup bool   `protobuf:"varint,16,opt,name=last_in_group,json=lastInGroup,proto3" json:"last_in_group,omitempty"`
+	// The reports to send to the reply-to queue.
+	Reports *Reports `protobuf:"bytes,17,opt,name=reports,proto3" json:"reports,omitempty"`
+	// Not 0 on a report: 258 expiry, 259 arrival, 260 delivery, or the reason of an exception.
+	Feedback           uint32      `protobuf:"varint,18,opt,name=feedback,proto3" json:"feedback,omitempty"`
+	PutUnixNanos       int64       `protobuf:"varint,11,opt,name=put_unix_nanos,json=putUnixNanos,proto3" json:"put_unix_nanos,omitempty"`
+	OriginQueueManager string      `protobuf:"bytes,12,opt,name=origin_queue_manager,json=originQueueManager,proto3" json:"origin_queue_manager,omitempty"`
+	DeadLetter         *DeadLetter `protobuf:"bytes,13,opt,name=dead_letter,json=deadLetter,proto3" json:"dead_letter,omitempty"`
+	OriginApplication  string      `protobuf:"bytes,19,opt,name=origin_application,json=originApplication,proto3" json:"origin_application,omitempty"`
+	// How often a get of it has been backed out.
+	BackoutCount uint32 `protobuf:"varint,20,opt,name=backout_count,json=backoutCount,proto3" json:"backout_count,omitempty"`
+	// It is a STREAMQ copy, and so is not copied again.
+	Streamed bool `protobuf:"varint,21,opt,name=streamed,proto3" json:"streamed,omitempty"`
+	// Set only while it is on SYSTEM.CLUSQ.FORWARD.QUEUE.
+	Forward       *Forward `protobuf:"bytes,22,opt,name=forward,proto3" json:"forward,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Message) Reset() {
@@ -148,6 +218,41 @@ func (x *Message) GetProperties() map[string]*Property {
 	return nil
 }
 
+func (x *Message) GetFormat() string {
+	if x != nil {
+		return x.Format
+	}
+	return ""
+}
+
+func (x *Message) GetSequence() uint32 {
+	if x != nil {
+		return x.Sequence
+	}
+	return 0
+}
+
+func (x *Message) GetLastInGroup() bool {
+	if x != nil {
+		return x.LastInGroup
+	}
+	return false
+}
+
+func (x *Message) GetReports() *Reports {
+	if x != nil {
+		return x.Reports
+	}
+	return nil
+}
+
+func (x *Message) GetFeedback() uint32 {
+	if x != nil {
+		return x.Feedback
+	}
+	return 0
+}
+
 func (x *Message) GetPutUnixNanos() int64 {
 	if x != nil {
 		return x.PutUnixNanos
@@ -169,12 +274,184 @@ func (x *Message) GetDeadLetter() *DeadLetter {
 	return nil
 }
 
+func (x *Message) GetOriginApplication() string {
+	if x != nil {
+		return x.OriginApplication
+	}
+	return ""
+}
+
+func (x *Message) GetBackoutCount() uint32 {
+	if x != nil {
+		return x.BackoutCount
+	}
+	return 0
+}
+
+func (x *Message) GetStreamed() bool {
+	if x != nil {
+		return x.Streamed
+	}
+	return false
+}
+
+func (x *Message) GetForward() *Forward {
+	if x != nil {
+		return x.Forward
+	}
+	return nil
+}
+
+// Forward is where the queue manager has yet to put a message.
+type Forward struct {
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	Queue        string                 `protobuf:"bytes,1,opt,name=queue,proto3" json:"queue,omitempty"`
+	QueueManager string                 `protobuf:"bytes,2,opt,name=queue_manager,json=queueManager,proto3" json:"queue_manager,omitempty"`
+	// Drop it, rather than dead-letter it, if it cannot be put.
+	BestEffort    bool `protobuf:"varint,3,opt,name=best_effort,json=bestEffort,proto3" json:"best_effort,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Forward) Reset() {
+	*x = Forward{}
+	mi := &file_clusq_v1_message_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Forward) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Forward) ProtoMessage() {}
+
+func (x *Forward) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_v1_message_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Forward.ProtoReflect.Descriptor instead.
+func (*Forward) Descriptor() ([]byte, []int) {
+	return file_clusq_v1_message_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Forward) GetQueue() string {
+	if x != nil {
+		return x.Queue
+	}
+	return ""
+}
+
+func (x *Forward) GetQueueManager() string {
+	if x != nil {
+		return x.QueueManager
+	}
+	return ""
+}
+
+func (x *Forward) GetBestEffort() bool {
+	if x != nil {
+		return x.BestEffort
+	}
+	return false
+}
+
+// Reports says which reports are wanted, and how much of the body each is to carry.
+type Reports struct {
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Arrival   ReportData             `protobuf:"varint,1,opt,name=arrival,proto3,enum=clusq.v1.ReportData" json:"arrival,omitempty"`
+	Delivery  ReportData             `protobuf:"varint,2,opt,name=delivery,proto3,enum=clusq.v1.ReportData" json:"delivery,omitempty"`
+	Expiry    ReportData             `protobuf:"varint,3,opt,name=expiry,proto3,enum=clusq.v1.ReportData" json:"expiry,omitempty"`
+	Exception ReportData             `protobuf:"varint,4,opt,name=exception,proto3,enum=clusq.v1.ReportData" json:"exception,omitempty"`
+	// A report's correlation id is the message's own, rather than its id.
+	PassCorrelationId bool `protobuf:"varint,5,opt,name=pass_correlation_id,json=passCorrelationId,proto3" json:"pass_correlation_id,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
+}
+
+func (x *Reports) Reset() {
+	*x = Reports{}
+	mi := &file_clusq_v1_message_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Reports) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Reports) ProtoMessage() {}
+
+func (x *Reports) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_v1_message_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Reports.ProtoReflect.Descriptor instead.
+func (*Reports) Descriptor() ([]byte, []int) {
+	return file_clusq_v1_message_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Reports) GetArrival() ReportData {
+	if x != nil {
+		return x.Arrival
+	}
+	return ReportData_REPORT_DATA_UNSPECIFIED
+}
+
+func (x *Reports) GetDelivery() ReportData {
+	if x != nil {
+		return x.Delivery
+	}
+	return ReportData_REPORT_DATA_UNSPECIFIED
+}
+
+func (x *Reports) GetExpiry() ReportData {
+	if x != nil {
+		return x.Expiry
+	}
+	return ReportData_REPORT_DATA_UNSPECIFIED
+}
+
+func (x *Reports) GetException() ReportData {
+	if x != nil {
+		return x.Exception
+	}
+	return ReportData_REPORT_DATA_UNSPECIFIED
+}
+
+func (x *Reports) GetPassCorrelationId() bool {
+	if x != nil {
+		return x.PassCorrelationId
+	}
+	return false
+}
+
 // Property is a typed value that travels beside the body.
 type Property struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Types that are valid to be assigned to Value:
 	//
 	//	*Property_Text
+	//	*Property_Integer
+	//	*Property_Real
+	//	*Property_Boolean
+	//	*Property_Data
 	Value         isProperty_Value `protobuf_oneof:"value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -182,7 +459,7 @@ type Property struct {
 
 func (x *Property) Reset() {
 	*x = Property{}
-	mi := &file_clusq_v1_message_proto_msgTypes[1]
+	mi := &file_clusq_v1_message_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -194,7 +471,7 @@ func (x *Property) String() string {
 func (*Property) ProtoMessage() {}
 
 func (x *Property) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_message_proto_msgTypes[1]
+	mi := &file_clusq_v1_message_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -207,7 +484,7 @@ func (x *Property) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Property.ProtoReflect.Descriptor instead.
 func (*Property) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_message_proto_rawDescGZIP(), []int{1}
+	return file_clusq_v1_message_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Property) GetValue() isProperty_Value {
@@ -226,6 +503,42 @@ func (x *Property) GetText() string {
 	return ""
 }
 
+func (x *Property) GetInteger() int64 {
+	if x != nil {
+		if x, ok := x.Value.(*Property_Integer); ok {
+			return x.Integer
+		}
+	}
+	return 0
+}
+
+func (x *Property) GetReal() float64 {
+	if x != nil {
+		if x, ok := x.Value.(*Property_Real); ok {
+			return x.Real
+		}
+	}
+	return 0
+}
+
+func (x *Property) GetBoolean() bool {
+	if x != nil {
+		if x, ok := x.Value.(*Property_Boolean); ok {
+			return x.Boolean
+		}
+	}
+	return false
+}
+
+func (x *Property) GetData() []byte {
+	if x != nil {
+		if x, ok := x.Value.(*Property_Data); ok {
+			return x.Data
+		}
+	}
+	return nil
+}
+
 type isProperty_Value interface {
 	isProperty_Value()
 }
@@ -234,7 +547,31 @@ type Property_Text struct {
 	Text string `protobuf:"bytes,1,opt,name=text,proto3,oneof"`
 }
 
+type Property_Integer struct {
+	Integer int64 `protobuf:"varint,2,opt,name=integer,proto3,oneof"`
+}
+
+type Property_Real struct {
+	Real float64 `protobuf:"fixed64,3,opt,name=real,proto3,oneof"`
+}
+
+type Property_Boolean struct {
+	Boolean bool `protobuf:"varint,4,opt,name=boolean,proto3,oneof"`
+}
+
+type Property_Data struct {
+	Data []byte `protobuf:"bytes,5,opt,name=data,proto3,oneof"`
+}
+
 func (*Property_Text) isProperty_Value() {}
+
+func (*Property_Integer) isProperty_Value() {}
+
+func (*Property_Real) isProperty_Value() {}
+
+func (*Property_Boolean) isProperty_Value() {}
+
+func (*Property_Data) isProperty_Value() {}
 
 // DeadLetter says why a message is on the dead-letter queue.
 type DeadLetter struct {
@@ -249,7 +586,7 @@ type DeadLetter struct {
 
 func (x *DeadLetter) Reset() {
 	*x = DeadLetter{}
-	mi := &file_clusq_v1_message_proto_msgTypes[2]
+	mi := &file_clusq_v1_message_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -261,7 +598,7 @@ func (x *DeadLetter) String() string {
 func (*DeadLetter) ProtoMessage() {}
 
 func (x *DeadLetter) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_message_proto_msgTypes[2]
+	mi := &file_clusq_v1_message_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -274,7 +611,7 @@ func (x *DeadLetter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeadLetter.ProtoReflect.Descriptor instead.
 func (*DeadLetter) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_message_proto_rawDescGZIP(), []int{2}
+	return file_clusq_v1_message_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *DeadLetter) GetReason() Reason {
@@ -309,7 +646,7 @@ var File_clusq_v1_message_proto protoreflect.FileDescriptor
 
 const file_clusq_v1_message_proto_rawDesc = "" +
 	"\n" +
-	"\x16clusq/v1/message.proto\x12\bclusq.v1\x1a\x15clusq/v1/reason.proto\"\xfa\x04\n" +
+	"\x16clusq/v1/message.proto\x12\bclusq.v1\x1a\x15clusq/v1/reason.proto\"\xb8\a\n" +
 	"\aMessage\x12\x12\n" +
 	"\x04body\x18\x01 \x01(\fR\x04body\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\fR\x02id\x12%\n" +
@@ -325,18 +662,42 @@ const file_clusq_v1_message_proto_rawDesc = "" +
 	"\n" +
 	"properties\x18\n" +
 	" \x03(\v2!.clusq.v1.Message.PropertiesEntryR\n" +
-	"properties\x12$\n" +
+	"properties\x12\x16\n" +
+	"\x06format\x18\x0e \x01(\tR\x06format\x12\x1a\n" +
+	"\bsequence\x18\x0f \x01(\rR\bsequence\x12\"\n" +
+	"\rlast_in_group\x18\x10 \x01(\bR\vlastInGroup\x12+\n" +
+	"\areports\x18\x11 \x01(\v2\x11.clusq.v1.ReportsR\areports\x12\x1a\n" +
+	"\bfeedback\x18\x12 \x01(\rR\bfeedback\x12$\n" +
 	"\x0eput_unix_nanos\x18\v \x01(\x03R\fputUnixNanos\x120\n" +
 	"\x14origin_queue_manager\x18\f \x01(\tR\x12originQueueManager\x125\n" +
 	"\vdead_letter\x18\r \x01(\v2\x14.clusq.v1.DeadLetterR\n" +
-	"deadLetter\x1aQ\n" +
+	"deadLetter\x12-\n" +
+	"\x12origin_application\x18\x13 \x01(\tR\x11originApplication\x12#\n" +
+	"\rbackout_count\x18\x14 \x01(\rR\fbackoutCount\x12\x1a\n" +
+	"\bstreamed\x18\x15 \x01(\bR\bstreamed\x12+\n" +
+	"\aforward\x18\x16 \x01(\v2\x11.clusq.v1.ForwardR\aforward\x1aQ\n" +
 	"\x0fPropertiesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12(\n" +
 	"\x05value\x18\x02 \x01(\v2\x12.clusq.v1.PropertyR\x05value:\x028\x01B\v\n" +
 	"\t_priorityB\r\n" +
-	"\v_persistent\")\n" +
+	"\v_persistent\"e\n" +
+	"\aForward\x12\x14\n" +
+	"\x05queue\x18\x01 \x01(\tR\x05queue\x12#\n" +
+	"\rqueue_manager\x18\x02 \x01(\tR\fqueueManager\x12\x1f\n" +
+	"\vbest_effort\x18\x03 \x01(\bR\n" +
+	"bestEffort\"\xfd\x01\n" +
+	"\aReports\x12.\n" +
+	"\aarrival\x18\x01 \x01(\x0e2\x14.clusq.v1.ReportDataR\aarrival\x120\n" +
+	"\bdelivery\x18\x02 \x01(\x0e2\x14.clusq.v1.ReportDataR\bdelivery\x12,\n" +
+	"\x06expiry\x18\x03 \x01(\x0e2\x14.clusq.v1.ReportDataR\x06expiry\x122\n" +
+	"\texception\x18\x04 \x01(\x0e2\x14.clusq.v1.ReportDataR\texception\x12.\n" +
+	"\x13pass_correlation_id\x18\x05 \x01(\bR\x11passCorrelationId\"\x8d\x01\n" +
 	"\bProperty\x12\x14\n" +
-	"\x04text\x18\x01 \x01(\tH\x00R\x04textB\a\n" +
+	"\x04text\x18\x01 \x01(\tH\x00R\x04text\x12\x1a\n" +
+	"\ainteger\x18\x02 \x01(\x03H\x00R\ainteger\x12\x14\n" +
+	"\x04real\x18\x03 \x01(\x01H\x00R\x04real\x12\x1a\n" +
+	"\aboolean\x18\x04 \x01(\bH\x00R\aboolean\x12\x14\n" +
+	"\x04data\x18\x05 \x01(\fH\x00R\x04dataB\a\n" +
 	"\x05value\"\x90\x01\n" +
 	"\n" +
 	"DeadLetter\x12(\n" +
@@ -344,7 +705,13 @@ const file_clusq_v1_message_proto_rawDesc = "" +
 	"\x05queue\x18\x02 \x01(\tR\x05queue\x12#\n" +
 	"\rqueue_manager\x18\x03 \x01(\tR\fqueueManager\x12\x1d\n" +
 	"\n" +
-	"unix_nanos\x18\x04 \x01(\x03R\tunixNanosB/Z-github.com/clusq/clusq/proto/clusq/v1;clusqv1b\x06proto3"
+	"unix_nanos\x18\x04 \x01(\x03R\tunixNanos*k\n" +
+	"\n" +
+	"ReportData\x12\x1b\n" +
+	"\x17REPORT_DATA_UNSPECIFIED\x10\x00\x12\x14\n" +
+	"\x10REPORT_DATA_NONE\x10\x01\x12\x15\n" +
+	"\x11REPORT_DATA_START\x10\x02\x12\x13\n" +
+	"\x0fREPORT_DATA_ALL\x10\x03B/Z-github.com/clusq/clusq/proto/clusq/v1;clusqv1b\x06proto3"
 
 var (
 	file_clusq_v1_message_proto_rawDescOnce sync.Once
@@ -358,24 +725,34 @@ func file_clusq_v1_message_proto_rawDescGZIP() []byte {
 	return file_clusq_v1_message_proto_rawDescData
 }
 
-var file_clusq_v1_message_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
+var file_clusq_v1_message_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_clusq_v1_message_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
 var file_clusq_v1_message_proto_goTypes = []any{
-	(*Message)(nil),    // 0: clusq.v1.Message
-	(*Property)(nil),   // 1: clusq.v1.Property
-	(*DeadLetter)(nil), // 2: clusq.v1.DeadLetter
-	nil,                // 3: clusq.v1.Message.PropertiesEntry
-	(Reason)(0),        // 4: clusq.v1.Reason
+	(ReportData)(0),    // 0: clusq.v1.ReportData
+	(*Message)(nil),    // 1: clusq.v1.Message
+	(*Forward)(nil),    // 2: clusq.v1.Forward
+	(*Reports)(nil),    // 3: clusq.v1.Reports
+	(*Property)(nil),   // 4: clusq.v1.Property
+	(*DeadLetter)(nil), // 5: clusq.v1.DeadLetter
+	nil,                // 6: clusq.v1.Message.PropertiesEntry
+	(Reason)(0),        // 7: clusq.v1.Reason
 }
 var file_clusq_v1_message_proto_depIdxs = []int32{
-	3, // 0: clusq.v1.Message.properties:type_name -> clusq.v1.Message.PropertiesEntry
-	2, // 1: clusq.v1.Message.dead_letter:type_name -> clusq.v1.DeadLetter
-	4, // 2: clusq.v1.DeadLetter.reason:type_name -> clusq.v1.Reason
-	1, // 3: clusq.v1.Message.PropertiesEntry.value:type_name -> clusq.v1.Property
-	4, // [4:4] is the sub-list for method output_type
-	4, // [4:4] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	6,  // 0: clusq.v1.Message.properties:type_name -> clusq.v1.Message.PropertiesEntry
+	3,  // 1: clusq.v1.Message.reports:type_name -> clusq.v1.Reports
+	5,  // 2: clusq.v1.Message.dead_letter:type_name -> clusq.v1.DeadLetter
+	2,  // 3: clusq.v1.Message.forward:type_name -> clusq.v1.Forward
+	0,  // 4: clusq.v1.Reports.arrival:type_name -> clusq.v1.ReportData
+	0,  // 5: clusq.v1.Reports.delivery:type_name -> clusq.v1.ReportData
+	0,  // 6: clusq.v1.Reports.expiry:type_name -> clusq.v1.ReportData
+	0,  // 7: clusq.v1.Reports.exception:type_name -> clusq.v1.ReportData
+	7,  // 8: clusq.v1.DeadLetter.reason:type_name -> clusq.v1.Reason
+	4,  // 9: clusq.v1.Message.PropertiesEntry.value:type_name -> clusq.v1.Property
+	10, // [10:10] is the sub-list for method output_type
+	10, // [10:10] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_clusq_v1_message_proto_init() }
@@ -385,21 +762,26 @@ func file_clusq_v1_message_proto_init() {
 	}
 	file_clusq_v1_reason_proto_init()
 	file_clusq_v1_message_proto_msgTypes[0].OneofWrappers = []any{}
-	file_clusq_v1_message_proto_msgTypes[1].OneofWrappers = []any{
+	file_clusq_v1_message_proto_msgTypes[3].OneofWrappers = []any{
 		(*Property_Text)(nil),
+		(*Property_Integer)(nil),
+		(*Property_Real)(nil),
+		(*Property_Boolean)(nil),
+		(*Property_Data)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_clusq_v1_message_proto_rawDesc), len(file_clusq_v1_message_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   4,
+			NumEnums:      1,
+			NumMessages:   6,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
 		GoTypes:           file_clusq_v1_message_proto_goTypes,
 		DependencyIndexes: file_clusq_v1_message_proto_depIdxs,
+		EnumInfos:         file_clusq_v1_message_proto_enumTypes,
 		MessageInfos:      file_clusq_v1_message_proto_msgTypes,
 	}.Build()
 	File_clusq_v1_message_proto = out.File

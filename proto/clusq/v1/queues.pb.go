@@ -75,16 +75,288 @@ func (Binding) EnumDescriptor() ([]byte, []int) {
 	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{0}
 }
 
-type SessionRequest struct {
+// Sharing says whether others may have a queue open for input too.
+type Sharing int32
+
+const (
+	// The queue's DEFSOPT.
+	Sharing_SHARING_UNSPECIFIED Sharing = 0
+	Sharing_SHARING_SHARED      Sharing = 1
+	Sharing_SHARING_EXCLUSIVE   Sharing = 2
+)
+
+// Enum value maps for Sharing.
+var (
+	Sharing_name = map[int32]string{
+		0: "SHARING_UNSPECIFIED",
+		1: "SHARING_SHARED",
+		2: "SHARING_EXCLUSIVE",
+	}
+	Sharing_value = map[string]int32{
+		"SHARING_UNSPECIFIED": 0,
+		"SHARING_SHARED":      1,
+		"SHARING_EXCLUSIVE":   2,
+	}
+)
+
+func (x Sharing) Enum() *Sharing {
+	p := new(Sharing)
+	*p = x
+	return p
+}
+
+func (x Sharing) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Sharing) Descriptor() protoreflect.EnumDescriptor {
+	return file_clusq_v1_queues_proto_enumTypes[1].Descriptor()
+}
+
+func (Sharing) Type() protoreflect.EnumType {
+	return &file_clusq_v1_queues_proto_enumTypes[1]
+}
+
+func (x Sharing) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Sharing.Descriptor instead.
+func (Sharing) EnumDescriptor() ([]byte, []int) {
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{1}
+}
+
+type PutRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Queue string                 `protobuf:"bytes,1,opt,name=queue,proto3" json:"queue,omitempty"`
+	// Empty: wherever the name resolves.
+	QueueManager  string   `protobuf:"bytes,2,opt,name=queue_manager,json=queueManager,proto3" json:"queue_manager,omitempty"`
+	Message       *Message `protobuf:"bytes,3,opt,name=message,proto3" json:"message,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PutRequest) Reset() {
+	*x = PutRequest{}
+	mi := &file_clusq_v1_queues_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PutRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PutRequest) ProtoMessage() {}
+
+func (x *PutRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_v1_queues_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PutRequest.ProtoReflect.Descriptor instead.
+func (*PutRequest) Descriptor() ([]byte, []int) {
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{0}
+}
+
+func (x *PutRequest) GetQueue() string {
+	if x != nil {
+		return x.Queue
+	}
+	return ""
+}
+
+func (x *PutRequest) GetQueueManager() string {
+	if x != nil {
+		return x.QueueManager
+	}
+	return ""
+}
+
+func (x *PutRequest) GetMessage() *Message {
+	if x != nil {
+		return x.Message
+	}
+	return nil
+}
+
+type PutResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Calls         []*Call                `protobuf:"bytes,1,rep,name=calls,proto3" json:"calls,omitempty"`
+	Stored        *Stored                `protobuf:"bytes,1,opt,name=stored,proto3" json:"stored,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PutResponse) Reset() {
+	*x = PutResponse{}
+	mi := &file_clusq_v1_queues_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PutResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PutResponse) ProtoMessage() {}
+
+func (x *PutResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_v1_queues_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PutResponse.ProtoReflect.Descriptor instead.
+func (*PutResponse) Descriptor() ([]byte, []int) {
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *PutResponse) GetStored() *Stored {
+	if x != nil {
+		return x.Stored
+	}
+	return nil
+}
+
+type GetRequest struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Queue      string                 `protobuf:"bytes,1,opt,name=queue,proto3" json:"queue,omitempty"`
+	WaitMillis int64                  `protobuf:"varint,2,opt,name=wait_millis,json=waitMillis,proto3" json:"wait_millis,omitempty"`
+	Selector   *Selector              `protobuf:"bytes,3,opt,name=selector,proto3" json:"selector,omitempty"`
+	// Leave the message on the queue.
+	Browse        bool `protobuf:"varint,4,opt,name=browse,proto3" json:"browse,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetRequest) Reset() {
+	*x = GetRequest{}
+	mi := &file_clusq_v1_queues_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetRequest) ProtoMessage() {}
+
+func (x *GetRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_v1_queues_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetRequest.ProtoReflect.Descriptor instead.
+func (*GetRequest) Descriptor() ([]byte, []int) {
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *GetRequest) GetQueue() string {
+	if x != nil {
+		return x.Queue
+	}
+	return ""
+}
+
+func (x *GetRequest) GetWaitMillis() int64 {
+	if x != nil {
+		return x.WaitMillis
+	}
+	return 0
+}
+
+func (x *GetRequest) GetSelector() *Selector {
+	if x != nil {
+		return x.Selector
+	}
+	return nil
+}
+
+func (x *GetRequest) GetBrowse() bool {
+	if x != nil {
+		return x.Browse
+	}
+	return false
+}
+
+type GetResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Absent if none came in time.
+	Message       *Message `protobuf:"bytes,1,opt,name=message,proto3" json:"message,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetResponse) Reset() {
+	*x = GetResponse{}
+	mi := &file_clusq_v1_queues_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetResponse) ProtoMessage() {}
+
+func (x *GetResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_v1_queues_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetResponse.ProtoReflect.Descriptor instead.
+func (*GetResponse) Descriptor() ([]byte, []int) {
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *GetResponse) GetMessage() *Message {
+	if x != nil {
+		return x.Message
+	}
+	return nil
+}
+
+type SessionRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Calls []*Call                `protobuf:"bytes,1,rep,name=calls,proto3" json:"calls,omitempty"`
+	// The client has the answer to every put and commit up to this id.
+	Settled       uint64 `protobuf:"varint,2,opt,name=settled,proto3" json:"settled,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SessionRequest) Reset() {
 	*x = SessionRequest{}
-	mi := &file_clusq_v1_queues_proto_msgTypes[0]
+	mi := &file_clusq_v1_queues_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -96,7 +368,7 @@ func (x *SessionRequest) String() string {
 func (*SessionRequest) ProtoMessage() {}
 
 func (x *SessionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_queues_proto_msgTypes[0]
+	mi := &file_clusq_v1_queues_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -109,7 +381,7 @@ func (x *SessionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SessionRequest.ProtoReflect.Descriptor instead.
 func (*SessionRequest) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{0}
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *SessionRequest) GetCalls() []*Call {
@@ -117,6 +389,13 @@ func (x *SessionRequest) GetCalls() []*Call {
 		return x.Calls
 	}
 	return nil
+}
+
+func (x *SessionRequest) GetSettled() uint64 {
+	if x != nil {
+		return x.Settled
+	}
+	return 0
 }
 
 type SessionResponse struct {
@@ -128,7 +407,7 @@ type SessionResponse struct {
 
 func (x *SessionResponse) Reset() {
 	*x = SessionResponse{}
-	mi := &file_clusq_v1_queues_proto_msgTypes[1]
+	mi := &file_clusq_v1_queues_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -140,7 +419,7 @@ func (x *SessionResponse) String() string {
 func (*SessionResponse) ProtoMessage() {}
 
 func (x *SessionResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_queues_proto_msgTypes[1]
+	mi := &file_clusq_v1_queues_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -153,7 +432,7 @@ func (x *SessionResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SessionResponse.ProtoReflect.Descriptor instead.
 func (*SessionResponse) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{1}
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *SessionResponse) GetAnswers() []*Answer {
@@ -177,6 +456,8 @@ type Call struct {
 	//	*Call_Commit
 	//	*Call_Backout
 	//	*Call_Cancel
+	//	*Call_Inquire
+	//	*Call_Set
 	Kind          isCall_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -184,7 +465,7 @@ type Call struct {
 
 func (x *Call) Reset() {
 	*x = Call{}
-	mi := &file_clusq_v1_queues_proto_msgTypes[2]
+	mi := &file_clusq_v1_queues_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -196,7 +477,7 @@ func (x *Call) String() string {
 func (*Call) ProtoMessage() {}
 
 func (x *Call) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_queues_proto_msgTypes[2]
+	mi := &file_clusq_v1_queues_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -209,7 +490,7 @@ func (x *Call) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Call.ProtoReflect.Descriptor instead.
 func (*Call) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{2}
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Call) GetId() uint64 {
@@ -298,6 +579,24 @@ func (x *Call) GetCancel() *Cancel {
 	return nil
 }
 
+func (x *Call) GetInquire() *Inquire {
+	if x != nil {
+		if x, ok := x.Kind.(*Call_Inquire); ok {
+			return x.Inquire
+		}
+	}
+	return nil
+}
+
+func (x *Call) GetSet() *Set {
+	if x != nil {
+		if x, ok := x.Kind.(*Call_Set); ok {
+			return x.Set
+		}
+	}
+	return nil
+}
+
 type isCall_Kind interface {
 	isCall_Kind()
 }
@@ -334,6 +633,14 @@ type Call_Cancel struct {
 	Cancel *Cancel `protobuf:"bytes,9,opt,name=cancel,proto3,oneof"`
 }
 
+type Call_Inquire struct {
+	Inquire *Inquire `protobuf:"bytes,10,opt,name=inquire,proto3,oneof"`
+}
+
+type Call_Set struct {
+	Set *Set `protobuf:"bytes,11,opt,name=set,proto3,oneof"`
+}
+
 func (*Call_Hello) isCall_Kind() {}
 
 func (*Call_Open) isCall_Kind() {}
@@ -350,6 +657,10 @@ func (*Call_Backout) isCall_Kind() {}
 
 func (*Call_Cancel) isCall_Kind() {}
 
+func (*Call_Inquire) isCall_Kind() {}
+
+func (*Call_Set) isCall_Kind() {}
+
 // Answer has no result when a call that returns nothing succeeds. A failure with
 // id 0 ends the session, and says that no call still unanswered was carried out.
 type Answer struct {
@@ -362,6 +673,7 @@ type Answer struct {
 	//	*Answer_Opened
 	//	*Answer_Stored
 	//	*Answer_Got
+	//	*Answer_Inquired
 	Result        isAnswer_Result `protobuf_oneof:"result"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -369,7 +681,7 @@ type Answer struct {
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_clusq_v1_queues_proto_msgTypes[3]
+	mi := &file_clusq_v1_queues_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -381,7 +693,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_queues_proto_msgTypes[3]
+	mi := &file_clusq_v1_queues_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -394,7 +706,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{3}
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Answer) GetId() uint64 {
@@ -456,6 +768,15 @@ func (x *Answer) GetGot() *Got {
 	return nil
 }
 
+func (x *Answer) GetInquired() *Inquired {
+	if x != nil {
+		if x, ok := x.Result.(*Answer_Inquired); ok {
+			return x.Inquired
+		}
+	}
+	return nil
+}
+
 type isAnswer_Result interface {
 	isAnswer_Result()
 }
@@ -480,6 +801,10 @@ type Answer_Got struct {
 	Got *Got `protobuf:"bytes,6,opt,name=got,proto3,oneof"`
 }
 
+type Answer_Inquired struct {
+	Inquired *Inquired `protobuf:"bytes,7,opt,name=inquired,proto3,oneof"`
+}
+
 func (*Answer_Failure) isAnswer_Result() {}
 
 func (*Answer_Welcome) isAnswer_Result() {}
@@ -490,17 +815,26 @@ func (*Answer_Stored) isAnswer_Result() {}
 
 func (*Answer_Got) isAnswer_Result() {}
 
+func (*Answer_Inquired) isAnswer_Result() {}
+
 type Hello struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The highest version of this protocol that the client knows.
-	Protocol      uint32 `protobuf:"varint,1,opt,name=protocol,proto3" json:"protocol,omitempty"`
+	Protocol uint32 `protobuf:"varint,1,opt,name=protocol,proto3" json:"protocol,omitempty"`
+	// The SVRCONN channel whose limits apply; empty for none.
+	Channel     string `protobuf:"bytes,2,opt,name=channel,proto3" json:"channel,omitempty"`
+	Application string `protobuf:"bytes,3,opt,name=application,proto3" json:"application,omitempty"`
+	// 16 random bytes, if the client may reconnect. The queue manager then keeps the
+	// answers to its puts and commits, on disk with them, until they are settled or
+	// a day has passed. A later session with the same bytes ends this one.
+	ClientId      []byte `protobuf:"bytes,4,opt,name=client_id,json=clientId,proto3" json:"client_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Hello) Reset() {
 	*x = Hello{}
-	mi := &file_clusq_v1_queues_proto_msgTypes[4]
+	mi := &file_clusq_v1_queues_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -512,7 +846,7 @@ func (x *Hello) String() string {
 func (*Hello) ProtoMessage() {}
 
 func (x *Hello) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_queues_proto_msgTypes[4]
+	mi := &file_clusq_v1_queues_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -525,7 +859,7 @@ func (x *Hello) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hello.ProtoReflect.Descriptor instead.
 func (*Hello) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{4}
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Hello) GetProtocol() uint32 {
@@ -535,18 +869,44 @@ func (x *Hello) GetProtocol() uint32 {
 	return 0
 }
 
+func (x *Hello) GetChannel() string {
+	if x != nil {
+		return x.Channel
+	}
+	return ""
+}
+
+func (x *Hello) GetApplication() string {
+	if x != nil {
+		return x.Application
+	}
+	return ""
+}
+
+func (x *Hello) GetClientId() []byte {
+	if x != nil {
+		return x.ClientId
+	}
+	return nil
+}
+
 type Welcome struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The highest version that both ends know.
-	Protocol      uint32 `protobuf:"varint,1,opt,name=protocol,proto3" json:"protocol,omitempty"`
-	QueueManager  string `protobuf:"bytes,2,opt,name=queue_manager,json=queueManager,proto3" json:"queue_manager,omitempty"`
+	Protocol     uint32 `protobuf:"varint,1,opt,name=protocol,proto3" json:"protocol,omitempty"`
+	QueueManager string `protobuf:"bytes,2,opt,name=queue_manager,json=queueManager,proto3" json:"queue_manager,omitempty"`
+	// Names the store that keeps the answers. It changes with a restore.
+	StoreId string `protobuf:"bytes,3,opt,name=store_id,json=storeId,proto3" json:"store_id,omitempty"`
+	// The answers kept for client_id. With the same store_id as before, a put outside
+	// a unit or a commit that is not among them, and was not settled, did not happen.
+	Kept          []*Answer `protobuf:"bytes,4,rep,name=kept,proto3" json:"kept,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Welcome) Reset() {
 	*x = Welcome{}
-	mi := &file_clusq_v1_queues_proto_msgTypes[5]
+	mi := &file_clusq_v1_queues_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -558,7 +918,7 @@ func (x *Welcome) String() string {
 func (*Welcome) ProtoMessage() {}
 
 func (x *Welcome) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_queues_proto_msgTypes[5]
+	mi := &file_clusq_v1_queues_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -571,7 +931,7 @@ func (x *Welcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Welcome.ProtoReflect.Descriptor instead.
 func (*Welcome) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{5}
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Welcome) GetProtocol() uint32 {
@@ -588,6 +948,20 @@ func (x *Welcome) GetQueueManager() string {
 	return ""
 }
 
+func (x *Welcome) GetStoreId() string {
+	if x != nil {
+		return x.StoreId
+	}
+	return ""
+}
+
+func (x *Welcome) GetKept() []*Answer {
+	if x != nil {
+		return x.Kept
+	}
+	return nil
+}
+
 type Open struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Queue string                 `protobuf:"bytes,1,opt,name=queue,proto3" json:"queue,omitempty"`
@@ -599,13 +973,23 @@ type Open struct {
 	Binding      Binding `protobuf:"varint,6,opt,name=binding,proto3,enum=clusq.v1.Binding" json:"binding,omitempty"`
 	// After one put fails, refuse every later one, so that pipelining leaves no gap.
 	StopOnFailure bool `protobuf:"varint,7,opt,name=stop_on_failure,json=stopOnFailure,proto3" json:"stop_on_failure,omitempty"`
+	// The number by which later calls name this handle. The client chooses it.
+	Handle  uint64  `protobuf:"varint,8,opt,name=handle,proto3" json:"handle,omitempty"`
+	Sharing Sharing `protobuf:"varint,9,opt,name=sharing,proto3,enum=clusq.v1.Sharing" json:"sharing,omitempty"`
+	Inquire bool    `protobuf:"varint,10,opt,name=inquire,proto3" json:"inquire,omitempty"`
+	Set     bool    `protobuf:"varint,11,opt,name=set,proto3" json:"set,omitempty"`
+	// For a model queue, the name of the queue to make. An asterisk at its end
+	// is replaced by something unique. Empty is AMQ.*.
+	DynamicName string `protobuf:"bytes,12,opt,name=dynamic_name,json=dynamicName,proto3" json:"dynamic_name,omitempty"`
+	// Choices that an earlier session made for this handle.
+	Bonds         []*Bond `protobuf:"bytes,13,rep,name=bonds,proto3" json:"bonds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Open) Reset() {
 	*x = Open{}
-	mi := &file_clusq_v1_queues_proto_msgTypes[6]
+	mi := &file_clusq_v1_queues_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -617,7 +1001,7 @@ func (x *Open) String() string {
 func (*Open) ProtoMessage() {}
 
 func (x *Open) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_queues_proto_msgTypes[6]
+	mi := &file_clusq_v1_queues_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -630,7 +1014,7 @@ func (x *Open) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Open.ProtoReflect.Descriptor instead.
 func (*Open) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{6}
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Open) GetQueue() string {
@@ -682,16 +1066,124 @@ func (x *Open) GetStopOnFailure() bool {
 	return false
 }
 
+func (x *Open) GetHandle() uint64 {
+	if x != nil {
+		return x.Handle
+	}
+	return 0
+}
+
+func (x *Open) GetSharing() Sharing {
+	if x != nil {
+		return x.Sharing
+	}
+	return Sharing_SHARING_UNSPECIFIED
+}
+
+func (x *Open) GetInquire() bool {
+	if x != nil {
+		return x.Inquire
+	}
+	return false
+}
+
+func (x *Open) GetSet() bool {
+	if x != nil {
+		return x.Set
+	}
+	return false
+}
+
+func (x *Open) GetDynamicName() string {
+	if x != nil {
+		return x.DynamicName
+	}
+	return ""
+}
+
+func (x *Open) GetBonds() []*Bond {
+	if x != nil {
+		return x.Bonds
+	}
+	return nil
+}
+
+// Bond is the instance that a handle, or one group on it, is bound to.
+type Bond struct {
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	GroupId      []byte                 `protobuf:"bytes,1,opt,name=group_id,json=groupId,proto3" json:"group_id,omitempty"`
+	QueueManager string                 `protobuf:"bytes,2,opt,name=queue_manager,json=queueManager,proto3" json:"queue_manager,omitempty"`
+	// Empty for a local instance.
+	Channel       string `protobuf:"bytes,3,opt,name=channel,proto3" json:"channel,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Bond) Reset() {
+	*x = Bond{}
+	mi := &file_clusq_v1_queues_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Bond) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Bond) ProtoMessage() {}
+
+func (x *Bond) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_v1_queues_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Bond.ProtoReflect.Descriptor instead.
+func (*Bond) Descriptor() ([]byte, []int) {
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *Bond) GetGroupId() []byte {
+	if x != nil {
+		return x.GroupId
+	}
+	return nil
+}
+
+func (x *Bond) GetQueueManager() string {
+	if x != nil {
+		return x.QueueManager
+	}
+	return ""
+}
+
+func (x *Bond) GetChannel() string {
+	if x != nil {
+		return x.Channel
+	}
+	return ""
+}
+
 type Opened struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Handle        uint64                 `protobuf:"varint,1,opt,name=handle,proto3" json:"handle,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The dynamic queue, if a model was opened.
+	Queue string `protobuf:"bytes,1,opt,name=queue,proto3" json:"queue,omitempty"`
+	// It goes when this handle closes.
+	Temporary     bool  `protobuf:"varint,2,opt,name=temporary,proto3" json:"temporary,omitempty"`
+	Bond          *Bond `protobuf:"bytes,3,opt,name=bond,proto3" json:"bond,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Opened) Reset() {
 	*x = Opened{}
-	mi := &file_clusq_v1_queues_proto_msgTypes[7]
+	mi := &file_clusq_v1_queues_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -703,7 +1195,7 @@ func (x *Opened) String() string {
 func (*Opened) ProtoMessage() {}
 
 func (x *Opened) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_queues_proto_msgTypes[7]
+	mi := &file_clusq_v1_queues_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -716,26 +1208,43 @@ func (x *Opened) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Opened.ProtoReflect.Descriptor instead.
 func (*Opened) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{7}
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{12}
 }
 
-func (x *Opened) GetHandle() uint64 {
+func (x *Opened) GetQueue() string {
 	if x != nil {
-		return x.Handle
+		return x.Queue
 	}
-	return 0
+	return ""
+}
+
+func (x *Opened) GetTemporary() bool {
+	if x != nil {
+		return x.Temporary
+	}
+	return false
+}
+
+func (x *Opened) GetBond() *Bond {
+	if x != nil {
+		return x.Bond
+	}
+	return nil
 }
 
 type Close struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Handle        uint64                 `protobuf:"varint,1,opt,name=handle,proto3" json:"handle,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Handle uint64                 `protobuf:"varint,1,opt,name=handle,proto3" json:"handle,omitempty"`
+	// Delete a permanent dynamic queue; with purge, even if it holds messages.
+	Delete        bool `protobuf:"varint,2,opt,name=delete,proto3" json:"delete,omitempty"`
+	Purge         bool `protobuf:"varint,3,opt,name=purge,proto3" json:"purge,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Close) Reset() {
 	*x = Close{}
-	mi := &file_clusq_v1_queues_proto_msgTypes[8]
+	mi := &file_clusq_v1_queues_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -747,7 +1256,7 @@ func (x *Close) String() string {
 func (*Close) ProtoMessage() {}
 
 func (x *Close) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_queues_proto_msgTypes[8]
+	mi := &file_clusq_v1_queues_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -760,7 +1269,7 @@ func (x *Close) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Close.ProtoReflect.Descriptor instead.
 func (*Close) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{8}
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Close) GetHandle() uint64 {
@@ -770,17 +1279,36 @@ func (x *Close) GetHandle() uint64 {
 	return 0
 }
 
+func (x *Close) GetDelete() bool {
+	if x != nil {
+		return x.Delete
+	}
+	return false
+}
+
+func (x *Close) GetPurge() bool {
+	if x != nil {
+		return x.Purge
+	}
+	return false
+}
+
 type Put struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Handle        uint64                 `protobuf:"varint,1,opt,name=handle,proto3" json:"handle,omitempty"`
-	Message       *Message               `protobuf:"bytes,2,opt,name=message,proto3" json:"message,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// 0 puts to the queue named below, with no binding.
+	Handle  uint64   `protobuf:"varint,1,opt,name=handle,proto3" json:"handle,omitempty"`
+	Message *Message `protobuf:"bytes,2,opt,name=message,proto3" json:"message,omitempty"`
+	// Not 0: the put takes effect when this unit of work commits.
+	Unit          uint64 `protobuf:"varint,3,opt,name=unit,proto3" json:"unit,omitempty"`
+	Queue         string `protobuf:"bytes,4,opt,name=queue,proto3" json:"queue,omitempty"`
+	QueueManager  string `protobuf:"bytes,5,opt,name=queue_manager,json=queueManager,proto3" json:"queue_manager,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Put) Reset() {
 	*x = Put{}
-	mi := &file_clusq_v1_queues_proto_msgTypes[9]
+	mi := &file_clusq_v1_queues_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -792,7 +1320,7 @@ func (x *Put) String() string {
 func (*Put) ProtoMessage() {}
 
 func (x *Put) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_queues_proto_msgTypes[9]
+	mi := &file_clusq_v1_queues_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -805,7 +1333,7 @@ func (x *Put) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Put.ProtoReflect.Descriptor instead.
 func (*Put) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{9}
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Put) GetHandle() uint64 {
@@ -822,19 +1350,244 @@ func (x *Put) GetMessage() *Message {
 	return nil
 }
 
-// Stored confirms a put: a persistent message is on disk.
+func (x *Put) GetUnit() uint64 {
+	if x != nil {
+		return x.Unit
+	}
+	return 0
+}
+
+func (x *Put) GetQueue() string {
+	if x != nil {
+		return x.Queue
+	}
+	return ""
+}
+
+func (x *Put) GetQueueManager() string {
+	if x != nil {
+		return x.QueueManager
+	}
+	return ""
+}
+
+// Selector chooses the messages that have all of the ids that it gives.
+type Selector struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	MessageId     []byte                 `protobuf:"bytes,1,opt,name=message_id,json=messageId,proto3" json:"message_id,omitempty"`
+	CorrelationId []byte                 `protobuf:"bytes,2,opt,name=correlation_id,json=correlationId,proto3" json:"correlation_id,omitempty"`
+	GroupId       []byte                 `protobuf:"bytes,3,opt,name=group_id,json=groupId,proto3" json:"group_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Selector) Reset() {
+	*x = Selector{}
+	mi := &file_clusq_v1_queues_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Selector) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Selector) ProtoMessage() {}
+
+func (x *Selector) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_v1_queues_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Selector.ProtoReflect.Descriptor instead.
+func (*Selector) Descriptor() ([]byte, []int) {
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *Selector) GetMessageId() []byte {
+	if x != nil {
+		return x.MessageId
+	}
+	return nil
+}
+
+func (x *Selector) GetCorrelationId() []byte {
+	if x != nil {
+		return x.CorrelationId
+	}
+	return nil
+}
+
+func (x *Selector) GetGroupId() []byte {
+	if x != nil {
+		return x.GroupId
+	}
+	return nil
+}
+
+type Inquire struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Handle        uint64                 `protobuf:"varint,1,opt,name=handle,proto3" json:"handle,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Inquire) Reset() {
+	*x = Inquire{}
+	mi := &file_clusq_v1_queues_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Inquire) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Inquire) ProtoMessage() {}
+
+func (x *Inquire) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_v1_queues_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Inquire.ProtoReflect.Descriptor instead.
+func (*Inquire) Descriptor() ([]byte, []int) {
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *Inquire) GetHandle() uint64 {
+	if x != nil {
+		return x.Handle
+	}
+	return 0
+}
+
+type Inquired struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Attributes    []*Attribute           `protobuf:"bytes,1,rep,name=attributes,proto3" json:"attributes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Inquired) Reset() {
+	*x = Inquired{}
+	mi := &file_clusq_v1_queues_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Inquired) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Inquired) ProtoMessage() {}
+
+func (x *Inquired) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_v1_queues_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Inquired.ProtoReflect.Descriptor instead.
+func (*Inquired) Descriptor() ([]byte, []int) {
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *Inquired) GetAttributes() []*Attribute {
+	if x != nil {
+		return x.Attributes
+	}
+	return nil
+}
+
+// Set changes PUT, GET and the trigger attributes of a local queue.
+type Set struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Handle        uint64                 `protobuf:"varint,1,opt,name=handle,proto3" json:"handle,omitempty"`
+	Attributes    []*Attribute           `protobuf:"bytes,2,rep,name=attributes,proto3" json:"attributes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Set) Reset() {
+	*x = Set{}
+	mi := &file_clusq_v1_queues_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Set) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Set) ProtoMessage() {}
+
+func (x *Set) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_v1_queues_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Set.ProtoReflect.Descriptor instead.
+func (*Set) Descriptor() ([]byte, []int) {
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *Set) GetHandle() uint64 {
+	if x != nil {
+		return x.Handle
+	}
+	return 0
+}
+
+func (x *Set) GetAttributes() []*Attribute {
+	if x != nil {
+		return x.Attributes
+	}
+	return nil
+}
+
+// Stored confirms a put. Outside a unit of work, a persistent message is on disk.
 type Stored struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
 	MessageId []byte                 `protobuf:"bytes,1,opt,name=message_id,json=messageId,proto3" json:"message_id,omitempty"`
 	// Where the message is, or is on its way to.
-	QueueManager  string `protobuf:"bytes,2,opt,name=queue_manager,json=queueManager,proto3" json:"queue_manager,omitempty"`
+	QueueManager string `protobuf:"bytes,2,opt,name=queue_manager,json=queueManager,proto3" json:"queue_manager,omitempty"`
+	// Set on the put that binds a group.
+	Bond          *Bond `protobuf:"bytes,3,opt,name=bond,proto3" json:"bond,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Stored) Reset() {
 	*x = Stored{}
-	mi := &file_clusq_v1_queues_proto_msgTypes[10]
+	mi := &file_clusq_v1_queues_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -846,7 +1599,7 @@ func (x *Stored) String() string {
 func (*Stored) ProtoMessage() {}
 
 func (x *Stored) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_queues_proto_msgTypes[10]
+	mi := &file_clusq_v1_queues_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -859,7 +1612,7 @@ func (x *Stored) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Stored.ProtoReflect.Descriptor instead.
 func (*Stored) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{10}
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Stored) GetMessageId() []byte {
@@ -876,6 +1629,13 @@ func (x *Stored) GetQueueManager() string {
 	return ""
 }
 
+func (x *Stored) GetBond() *Bond {
+	if x != nil {
+		return x.Bond
+	}
+	return nil
+}
+
 type Get struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Handle uint64                 `protobuf:"varint,1,opt,name=handle,proto3" json:"handle,omitempty"`
@@ -885,14 +1645,15 @@ type Get struct {
 	// 0 counts as 1. An answer may hold fewer.
 	MaxMessages uint32 `protobuf:"varint,3,opt,name=max_messages,json=maxMessages,proto3" json:"max_messages,omitempty"`
 	// How long to wait for the first message.
-	WaitMillis    int64 `protobuf:"varint,4,opt,name=wait_millis,json=waitMillis,proto3" json:"wait_millis,omitempty"`
+	WaitMillis    int64     `protobuf:"varint,4,opt,name=wait_millis,json=waitMillis,proto3" json:"wait_millis,omitempty"`
+	Selector      *Selector `protobuf:"bytes,5,opt,name=selector,proto3" json:"selector,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Get) Reset() {
 	*x = Get{}
-	mi := &file_clusq_v1_queues_proto_msgTypes[11]
+	mi := &file_clusq_v1_queues_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -904,7 +1665,7 @@ func (x *Get) String() string {
 func (*Get) ProtoMessage() {}
 
 func (x *Get) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_queues_proto_msgTypes[11]
+	mi := &file_clusq_v1_queues_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -917,7 +1678,7 @@ func (x *Get) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Get.ProtoReflect.Descriptor instead.
 func (*Get) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{11}
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Get) GetHandle() uint64 {
@@ -948,6 +1709,13 @@ func (x *Get) GetWaitMillis() int64 {
 	return 0
 }
 
+func (x *Get) GetSelector() *Selector {
+	if x != nil {
+		return x.Selector
+	}
+	return nil
+}
+
 type Got struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Messages      []*Message             `protobuf:"bytes,1,rep,name=messages,proto3" json:"messages,omitempty"`
@@ -957,7 +1725,7 @@ type Got struct {
 
 func (x *Got) Reset() {
 	*x = Got{}
-	mi := &file_clusq_v1_queues_proto_msgTypes[12]
+	mi := &file_clusq_v1_queues_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -969,7 +1737,7 @@ func (x *Got) String() string {
 func (*Got) ProtoMessage() {}
 
 func (x *Got) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_queues_proto_msgTypes[12]
+	mi := &file_clusq_v1_queues_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -982,7 +1750,7 @@ func (x *Got) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Got.ProtoReflect.Descriptor instead.
 func (*Got) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{12}
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Got) GetMessages() []*Message {
@@ -992,7 +1760,7 @@ func (x *Got) GetMessages() []*Message {
 	return nil
 }
 
-// Commit removes for good the messages that a unit of work holds.
+// Commit carries out all the gets and puts of a unit of work at once.
 type Commit struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Unit          uint64                 `protobuf:"varint,1,opt,name=unit,proto3" json:"unit,omitempty"`
@@ -1002,7 +1770,7 @@ type Commit struct {
 
 func (x *Commit) Reset() {
 	*x = Commit{}
-	mi := &file_clusq_v1_queues_proto_msgTypes[13]
+	mi := &file_clusq_v1_queues_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1014,7 +1782,7 @@ func (x *Commit) String() string {
 func (*Commit) ProtoMessage() {}
 
 func (x *Commit) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_queues_proto_msgTypes[13]
+	mi := &file_clusq_v1_queues_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1027,7 +1795,7 @@ func (x *Commit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Commit.ProtoReflect.Descriptor instead.
 func (*Commit) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{13}
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Commit) GetUnit() uint64 {
@@ -1037,17 +1805,19 @@ func (x *Commit) GetUnit() uint64 {
 	return 0
 }
 
-// Backout returns them to their places.
+// Backout drops its puts, and returns what it got to its place.
 type Backout struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Unit          uint64                 `protobuf:"varint,1,opt,name=unit,proto3" json:"unit,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Unit  uint64                 `protobuf:"varint,1,opt,name=unit,proto3" json:"unit,omitempty"`
+	// The application never saw the messages, so their backout counts stay.
+	Unseen        bool `protobuf:"varint,2,opt,name=unseen,proto3" json:"unseen,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Backout) Reset() {
 	*x = Backout{}
-	mi := &file_clusq_v1_queues_proto_msgTypes[14]
+	mi := &file_clusq_v1_queues_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1059,7 +1829,7 @@ func (x *Backout) String() string {
 func (*Backout) ProtoMessage() {}
 
 func (x *Backout) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_queues_proto_msgTypes[14]
+	mi := &file_clusq_v1_queues_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1072,7 +1842,7 @@ func (x *Backout) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Backout.ProtoReflect.Descriptor instead.
 func (*Backout) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{14}
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Backout) GetUnit() uint64 {
@@ -1080,6 +1850,13 @@ func (x *Backout) GetUnit() uint64 {
 		return x.Unit
 	}
 	return 0
+}
+
+func (x *Backout) GetUnseen() bool {
+	if x != nil {
+		return x.Unseen
+	}
+	return false
 }
 
 // Cancel ends the wait of a Get, which still gets its own answer.
@@ -1092,7 +1869,7 @@ type Cancel struct {
 
 func (x *Cancel) Reset() {
 	*x = Cancel{}
-	mi := &file_clusq_v1_queues_proto_msgTypes[15]
+	mi := &file_clusq_v1_queues_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1104,7 +1881,7 @@ func (x *Cancel) String() string {
 func (*Cancel) ProtoMessage() {}
 
 func (x *Cancel) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_queues_proto_msgTypes[15]
+	mi := &file_clusq_v1_queues_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1117,7 +1894,7 @@ func (x *Cancel) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cancel.ProtoReflect.Descriptor instead.
 func (*Cancel) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{15}
+	return file_clusq_v1_queues_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Cancel) GetCall() uint64 {
@@ -1131,11 +1908,28 @@ var File_clusq_v1_queues_proto protoreflect.FileDescriptor
 
 const file_clusq_v1_queues_proto_rawDesc = "" +
 	"\n" +
-	"\x15clusq/v1/queues.proto\x12\bclusq.v1\x1a\x16clusq/v1/message.proto\x1a\x15clusq/v1/reason.proto\"6\n" +
+	"\x15clusq/v1/queues.proto\x12\bclusq.v1\x1a\x14clusq/v1/admin.proto\x1a\x16clusq/v1/message.proto\x1a\x15clusq/v1/reason.proto\"t\n" +
+	"\n" +
+	"PutRequest\x12\x14\n" +
+	"\x05queue\x18\x01 \x01(\tR\x05queue\x12#\n" +
+	"\rqueue_manager\x18\x02 \x01(\tR\fqueueManager\x12+\n" +
+	"\amessage\x18\x03 \x01(\v2\x11.clusq.v1.MessageR\amessage\"7\n" +
+	"\vPutResponse\x12(\n" +
+	"\x06stored\x18\x01 \x01(\v2\x10.clusq.v1.StoredR\x06stored\"\x8b\x01\n" +
+	"\n" +
+	"GetRequest\x12\x14\n" +
+	"\x05queue\x18\x01 \x01(\tR\x05queue\x12\x1f\n" +
+	"\vwait_millis\x18\x02 \x01(\x03R\n" +
+	"waitMillis\x12.\n" +
+	"\bselector\x18\x03 \x01(\v2\x12.clusq.v1.SelectorR\bselector\x12\x16\n" +
+	"\x06browse\x18\x04 \x01(\bR\x06browse\":\n" +
+	"\vGetResponse\x12+\n" +
+	"\amessage\x18\x01 \x01(\v2\x11.clusq.v1.MessageR\amessage\"P\n" +
 	"\x0eSessionRequest\x12$\n" +
-	"\x05calls\x18\x01 \x03(\v2\x0e.clusq.v1.CallR\x05calls\"=\n" +
+	"\x05calls\x18\x01 \x03(\v2\x0e.clusq.v1.CallR\x05calls\x12\x18\n" +
+	"\asettled\x18\x02 \x01(\x04R\asettled\"=\n" +
 	"\x0fSessionResponse\x12*\n" +
-	"\aanswers\x18\x01 \x03(\v2\x10.clusq.v1.AnswerR\aanswers\"\xe3\x02\n" +
+	"\aanswers\x18\x01 \x03(\v2\x10.clusq.v1.AnswerR\aanswers\"\xb5\x03\n" +
 	"\x04Call\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12'\n" +
 	"\x05hello\x18\x02 \x01(\v2\x0f.clusq.v1.HelloH\x00R\x05hello\x12$\n" +
@@ -1145,21 +1939,30 @@ const file_clusq_v1_queues_proto_rawDesc = "" +
 	"\x03get\x18\x06 \x01(\v2\r.clusq.v1.GetH\x00R\x03get\x12*\n" +
 	"\x06commit\x18\a \x01(\v2\x10.clusq.v1.CommitH\x00R\x06commit\x12-\n" +
 	"\abackout\x18\b \x01(\v2\x11.clusq.v1.BackoutH\x00R\abackout\x12*\n" +
-	"\x06cancel\x18\t \x01(\v2\x10.clusq.v1.CancelH\x00R\x06cancelB\x06\n" +
-	"\x04kind\"\xfb\x01\n" +
+	"\x06cancel\x18\t \x01(\v2\x10.clusq.v1.CancelH\x00R\x06cancel\x12-\n" +
+	"\ainquire\x18\n" +
+	" \x01(\v2\x11.clusq.v1.InquireH\x00R\ainquire\x12!\n" +
+	"\x03set\x18\v \x01(\v2\r.clusq.v1.SetH\x00R\x03setB\x06\n" +
+	"\x04kind\"\xad\x02\n" +
 	"\x06Answer\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12-\n" +
 	"\afailure\x18\x02 \x01(\v2\x11.clusq.v1.FailureH\x00R\afailure\x12-\n" +
 	"\awelcome\x18\x03 \x01(\v2\x11.clusq.v1.WelcomeH\x00R\awelcome\x12*\n" +
 	"\x06opened\x18\x04 \x01(\v2\x10.clusq.v1.OpenedH\x00R\x06opened\x12*\n" +
 	"\x06stored\x18\x05 \x01(\v2\x10.clusq.v1.StoredH\x00R\x06stored\x12!\n" +
-	"\x03got\x18\x06 \x01(\v2\r.clusq.v1.GotH\x00R\x03gotB\b\n" +
-	"\x06result\"#\n" +
+	"\x03got\x18\x06 \x01(\v2\r.clusq.v1.GotH\x00R\x03got\x120\n" +
+	"\binquired\x18\a \x01(\v2\x12.clusq.v1.InquiredH\x00R\binquiredB\b\n" +
+	"\x06result\"|\n" +
 	"\x05Hello\x12\x1a\n" +
-	"\bprotocol\x18\x01 \x01(\rR\bprotocol\"J\n" +
+	"\bprotocol\x18\x01 \x01(\rR\bprotocol\x12\x18\n" +
+	"\achannel\x18\x02 \x01(\tR\achannel\x12 \n" +
+	"\vapplication\x18\x03 \x01(\tR\vapplication\x12\x1b\n" +
+	"\tclient_id\x18\x04 \x01(\fR\bclientId\"\x8b\x01\n" +
 	"\aWelcome\x12\x1a\n" +
 	"\bprotocol\x18\x01 \x01(\rR\bprotocol\x12#\n" +
-	"\rqueue_manager\x18\x02 \x01(\tR\fqueueManager\"\xdc\x01\n" +
+	"\rqueue_manager\x18\x02 \x01(\tR\fqueueManager\x12\x19\n" +
+	"\bstore_id\x18\x03 \x01(\tR\astoreId\x12$\n" +
+	"\x04kept\x18\x04 \x03(\v2\x10.clusq.v1.AnswerR\x04kept\"\x96\x03\n" +
 	"\x04Open\x12\x14\n" +
 	"\x05queue\x18\x01 \x01(\tR\x05queue\x12#\n" +
 	"\rqueue_manager\x18\x02 \x01(\tR\fqueueManager\x12\x16\n" +
@@ -1167,39 +1970,82 @@ const file_clusq_v1_queues_proto_rawDesc = "" +
 	"\x05input\x18\x04 \x01(\bR\x05input\x12\x16\n" +
 	"\x06browse\x18\x05 \x01(\bR\x06browse\x12+\n" +
 	"\abinding\x18\x06 \x01(\x0e2\x11.clusq.v1.BindingR\abinding\x12&\n" +
-	"\x0fstop_on_failure\x18\a \x01(\bR\rstopOnFailure\" \n" +
-	"\x06Opened\x12\x16\n" +
-	"\x06handle\x18\x01 \x01(\x04R\x06handle\"\x1f\n" +
+	"\x0fstop_on_failure\x18\a \x01(\bR\rstopOnFailure\x12\x16\n" +
+	"\x06handle\x18\b \x01(\x04R\x06handle\x12+\n" +
+	"\asharing\x18\t \x01(\x0e2\x11.clusq.v1.SharingR\asharing\x12\x18\n" +
+	"\ainquire\x18\n" +
+	" \x01(\bR\ainquire\x12\x10\n" +
+	"\x03set\x18\v \x01(\bR\x03set\x12!\n" +
+	"\fdynamic_name\x18\f \x01(\tR\vdynamicName\x12$\n" +
+	"\x05bonds\x18\r \x03(\v2\x0e.clusq.v1.BondR\x05bonds\"`\n" +
+	"\x04Bond\x12\x19\n" +
+	"\bgroup_id\x18\x01 \x01(\fR\agroupId\x12#\n" +
+	"\rqueue_manager\x18\x02 \x01(\tR\fqueueManager\x12\x18\n" +
+	"\achannel\x18\x03 \x01(\tR\achannel\"`\n" +
+	"\x06Opened\x12\x14\n" +
+	"\x05queue\x18\x01 \x01(\tR\x05queue\x12\x1c\n" +
+	"\ttemporary\x18\x02 \x01(\bR\ttemporary\x12\"\n" +
+	"\x04bond\x18\x03 \x01(\v2\x0e.clusq.v1.BondR\x04bond\"M\n" +
 	"\x05Close\x12\x16\n" +
-	"\x06handle\x18\x01 \x01(\x04R\x06handle\"J\n" +
+	"\x06handle\x18\x01 \x01(\x04R\x06handle\x12\x16\n" +
+	"\x06delete\x18\x02 \x01(\bR\x06delete\x12\x14\n" +
+	"\x05purge\x18\x03 \x01(\bR\x05purge\"\x99\x01\n" +
 	"\x03Put\x12\x16\n" +
 	"\x06handle\x18\x01 \x01(\x04R\x06handle\x12+\n" +
-	"\amessage\x18\x02 \x01(\v2\x11.clusq.v1.MessageR\amessage\"L\n" +
+	"\amessage\x18\x02 \x01(\v2\x11.clusq.v1.MessageR\amessage\x12\x12\n" +
+	"\x04unit\x18\x03 \x01(\x04R\x04unit\x12\x14\n" +
+	"\x05queue\x18\x04 \x01(\tR\x05queue\x12#\n" +
+	"\rqueue_manager\x18\x05 \x01(\tR\fqueueManager\"k\n" +
+	"\bSelector\x12\x1d\n" +
+	"\n" +
+	"message_id\x18\x01 \x01(\fR\tmessageId\x12%\n" +
+	"\x0ecorrelation_id\x18\x02 \x01(\fR\rcorrelationId\x12\x19\n" +
+	"\bgroup_id\x18\x03 \x01(\fR\agroupId\"!\n" +
+	"\aInquire\x12\x16\n" +
+	"\x06handle\x18\x01 \x01(\x04R\x06handle\"?\n" +
+	"\bInquired\x123\n" +
+	"\n" +
+	"attributes\x18\x01 \x03(\v2\x13.clusq.v1.AttributeR\n" +
+	"attributes\"R\n" +
+	"\x03Set\x12\x16\n" +
+	"\x06handle\x18\x01 \x01(\x04R\x06handle\x123\n" +
+	"\n" +
+	"attributes\x18\x02 \x03(\v2\x13.clusq.v1.AttributeR\n" +
+	"attributes\"p\n" +
 	"\x06Stored\x12\x1d\n" +
 	"\n" +
 	"message_id\x18\x01 \x01(\fR\tmessageId\x12#\n" +
-	"\rqueue_manager\x18\x02 \x01(\tR\fqueueManager\"u\n" +
+	"\rqueue_manager\x18\x02 \x01(\tR\fqueueManager\x12\"\n" +
+	"\x04bond\x18\x03 \x01(\v2\x0e.clusq.v1.BondR\x04bond\"\xa5\x01\n" +
 	"\x03Get\x12\x16\n" +
 	"\x06handle\x18\x01 \x01(\x04R\x06handle\x12\x12\n" +
 	"\x04unit\x18\x02 \x01(\x04R\x04unit\x12!\n" +
 	"\fmax_messages\x18\x03 \x01(\rR\vmaxMessages\x12\x1f\n" +
 	"\vwait_millis\x18\x04 \x01(\x03R\n" +
-	"waitMillis\"4\n" +
+	"waitMillis\x12.\n" +
+	"\bselector\x18\x05 \x01(\v2\x12.clusq.v1.SelectorR\bselector\"4\n" +
 	"\x03Got\x12-\n" +
 	"\bmessages\x18\x01 \x03(\v2\x11.clusq.v1.MessageR\bmessages\"\x1c\n" +
 	"\x06Commit\x12\x12\n" +
-	"\x04unit\x18\x01 \x01(\x04R\x04unit\"\x1d\n" +
+	"\x04unit\x18\x01 \x01(\x04R\x04unit\"5\n" +
 	"\aBackout\x12\x12\n" +
-	"\x04unit\x18\x01 \x01(\x04R\x04unit\"\x1c\n" +
+	"\x04unit\x18\x01 \x01(\x04R\x04unit\x12\x16\n" +
+	"\x06unseen\x18\x02 \x01(\bR\x06unseen\"\x1c\n" +
 	"\x06Cancel\x12\x12\n" +
 	"\x04call\x18\x01 \x01(\x04R\x04call*^\n" +
 	"\aBinding\x12\x17\n" +
 	"\x13BINDING_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fBINDING_OPEN\x10\x01\x12\x15\n" +
 	"\x11BINDING_NOT_FIXED\x10\x02\x12\x11\n" +
-	"\rBINDING_GROUP\x10\x032R\n" +
+	"\rBINDING_GROUP\x10\x03*M\n" +
+	"\aSharing\x12\x17\n" +
+	"\x13SHARING_UNSPECIFIED\x10\x00\x12\x12\n" +
+	"\x0eSHARING_SHARED\x10\x01\x12\x15\n" +
+	"\x11SHARING_EXCLUSIVE\x10\x022\xba\x01\n" +
 	"\fQueueService\x12B\n" +
-	"\aSession\x12\x18.clusq.v1.SessionRequest\x1a\x19.clusq.v1.SessionResponse(\x010\x01B/Z-github.com/clusq/clusq/proto/clusq/v1;clusqv1b\x06proto3"
+	"\aSession\x12\x18.clusq.v1.SessionRequest\x1a\x19.clusq.v1.SessionResponse(\x010\x01\x122\n" +
+	"\x03Put\x12\x14.clusq.v1.PutRequest\x1a\x15.clusq.v1.PutResponse\x122\n" +
+	"\x03Get\x12\x14.clusq.v1.GetRequest\x1a\x15.clusq.v1.GetResponseB/Z-github.com/clusq/clusq/proto/clusq/v1;clusqv1b\x06proto3"
 
 var (
 	file_clusq_v1_queues_proto_rawDescOnce sync.Once
@@ -1213,55 +2059,85 @@ func file_clusq_v1_queues_proto_rawDescGZIP() []byte {
 	return file_clusq_v1_queues_proto_rawDescData
 }
 
-var file_clusq_v1_queues_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_clusq_v1_queues_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_clusq_v1_queues_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
+var file_clusq_v1_queues_proto_msgTypes = make([]protoimpl.MessageInfo, 25)
 var file_clusq_v1_queues_proto_goTypes = []any{
 	(Binding)(0),            // 0: clusq.v1.Binding
-	(*SessionRequest)(nil),  // 1: clusq.v1.SessionRequest
-	(*SessionResponse)(nil), // 2: clusq.v1.SessionResponse
-	(*Call)(nil),            // 3: clusq.v1.Call
-	(*Answer)(nil),          // 4: clusq.v1.Answer
-	(*Hello)(nil),           // 5: clusq.v1.Hello
-	(*Welcome)(nil),         // 6: clusq.v1.Welcome
-	(*Open)(nil),            // 7: clusq.v1.Open
-	(*Opened)(nil),          // 8: clusq.v1.Opened
-	(*Close)(nil),           // 9: clusq.v1.Close
-	(*Put)(nil),             // 10: clusq.v1.Put
-	(*Stored)(nil),          // 11: clusq.v1.Stored
-	(*Get)(nil),             // 12: clusq.v1.Get
-	(*Got)(nil),             // 13: clusq.v1.Got
-	(*Commit)(nil),          // 14: clusq.v1.Commit
-	(*Backout)(nil),         // 15: clusq.v1.Backout
-	(*Cancel)(nil),          // 16: clusq.v1.Cancel
-	(*Failure)(nil),         // 17: clusq.v1.Failure
-	(*Message)(nil),         // 18: clusq.v1.Message
+	(Sharing)(0),            // 1: clusq.v1.Sharing
+	(*PutRequest)(nil),      // 2: clusq.v1.PutRequest
+	(*PutResponse)(nil),     // 3: clusq.v1.PutResponse
+	(*GetRequest)(nil),      // 4: clusq.v1.GetRequest
+	(*GetResponse)(nil),     // 5: clusq.v1.GetResponse
+	(*SessionRequest)(nil),  // 6: clusq.v1.SessionRequest
+	(*SessionResponse)(nil), // 7: clusq.v1.SessionResponse
+	(*Call)(nil),            // 8: clusq.v1.Call
+	(*Answer)(nil),          // 9: clusq.v1.Answer
+	(*Hello)(nil),           // 10: clusq.v1.Hello
+	(*Welcome)(nil),         // 11: clusq.v1.Welcome
+	(*Open)(nil),            // 12: clusq.v1.Open
+	(*Bond)(nil),            // 13: clusq.v1.Bond
+	(*Opened)(nil),          // 14: clusq.v1.Opened
+	(*Close)(nil),           // 15: clusq.v1.Close
+	(*Put)(nil),             // 16: clusq.v1.Put
+	(*Selector)(nil),        // 17: clusq.v1.Selector
+	(*Inquire)(nil),         // 18: clusq.v1.Inquire
+	(*Inquired)(nil),        // 19: clusq.v1.Inquired
+	(*Set)(nil),             // 20: clusq.v1.Set
+	(*Stored)(nil),          // 21: clusq.v1.Stored
+	(*Get)(nil),             // 22: clusq.v1.Get
+	(*Got)(nil),             // 23: clusq.v1.Got
+	(*Commit)(nil),          // 24: clusq.v1.Commit
+	(*Backout)(nil),         // 25: clusq.v1.Backout
+	(*Cancel)(nil),          // 26: clusq.v1.Cancel
+	(*Message)(nil),         // 27: clusq.v1.Message
+	(*Failure)(nil),         // 28: clusq.v1.Failure
+	(*Attribute)(nil),       // 29: clusq.v1.Attribute
 }
 var file_clusq_v1_queues_proto_depIdxs = []int32{
-	3,  // 0: clusq.v1.SessionRequest.calls:type_name -> clusq.v1.Call
-	4,  // 1: clusq.v1.SessionResponse.answers:type_name -> clusq.v1.Answer
-	5,  // 2: clusq.v1.Call.hello:type_name -> clusq.v1.Hello
-	7,  // 3: clusq.v1.Call.open:type_name -> clusq.v1.Open
-	9,  // 4: clusq.v1.Call.close:type_name -> clusq.v1.Close
-	10, // 5: clusq.v1.Call.put:type_name -> clusq.v1.Put
-	12, // 6: clusq.v1.Call.get:type_name -> clusq.v1.Get
-	14, // 7: clusq.v1.Call.commit:type_name -> clusq.v1.Commit
-	15, // 8: clusq.v1.Call.backout:type_name -> clusq.v1.Backout
-	16, // 9: clusq.v1.Call.cancel:type_name -> clusq.v1.Cancel
-	17, // 10: clusq.v1.Answer.failure:type_name -> clusq.v1.Failure
-	6,  // 11: clusq.v1.Answer.welcome:type_name -> clusq.v1.Welcome
-	8,  // 12: clusq.v1.Answer.opened:type_name -> clusq.v1.Opened
-	11, // 13: clusq.v1.Answer.stored:type_name -> clusq.v1.Stored
-	13, // 14: clusq.v1.Answer.got:type_name -> clusq.v1.Got
-	0,  // 15: clusq.v1.Open.binding:type_name -> clusq.v1.Binding
-	18, // 16: clusq.v1.Put.message:type_name -> clusq.v1.Message
-	18, // 17: clusq.v1.Got.messages:type_name -> clusq.v1.Message
-	1,  // 18: clusq.v1.QueueService.Session:input_type -> clusq.v1.SessionRequest
-	2,  // 19: clusq.v1.QueueService.Session:output_type -> clusq.v1.SessionResponse
-	19, // [19:20] is the sub-list for method output_type
-	18, // [18:19] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	27, // 0: clusq.v1.PutRequest.message:type_name -> clusq.v1.Message
+	21, // 1: clusq.v1.PutResponse.stored:type_name -> clusq.v1.Stored
+	17, // 2: clusq.v1.GetRequest.selector:type_name -> clusq.v1.Selector
+	27, // 3: clusq.v1.GetResponse.message:type_name -> clusq.v1.Message
+	8,  // 4: clusq.v1.SessionRequest.calls:type_name -> clusq.v1.Call
+	9,  // 5: clusq.v1.SessionResponse.answers:type_name -> clusq.v1.Answer
+	10, // 6: clusq.v1.Call.hello:type_name -> clusq.v1.Hello
+	12, // 7: clusq.v1.Call.open:type_name -> clusq.v1.Open
+	15, // 8: clusq.v1.Call.close:type_name -> clusq.v1.Close
+	16, // 9: clusq.v1.Call.put:type_name -> clusq.v1.Put
+	22, // 10: clusq.v1.Call.get:type_name -> clusq.v1.Get
+	24, // 11: clusq.v1.Call.commit:type_name -> clusq.v1.Commit
+	25, // 12: clusq.v1.Call.backout:type_name -> clusq.v1.Backout
+	26, // 13: clusq.v1.Call.cancel:type_name -> clusq.v1.Cancel
+	18, // 14: clusq.v1.Call.inquire:type_name -> clusq.v1.Inquire
+	20, // 15: clusq.v1.Call.set:type_name -> clusq.v1.Set
+	28, // 16: clusq.v1.Answer.failure:type_name -> clusq.v1.Failure
+	11, // 17: clusq.v1.Answer.welcome:type_name -> clusq.v1.Welcome
+	14, // 18: clusq.v1.Answer.opened:type_name -> clusq.v1.Opened
+	21, // 19: clusq.v1.Answer.stored:type_name -> clusq.v1.Stored
+	23, // 20: clusq.v1.Answer.got:type_name -> clusq.v1.Got
+	19, // 21: clusq.v1.Answer.inquired:type_name -> clusq.v1.Inquired
+	9,  // 22: clusq.v1.Welcome.kept:type_name -> clusq.v1.Answer
+	0,  // 23: clusq.v1.Open.binding:type_name -> clusq.v1.Binding
+	1,  // 24: clusq.v1.Open.sharing:type_name -> clusq.v1.Sharing
+	13, // 25: clusq.v1.Open.bonds:type_name -> clusq.v1.Bond
+	13, // 26: clusq.v1.Opened.bond:type_name -> clusq.v1.Bond
+	27, // 27: clusq.v1.Put.message:type_name -> clusq.v1.Message
+	29, // 28: clusq.v1.Inquired.attributes:type_name -> clusq.v1.Attribute
+	29, // 29: clusq.v1.Set.attributes:type_name -> clusq.v1.Attribute
+	13, // 30: clusq.v1.Stored.bond:type_name -> clusq.v1.Bond
+	17, // 31: clusq.v1.Get.selector:type_name -> clusq.v1.Selector
+	27, // 32: clusq.v1.Got.messages:type_name -> clusq.v1.Message
+	6,  // 33: clusq.v1.QueueService.Session:input_type -> clusq.v1.SessionRequest
+	2,  // 34: clusq.v1.QueueService.Put:input_type -> clusq.v1.PutRequest
+	4,  // 35: clusq.v1.QueueService.Get:input_type -> clusq.v1.GetRequest
+	7,  // 36: clusq.v1.QueueService.Session:output_type -> clusq.v1.SessionResponse
+	3,  // 37: clusq.v1.QueueService.Put:output_type -> clusq.v1.PutResponse
+	5,  // 38: clusq.v1.QueueService.Get:output_type -> clusq.v1.GetResponse
+	36, // [36:39] is the sub-list for method output_type
+	33, // [33:36] is the sub-list for method input_type
+	33, // [33:33] is the sub-list for extension type_name
+	33, // [33:33] is the sub-list for extension extendee
+	0,  // [0:33] is the sub-list for field type_name
 }
 
 func init() { file_clusq_v1_queues_proto_init() }
@@ -1269,9 +2145,10 @@ func file_clusq_v1_queues_proto_init() {
 	if File_clusq_v1_queues_proto != nil {
 		return
 	}
+	file_clusq_v1_admin_proto_init()
 	file_clusq_v1_message_proto_init()
 	file_clusq_v1_reason_proto_init()
-	file_clusq_v1_queues_proto_msgTypes[2].OneofWrappers = []any{
+	file_clusq_v1_queues_proto_msgTypes[6].OneofWrappers = []any{
 		(*Call_Hello)(nil),
 		(*Call_Open)(nil),
 		(*Call_Close)(nil),
@@ -1280,21 +2157,24 @@ func file_clusq_v1_queues_proto_init() {
 		(*Call_Commit)(nil),
 		(*Call_Backout)(nil),
 		(*Call_Cancel)(nil),
+		(*Call_Inquire)(nil),
+		(*Call_Set)(nil),
 	}
-	file_clusq_v1_queues_proto_msgTypes[3].OneofWrappers = []any{
+	file_clusq_v1_queues_proto_msgTypes[7].OneofWrappers = []any{
 		(*Answer_Failure)(nil),
 		(*Answer_Welcome)(nil),
 		(*Answer_Opened)(nil),
 		(*Answer_Stored)(nil),
 		(*Answer_Got)(nil),
+		(*Answer_Inquired)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_clusq_v1_queues_proto_rawDesc), len(file_clusq_v1_queues_proto_rawDesc)),
-			NumEnums:      1,
-			NumMessages:   16,
+			NumEnums:      2,
+			NumMessages:   25,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -20,6 +20,8 @@ const _ = grpc.SupportPackageIsVersion9
 
 const (
 	QueueService_Session_FullMethodName = "/clusq.v1.QueueService/Session"
+	QueueService_Put_FullMethodName     = "/clusq.v1.QueueService/Put"
+	QueueService_Get_FullMethodName     = "/clusq.v1.QueueService/Get"
 )
 
 // QueueServiceClient is the client API for QueueService service.
@@ -32,6 +34,12 @@ type QueueServiceClient interface {
 	// in the order sent; answers come in any order. The first call is Hello.
 	// When the stream ends its handles close and its units of work back out.
 	Session(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[SessionRequest, SessionResponse], error)
+	// Put stores one message, with no session. A refusal is an error status whose
+	// message starts with the reason code, and whose details hold a Failure.
+	Put(ctx context.Context, in *PutRequest, opts ...grpc.CallOption) (*PutResponse, error)
+	// Get removes one message before it answers, so the message is lost if the
+	// answer is. Use a session where that matters.
+	Get(ctx context.Context, in *GetRequest, opts ...grpc.CallOption) (*GetResponse, error)
 }
 
 type queueServiceClient struct {
@@ -55,6 +63,26 @@ func (c *queueServiceClient) Session(ctx context.Context, opts ...grpc.CallOptio
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type QueueService_SessionClient = grpc.BidiStreamingClient[SessionRequest, SessionResponse]
 
+func (c *queueServiceClient) Put(ctx context.Context, in *PutRequest, opts ...grpc.CallOption) (*PutResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(PutResponse)
+	err := c.cc.Invoke(ctx, QueueService_Put_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *queueServiceClient) Get(ctx context.Context, in *GetRequest, opts ...grpc.CallOption) (*GetResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(GetResponse)
+	err := c.cc.Invoke(ctx, QueueService_Get_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // QueueServiceServer is the server API for QueueService service.
 // All implementations must embed UnimplementedQueueServiceServer
 // for forward compatibility.
@@ -65,6 +93,12 @@ type QueueServiceServer interface {
 	// in the order sent; answers come in any order. The first call is Hello.
 	// When the stream ends its handles close and its units of work back out.
 	Session(grpc.BidiStreamingServer[SessionRequest, SessionResponse]) error
+	// Put stores one message, with no session. A refusal is an error status whose
+	// message starts with the reason code, and whose details hold a Failure.
+	Put(context.Context, *PutRequest) (*PutResponse, error)
+	// Get removes one message before it answers, so the message is lost if the
+	// answer is. Use a session where that matters.
+	Get(context.Context, *GetRequest) (*GetResponse, error)
 	mustEmbedUnimplementedQueueServiceServer()
 }
 
@@ -77,6 +111,12 @@ type UnimplementedQueueServiceServer struct{}
 
 func (UnimplementedQueueServiceServer) Session(grpc.BidiStreamingServer[SessionRequest, SessionResponse]) error {
 	return status.Error(codes.Unimplemented, "method Session not implemented")
+}
+func (UnimplementedQueueServiceServer) Put(context.Context, *PutRequest) (*PutResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Put not implemented")
+}
+func (UnimplementedQueueServiceServer) Get(context.Context, *GetRequest) (*GetResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Get not implemented")
 }
 func (UnimplementedQueueServiceServer) mustEmbedUnimplementedQueueServiceServer() {}
 func (UnimplementedQueueServiceServer) testEmbeddedByValue()                      {}
@@ -106,13 +146,58 @@ func _QueueService_Session_Handler(srv interface{}, stream grpc.ServerStream) er
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type QueueService_SessionServer = grpc.BidiStreamingServer[SessionRequest, SessionResponse]
 
+func _QueueService_Put_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(PutRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(QueueServiceServer).Put(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: QueueService_Put_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(QueueServiceServer).Put(ctx, req.(*PutRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _QueueService_Get_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(QueueServiceServer).Get(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: QueueService_Get_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(QueueServiceServer).Get(ctx, req.(*GetRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // QueueService_ServiceDesc is the grpc.ServiceDesc for QueueService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
 var QueueService_ServiceDesc = grpc.ServiceDesc{
 	ServiceName: "clusq.v1.QueueService",
 	HandlerType: (*QueueServiceServer)(nil),
-	Methods:     []grpc.MethodDesc{},
+	Methods: []grpc.MethodDesc{
+		{
+			MethodName: "Put",
+			Handler:    _QueueService_Put_Handler,
+		},
+		{
+			MethodName: "Get",
+			Handler:    _QueueService_Get_Handler,
+		},
+	},
 	Streams: []grpc.StreamDesc{
 		{
 			StreamName:    "Session",

@@ -149,6 +149,7 @@ func (x *List) GetRuns() []*Run {
 	return nil
 }
 
+// Purpose has no kind if the list's queue has been deleted.
 type Purpose struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Types that are valid to be assigned to Kind:
@@ -684,6 +685,59 @@ func (x *Shorthand) GetSenderChannel() string {
 	return ""
 }
 
+// Outcomes is the answers to one client's puts and commits in one transaction.
+type Outcomes struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	UnixSeconds   int64                  `protobuf:"varint,1,opt,name=unix_seconds,json=unixSeconds,proto3" json:"unix_seconds,omitempty"`
+	Answers       []*v1.Answer           `protobuf:"bytes,2,rep,name=answers,proto3" json:"answers,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Outcomes) Reset() {
+	*x = Outcomes{}
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Outcomes) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Outcomes) ProtoMessage() {}
+
+func (x *Outcomes) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Outcomes.ProtoReflect.Descriptor instead.
+func (*Outcomes) Descriptor() ([]byte, []int) {
+	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Outcomes) GetUnixSeconds() int64 {
+	if x != nil {
+		return x.UnixSeconds
+	}
+	return 0
+}
+
+func (x *Outcomes) GetAnswers() []*v1.Answer {
+	if x != nil {
+		return x.Answers
+	}
+	return nil
+}
+
 // NameSet is a setting that lists names, such as the stopped channels.
 type NameSet struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -694,7 +748,7 @@ type NameSet struct {
 
 func (x *NameSet) Reset() {
 	*x = NameSet{}
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[10]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -706,7 +760,7 @@ func (x *NameSet) String() string {
 func (*NameSet) ProtoMessage() {}
 
 func (x *NameSet) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[10]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -719,7 +773,7 @@ func (x *NameSet) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NameSet.ProtoReflect.Descriptor instead.
 func (*NameSet) Descriptor() ([]byte, []int) {
-	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{10}
+	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *NameSet) GetNames() []string {
@@ -745,7 +799,7 @@ type Membership struct {
 
 func (x *Membership) Reset() {
 	*x = Membership{}
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[11]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -757,7 +811,7 @@ func (x *Membership) String() string {
 func (*Membership) ProtoMessage() {}
 
 func (x *Membership) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[11]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -770,7 +824,7 @@ func (x *Membership) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Membership.ProtoReflect.Descriptor instead.
 func (*Membership) Descriptor() ([]byte, []int) {
-	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{11}
+	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Membership) GetIncarnation() uint64 {
@@ -817,7 +871,7 @@ type Seat struct {
 
 func (x *Seat) Reset() {
 	*x = Seat{}
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[12]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -829,7 +883,7 @@ func (x *Seat) String() string {
 func (*Seat) ProtoMessage() {}
 
 func (x *Seat) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[12]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -842,7 +896,7 @@ func (x *Seat) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Seat.ProtoReflect.Descriptor instead.
 func (*Seat) Descriptor() ([]byte, []int) {
-	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{12}
+	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Seat) GetServerId() string {
@@ -894,7 +948,7 @@ type RaftSnapshot struct {
 
 func (x *RaftSnapshot) Reset() {
 	*x = RaftSnapshot{}
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[13]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -906,7 +960,7 @@ func (x *RaftSnapshot) String() string {
 func (*RaftSnapshot) ProtoMessage() {}
 
 func (x *RaftSnapshot) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[13]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -919,7 +973,7 @@ func (x *RaftSnapshot) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RaftSnapshot.ProtoReflect.Descriptor instead.
 func (*RaftSnapshot) Descriptor() ([]byte, []int) {
-	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{13}
+	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *RaftSnapshot) GetIndex() uint64 {
@@ -954,7 +1008,7 @@ var File_clusq_disk_v1_disk_proto protoreflect.FileDescriptor
 
 const file_clusq_disk_v1_disk_proto_rawDesc = "" +
 	"\n" +
-	"\x18clusq/disk/v1/disk.proto\x12\rclusq.disk.v1\x1a\x1bclusq/peer/v1/channel.proto\x1a\x1bclusq/peer/v1/records.proto\x1a\x1eclusq/peer/v1/repository.proto\x1a\x14clusq/v1/admin.proto\"i\n" +
+	"\x18clusq/disk/v1/disk.proto\x12\rclusq.disk.v1\x1a\x1bclusq/peer/v1/channel.proto\x1a\x1bclusq/peer/v1/records.proto\x1a\x1eclusq/peer/v1/repository.proto\x1a\x14clusq/v1/admin.proto\x1a\x15clusq/v1/queues.proto\"i\n" +
 	"\n" +
 	"Definition\x12\x12\n" +
 	"\x04type\x18\x01 \x01(\tR\x04type\x12\x12\n" +
@@ -1003,7 +1057,10 @@ const file_clusq_disk_v1_disk_proto_rawDesc = "" +
 	"repository\x12\x1c\n" +
 	"\tadvertise\x18\x03 \x01(\tR\tadvertise\x12\x12\n" +
 	"\x04join\x18\x04 \x03(\tR\x04join\x12%\n" +
-	"\x0esender_channel\x18\x05 \x01(\tR\rsenderChannel\"\x1f\n" +
+	"\x0esender_channel\x18\x05 \x01(\tR\rsenderChannel\"Y\n" +
+	"\bOutcomes\x12!\n" +
+	"\funix_seconds\x18\x01 \x01(\x03R\vunixSeconds\x12*\n" +
+	"\aanswers\x18\x02 \x03(\v2\x10.clusq.v1.AnswerR\aanswers\"\x1f\n" +
 	"\aNameSet\x12\x14\n" +
 	"\x05names\x18\x01 \x03(\tR\x05names\"\x80\x01\n" +
 	"\n" +
@@ -1039,7 +1096,7 @@ func file_clusq_disk_v1_disk_proto_rawDescGZIP() []byte {
 	return file_clusq_disk_v1_disk_proto_rawDescData
 }
 
-var file_clusq_disk_v1_disk_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_clusq_disk_v1_disk_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_clusq_disk_v1_disk_proto_goTypes = []any{
 	(*Definition)(nil),     // 0: clusq.disk.v1.Definition
 	(*List)(nil),           // 1: clusq.disk.v1.List
@@ -1051,37 +1108,40 @@ var file_clusq_disk_v1_disk_proto_goTypes = []any{
 	(*NumberedBatch)(nil),  // 7: clusq.disk.v1.NumberedBatch
 	(*EntryRef)(nil),       // 8: clusq.disk.v1.EntryRef
 	(*Shorthand)(nil),      // 9: clusq.disk.v1.Shorthand
-	(*NameSet)(nil),        // 10: clusq.disk.v1.NameSet
-	(*Membership)(nil),     // 11: clusq.disk.v1.Membership
-	(*Seat)(nil),           // 12: clusq.disk.v1.Seat
-	(*RaftSnapshot)(nil),   // 13: clusq.disk.v1.RaftSnapshot
-	nil,                    // 14: clusq.disk.v1.RaftSnapshot.ServersEntry
-	(*v1.Attribute)(nil),   // 15: clusq.v1.Attribute
-	(*v11.Position)(nil),   // 16: clusq.peer.v1.Position
-	(*v11.Group)(nil),      // 17: clusq.peer.v1.Group
-	(*v11.Peer)(nil),       // 18: clusq.peer.v1.Peer
-	(*v11.Contents)(nil),   // 19: clusq.peer.v1.Contents
+	(*Outcomes)(nil),       // 10: clusq.disk.v1.Outcomes
+	(*NameSet)(nil),        // 11: clusq.disk.v1.NameSet
+	(*Membership)(nil),     // 12: clusq.disk.v1.Membership
+	(*Seat)(nil),           // 13: clusq.disk.v1.Seat
+	(*RaftSnapshot)(nil),   // 14: clusq.disk.v1.RaftSnapshot
+	nil,                    // 15: clusq.disk.v1.RaftSnapshot.ServersEntry
+	(*v1.Attribute)(nil),   // 16: clusq.v1.Attribute
+	(*v11.Position)(nil),   // 17: clusq.peer.v1.Position
+	(*v1.Answer)(nil),      // 18: clusq.v1.Answer
+	(*v11.Group)(nil),      // 19: clusq.peer.v1.Group
+	(*v11.Peer)(nil),       // 20: clusq.peer.v1.Peer
+	(*v11.Contents)(nil),   // 21: clusq.peer.v1.Contents
 }
 var file_clusq_disk_v1_disk_proto_depIdxs = []int32{
-	15, // 0: clusq.disk.v1.Definition.attributes:type_name -> clusq.v1.Attribute
+	16, // 0: clusq.disk.v1.Definition.attributes:type_name -> clusq.v1.Attribute
 	2,  // 1: clusq.disk.v1.List.purpose:type_name -> clusq.disk.v1.Purpose
 	5,  // 2: clusq.disk.v1.List.runs:type_name -> clusq.disk.v1.Run
 	3,  // 3: clusq.disk.v1.Purpose.outbound:type_name -> clusq.disk.v1.Outbound
 	4,  // 4: clusq.disk.v1.Outbound.lane:type_name -> clusq.disk.v1.Lane
 	4,  // 5: clusq.disk.v1.SenderSequence.lane:type_name -> clusq.disk.v1.Lane
-	16, // 6: clusq.disk.v1.SenderSequence.confirmed:type_name -> clusq.peer.v1.Position
-	16, // 7: clusq.disk.v1.NumberedBatch.end:type_name -> clusq.peer.v1.Position
+	17, // 6: clusq.disk.v1.SenderSequence.confirmed:type_name -> clusq.peer.v1.Position
+	17, // 7: clusq.disk.v1.NumberedBatch.end:type_name -> clusq.peer.v1.Position
 	8,  // 8: clusq.disk.v1.NumberedBatch.entries:type_name -> clusq.disk.v1.EntryRef
-	17, // 9: clusq.disk.v1.Seat.group:type_name -> clusq.peer.v1.Group
-	18, // 10: clusq.disk.v1.Seat.peers:type_name -> clusq.peer.v1.Peer
-	19, // 11: clusq.disk.v1.Seat.inherited:type_name -> clusq.peer.v1.Contents
-	19, // 12: clusq.disk.v1.RaftSnapshot.contents:type_name -> clusq.peer.v1.Contents
-	14, // 13: clusq.disk.v1.RaftSnapshot.servers:type_name -> clusq.disk.v1.RaftSnapshot.ServersEntry
-	14, // [14:14] is the sub-list for method output_type
-	14, // [14:14] is the sub-list for method input_type
-	14, // [14:14] is the sub-list for extension type_name
-	14, // [14:14] is the sub-list for extension extendee
-	0,  // [0:14] is the sub-list for field type_name
+	18, // 9: clusq.disk.v1.Outcomes.answers:type_name -> clusq.v1.Answer
+	19, // 10: clusq.disk.v1.Seat.group:type_name -> clusq.peer.v1.Group
+	20, // 11: clusq.disk.v1.Seat.peers:type_name -> clusq.peer.v1.Peer
+	21, // 12: clusq.disk.v1.Seat.inherited:type_name -> clusq.peer.v1.Contents
+	21, // 13: clusq.disk.v1.RaftSnapshot.contents:type_name -> clusq.peer.v1.Contents
+	15, // 14: clusq.disk.v1.RaftSnapshot.servers:type_name -> clusq.disk.v1.RaftSnapshot.ServersEntry
+	15, // [15:15] is the sub-list for method output_type
+	15, // [15:15] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_clusq_disk_v1_disk_proto_init() }
@@ -1100,7 +1160,7 @@ func file_clusq_disk_v1_disk_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_clusq_disk_v1_disk_proto_rawDesc), len(file_clusq_disk_v1_disk_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   15,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

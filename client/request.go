@@ -1,0 +1,69 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+)
+
+// Requester sends requests, and waits for the reply to each.
+type Requester struct {
+	replies   *Reader
+	temporary bool
+}
+
+// NewRequester takes its replies from a local queue, which others may share. If replyQueue
+// is empty it makes a temporary one, and its requests and their replies are not persistent.
+func (c *Conn) NewRequester(ctx context.Context, replyQueue string) (*Requester, error) {
+	replies, err := c.OpenReader(ctx, cmp.Or(replyQueue, "SYSTEM.DEFAULT.MODEL.QUEUE"), ReaderOptions{Sharing: Shared, DynamicName: "REPLY.*"})
+	if err != nil {
+		return nil, err
+	}
+	return &Requester{replies, replyQueue == ""}, nil
+}
+
+// Request puts a message and waits for its reply, or for a report that it has asked for.
+// If ctx has a deadline, the request expires then, and so does a reply made with Unit.Reply.
+func (r *Requester) Request(ctx context.Context, to Destination, request Message) (Message, error) {
+	conn := r.replies.conn
+	request.ID, request.ReplyToQueue, request.ReplyToManager = NewID(), r.replies.Name(), ""
+	if deadline, bounded := ctx.Deadline(); bounded && request.Lifetime == 0 {
+		request.Lifetime = max(time.Millisecond, time.Until(deadline))
+	}
+	if r.temporary && request.Persistence == Persistent {
+		return Message{}, errorf(clusqv1.Reason_REASON_PERSISTENT_NOT_ALLOWED, "a persistent request needs a reply queue that outlives the connection; name one in NewRequester")
+	} else if r.temporary {
+		request.Persistence = NonPersistent
+	}
+	if _, err := conn.PutOne(ctx, to, request); err != nil {
+		return Message{}, err
+	}
+	for unit := conn.Begin(); ; {
+		replies, err := r.replies.Get(ctx, unit, GetOptions{Wait: Forever, Select: Selector{CorrelationID: request.ID}})
+		if err != nil {
+			return Message{}, errors.Join(err, unit.Backout(context.WithoutCancel(ctx)))
+		}
+		if err := unit.Commit(context.WithoutCancel(ctx)); !errors.Is(err, ErrBackedOut) || r.temporary {
+			return replies[0], nil // The reply is here, whatever became of the copy on the queue.
+		}
+	}
+}
+
+// Close deletes a temporary reply queue.
+func (r *Requester) Close(ctx context.Context) error { return r.replies.Close(ctx) }
+
+// Reply puts the answer to a request within the unit. The reply gets the request's id
+// as its correlation id, its persistence, and what is left of its lifetime.
+func (u *Unit) Reply(ctx context.Context, request, reply Message) (Receipt, error) {
+	if request.ReplyToQueue == "" {
+		return Receipt{}, errorf(clusqv1.Reason_REASON_MISSING_REPLY_TO_Q, "message %v names no reply-to queue", request.ID)
+	}
+	reply.CorrelationID, reply.Persistence = request.ID, request.Persistence
+	if request.Lifetime > 0 && reply.Lifetime == 0 {
+		reply.Lifetime = max(time.Millisecond, time.Until(request.PutTime.Add(request.Lifetime)))
+	}
+	return u.PutOne(ctx, Destination{request.ReplyToQueue, request.ReplyToManager}, reply)
+}

@@ -1,0 +1,97 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"sync"
+
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+)
+
+// Unit is a unit of work: gets and puts that take effect together or not at all. After
+// Commit or Backout it is empty, and can be used again. It is backed out if the connection ends.
+type Unit struct {
+	conn *Conn
+
+	mu     sync.Mutex
+	number uint64 // 0 while it is empty.
+	puts   []*Pending
+}
+
+// Begin returns an empty unit of work.
+func (c *Conn) Begin() *Unit { return &Unit{conn: c} }
+
+// join starts a call as part of the unit, whose number it first writes to number.
+func (u *Unit) join(ctx context.Context, conn *Conn, number *uint64, call *clusqv1.Call, pending *Pending) (err error) {
+	if u == nil || u.conn != conn {
+		return errorf(clusqv1.Reason_REASON_OPTIONS_ERROR, "the call needs a unit of work of the same connection; make one with Begin")
+	}
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if u.number == 0 {
+		u.number = conn.lastNumber.Add(1)
+	}
+	*number = u.number
+	if pending.future, err = conn.calls.start(ctx, call); err == nil && call.GetPut() != nil {
+		u.puts = append(u.puts, pending)
+	}
+	return err
+}
+
+// PutOne is Conn.PutOne within the unit.
+func (u *Unit) PutOne(ctx context.Context, to Destination, message Message) (Receipt, error) {
+	return u.conn.put(ctx, &clusqv1.Put{Queue: to.Queue, QueueManager: to.Manager}, u, message)
+}
+
+// Commit makes the unit take effect. If one of its asynchronous puts has failed
+// and nobody has waited for it, the unit is backed out instead, with that error.
+func (u *Unit) Commit(ctx context.Context) error {
+	wait, err := u.CommitAsync(ctx)
+	if err != nil {
+		return err
+	}
+	return wait(ctx)
+}
+
+// CommitAsync starts the commit, and returns a function that waits for it. The unit
+// can be used again at once, so that the next get need not wait for the disk.
+func (u *Unit) CommitAsync(ctx context.Context) (wait func(context.Context) error, err error) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	for _, put := range u.puts {
+		if _, err := put.future.wait(ctx); ctx.Err() != nil {
+			return nil, ctx.Err()
+		} else if err != nil && !put.seen.Load() {
+			return nil, errors.Join(err, u.backout(ctx, false))
+		}
+	}
+	f, err := u.conn.calls.start(ctx, &clusqv1.Call{Kind: &clusqv1.Call_Commit{Commit: &clusqv1.Commit{Unit: u.number}}})
+	if err != nil {
+		return nil, err
+	}
+	u.number, u.puts = 0, nil
+	return func(ctx context.Context) error {
+		_, err := f.wait(ctx)
+		return err
+	}, nil
+}
+
+// Backout drops the unit's puts, and returns its gets to their places with their backout counts raised.
+func (u *Unit) Backout(ctx context.Context) error {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	return u.backout(ctx, false)
+}
+
+func (u *Unit) backout(ctx context.Context, unseen bool) error {
+	if u.number == 0 {
+		return nil
+	}
+	f, err := u.conn.calls.start(ctx, &clusqv1.Call{Kind: &clusqv1.Call_Backout{Backout: &clusqv1.Backout{Unit: u.number, Unseen: unseen}}})
+	if err != nil {
+		return err
+	}
+	u.number, u.puts = 0, nil
+	_, err = f.wait(ctx)
+	return err
+}

@@ -1,0 +1,56 @@
+package command
+
+import (
+	"context"
+
+	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/reason"
+	"github.com/clusq/clusq/internal/session"
+)
+
+// simple is a command that does one thing, which advertises nothing, and says so.
+func simple(id, done string, do func(*Processor) error) (command, error) {
+	return command{settled: true, run: func(_ context.Context, p *Processor, out *output) error {
+		err := do(p)
+		if err == nil {
+			out.say(id, "%s", done)
+		}
+		return err
+	}}, nil
+}
+
+func parseClear(a *arguments) (command, error) {
+	queueName := a.name(object.Queues)
+	return command{settled: true, run: func(_ context.Context, p *Processor, out *output) error {
+		count, err := p.Queues.Clear(queueName)
+		if err == nil {
+			out.say("AMQ8022I", "Queue %s cleared of %d messages.", queueName, count)
+		}
+		return err
+	}}, nil
+}
+
+func parseStopConnection(a *arguments) (command, error) {
+	id := a.name(object.Managers)
+	return simple("AMQ8457I", "Connection "+id+" stopped.", func(p *Processor) error {
+		if p.Sessions.Stop(func(c session.Identity) bool { return c.ID == id }) == 0 {
+			return reason.Errorf(reason.UnknownObject, "connection %s not found; DISPLAY CONN(*) lists them", id)
+		}
+		return nil
+	})
+}
+
+func parseStartService(a *arguments) (command, error) {
+	service, mayBeRunning := a.name(object.Services), a.word("IGNSTATE", "YES", "NO") == "YES"
+	return simple("AMQ8733I", "START SERVICE accepted.", func(p *Processor) error {
+		if err := p.Services.Start(service); !mayBeRunning || reason.Of(err) != reason.InUse {
+			return err
+		}
+		return nil
+	})
+}
+
+func parseStopService(a *arguments) (command, error) {
+	service := a.name(object.Services)
+	return simple("AMQ8732I", "STOP SERVICE accepted.", func(p *Processor) error { return p.Services.Stop(service) })
+}

@@ -1,0 +1,149 @@
+package report
+
+import (
+	"slices"
+	"time"
+
+	"github.com/clusq/clusq/internal/conname"
+	"github.com/clusq/clusq/internal/name"
+	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/session"
+)
+
+var (
+	connectionFields = []object.Keyword{"APPLTAG", "CHANNEL", "CONNAME"}
+	handleFields     = []object.Keyword{"BROWSE", "INPUT", "INQUIRE", "OUTPUT", "SET"}
+)
+
+// The tables of what applications and services are doing.
+var (
+	QueueStatus = &Table{
+		Identity: []object.Keyword{"QUEUE", "TYPE"},
+		Fields:   []object.Keyword{"CURDEPTH", "IPPROCS", "LGETDATE", "LGETTIME", "LPUTDATE", "LPUTTIME", "OPPROCS", "UNCOM"},
+		rows:     (*Reporter).queueStatusRows,
+	}
+	QueueHandles = &Table{
+		Identity: []object.Keyword{"QUEUE", "TYPE"},
+		Fields:   slices.Concat(connectionFields, handleFields, []object.Keyword{"CONN"}),
+		rows:     (*Reporter).queueHandleRows,
+	}
+	Connections = &Table{
+		Identity: []object.Keyword{"CONN", "TYPE"},
+		Fields:   slices.Concat(connectionFields, []object.Keyword{"CONNDATE", "CONNTIME", "UOWMSGS", "UOWSTATE"}),
+		rows:     (*Reporter).connectionRows,
+	}
+	ConnectionHandles = &Table{
+		Identity: []object.Keyword{"CONN", "TYPE"},
+		Fields:   slices.Concat(connectionFields, handleFields, []object.Keyword{"OBJNAME"}),
+		rows:     (*Reporter).connectionHandleRows,
+	}
+	ManagerStatus = &Table{
+		Identity: []object.Keyword{"QMNAME"},
+		Fields:   []object.Keyword{"CONNS", "STARTDA", "STARTTI", "STATUS"},
+		rows:     (*Reporter).managerStatusRows,
+	}
+	ServiceStatus = &Table{
+		Identity: []object.Keyword{"SERVICE"},
+		Fields:   append(keywords(nil, object.Service), "PID", "STARTDA", "STARTTI", "STATUS"),
+		rows:     (*Reporter).serviceStatusRows,
+	}
+)
+
+// moment gives blanks for the zero time.
+func moment(date, clock object.Keyword, t time.Time) Row {
+	if t.IsZero() {
+		return Row{object.Text(date, ""), object.Text(clock, "")}
+	}
+	return Row{object.Text(date, t.Format(time.DateOnly)), object.Text(clock, t.Format("15.04.05"))}
+}
+
+func (r *Reporter) queueStatusRows(pattern name.Pattern) (rows []Row) {
+	for _, d := range r.Catalog.Match(object.Queues, pattern) {
+		if d.Type != object.LocalQueue {
+			continue
+		}
+		usage := r.usage(d.Name)
+		uncommitted := object.Text("UNCOM", "NO")
+		if usage.Uncommitted > 0 {
+			uncommitted = object.Number("UNCOM", int64(usage.Uncommitted))
+		}
+		rows = append(rows, slices.Concat(Row{object.Text("QUEUE", d.Name), object.Text("TYPE", "QUEUE"), uncommitted}, usage.Values(),
+			moment("LPUTDATE", "LPUTTIME", usage.LastPut), moment("LGETDATE", "LGETTIME", usage.LastGet)))
+	}
+	return rows
+}
+
+func describeConnection(c session.Connection, rowType string) Row {
+	return Row{
+		object.Text("CONN", c.ID), object.Text("TYPE", rowType), object.Text("APPLTAG", c.Application),
+		object.Text("CHANNEL", c.Channel), object.Text("CONNAME", conname.Format(c.Address)),
+	}
+}
+
+func (r *Reporter) handleRows(queueKeyword object.Keyword, include func(session.Connection, session.Handle) bool) (rows []Row) {
+	for _, c := range r.Sessions.Connections() {
+		for _, h := range c.Handles {
+			if !include(c, h) {
+				continue
+			}
+			input := "NO"
+			if h.Exclusive {
+				input = "EXCL"
+			} else if h.Options.GetInput() {
+				input = "SHARED"
+			}
+			rows = append(rows, append(describeConnection(c, "HANDLE"), object.Text(queueKeyword, h.Queue), object.Text("INPUT", input),
+				object.YesNo("BROWSE", h.Options.GetBrowse()), object.YesNo("OUTPUT", h.Options.GetOutput()),
+				object.YesNo("INQUIRE", h.Options.GetInquire()), object.YesNo("SET", h.Options.GetSet())))
+		}
+	}
+	return rows
+}
+
+func (r *Reporter) queueHandleRows(pattern name.Pattern) []Row {
+	return r.handleRows("QUEUE", func(_ session.Connection, h session.Handle) bool { return pattern.Matches(h.Queue) })
+}
+
+func (r *Reporter) connectionHandleRows(pattern name.Pattern) []Row {
+	return r.handleRows("OBJNAME", func(c session.Connection, _ session.Handle) bool { return pattern.Matches(c.ID) })
+}
+
+func (r *Reporter) connectionRows(pattern name.Pattern) (rows []Row) {
+	for _, c := range r.Sessions.Connections() {
+		state := "NONE"
+		if c.Uncommitted > 0 {
+			state = "ACTIVE"
+		}
+		if pattern.Matches(c.ID) {
+			rows = append(rows, slices.Concat(describeConnection(c, "CONN"), moment("CONNDATE", "CONNTIME", c.Since),
+				Row{object.Text("UOWSTATE", state), object.Number("UOWMSGS", int64(c.Uncommitted))}))
+		}
+	}
+	return rows
+}
+
+func (r *Reporter) clientChannelRows(pattern name.Pattern) (rows []Row) {
+	for _, c := range r.Sessions.Connections() {
+		if c.Channel != "" && pattern.Matches(c.Channel) {
+			rows = append(rows, Row{
+				object.Text("CHANNEL", c.Channel), object.Text("CHLTYPE", object.ServerConnection.Keyword), object.Text("CONNAME", conname.Format(c.Address)),
+				object.Flag("CURRENT", true), object.Text("STATUS", "RUNNING"), object.Text("SUBSTATE", "RECEIVE"),
+			})
+		}
+	}
+	return rows
+}
+
+func (r *Reporter) managerStatusRows(name.Pattern) []Row {
+	return []Row{append(moment("STARTDA", "STARTTI", r.Started), object.Text("QMNAME", r.Name), object.Text("STATUS", "RUNNING"), object.Number("CONNS", int64(len(r.Sessions.Connections()))))}
+}
+
+func (r *Reporter) serviceStatusRows(pattern name.Pattern) (rows []Row) {
+	for _, s := range r.Services.Servers() {
+		if pattern.Matches(s.Definition.Name) {
+			rows = append(rows, slices.Concat(s.Definition.Values(), moment("STARTDA", "STARTTI", s.Since),
+				Row{object.Text("SERVICE", s.Definition.Name), object.Text("STATUS", "RUNNING"), object.Number("PID", int64(s.PID))}))
+		}
+	}
+	return rows
+}

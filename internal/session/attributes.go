@@ -1,0 +1,77 @@
+package session
+
+import (
+	"slices"
+	"strconv"
+
+	"github.com/clusq/clusq/internal/catalog"
+	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/reason"
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+)
+
+// settable is what applications, rather than administrators, may change.
+var settable = []object.Keyword{object.Get, object.Put, object.Trigger, object.TriggerData, object.TriggerDepth, object.TriggerPriority, object.TriggerType}
+
+func deleted(queue string) error {
+	return reason.Errorf(reason.QueueDeleted, "queue %s has been deleted", queue)
+}
+
+func (c *connection) inquire(request *clusqv1.Inquire, answer *clusqv1.Answer) error {
+	h, err := c.find(request.GetHandle())
+	if err != nil {
+		return err
+	}
+	if !h.options.GetInquire() {
+		return reason.Errorf(reason.NotOpenForInquire, "queue %s was not opened to inquire", h.queue)
+	}
+	d := c.service.catalog.Get(object.Queues, h.queue)
+	if d == nil {
+		return deleted(h.queue)
+	}
+	answer.Result = &clusqv1.Answer_Inquired{Inquired: &clusqv1.Inquired{Attributes: append(d.Values(), c.service.queues.Usage(h.queue).Values()...)}}
+	return nil
+}
+
+func (c *connection) set(request *clusqv1.Set) error {
+	h, err := c.find(request.GetHandle())
+	if err != nil {
+		return err
+	}
+	if !h.options.GetSet() {
+		return reason.Errorf(reason.NotOpenForSet, "queue %s was not opened to set", h.queue)
+	}
+	values := make([]object.Value, len(request.GetAttributes()))
+	for i, given := range request.GetAttributes() {
+		if values[i], err = checkSettable(given); err != nil {
+			return err
+		}
+	}
+	return c.service.catalog.Edit(object.Queues, h.queue, func(before *object.Definition) (catalog.Change, error) {
+		if before == nil {
+			return catalog.Change{}, deleted(h.queue)
+		}
+		return catalog.Change{After: before.With(h.queue, values...)}, nil
+	})
+}
+
+func checkSettable(given object.Value) (object.Value, error) {
+	keyword := object.Keyword(given.GetName())
+	if !slices.Contains(settable, keyword) {
+		return nil, reason.Errorf(reason.BadSelector, "an application can set only %v, not %.20q; use MQSC for the rest", settable, keyword)
+	}
+	attribute, text := object.LocalQueue.Attribute(keyword), given.GetText()
+	switch value := given.GetValue().(type) {
+	case *clusqv1.Attribute_Flag:
+		if attribute.Kind == object.KindFlag {
+			return object.Flag(keyword, value.Flag), nil
+		}
+	case *clusqv1.Attribute_Number:
+		text = strconv.FormatInt(value.Number, 10)
+	}
+	value, err := attribute.Parse([]string{text})
+	if err != nil || attribute.Kind == object.KindFlag {
+		return nil, reason.Errorf(reason.BadAttributeValue, "%s takes %s", keyword, attribute.Range())
+	}
+	return value, nil
+}

@@ -1,0 +1,162 @@
+package spool
+
+import (
+	"bytes"
+	"encoding/binary"
+	"time"
+
+	"github.com/clusq/clusq/internal/descriptor"
+	"github.com/clusq/clusq/internal/store"
+)
+
+// Index keys have no value:
+//
+//	space | list id (8) | 'c' or 'g' | id (24) | 9 - priority (1) | arrival (8)
+//	space | Unix milliseconds of expiry (8) | list id (8) | priority (1) | arrival (8)
+//
+// Every message has a message id, and an index of those would slow every put, so a get by one searches.
+const (
+	byCorrelation = 'c'
+	byGroup       = 'g'
+	maxFloors     = 4096
+)
+
+// tags is what a message is indexed by.
+type tags struct {
+	correlation, group string
+	expires            int64
+}
+
+// tagsOf indexes ids only on a local queue, since nothing else is searched.
+func (l *List) tagsOf(data []byte) *tags {
+	var s descriptor.Summary
+	if l.purpose.GetOutbound() != nil || l.purpose.GetHeldFor() != "" {
+		s.Expires = descriptor.Read(descriptor.Unwrap(data)).Expires
+	} else {
+		s = descriptor.Read(data)
+	}
+	if len(s.Correlation) == 0 && len(s.Group) == 0 && s.Expires == 0 {
+		return nil
+	}
+	return &tags{string(s.Correlation), string(s.Group), s.Expires}
+}
+
+func (r *run) indexPrefix(kind byte, id string) []byte {
+	prefix := append(listKey(r.space(store.SpaceIndex, store.SpaceFleetingIndex), r.list.id), kind)
+	return append(append(prefix, id...), MaxPriority-r.priority)
+}
+
+func withNumber(prefix []byte, number uint64) []byte {
+	return binary.BigEndian.AppendUint64(prefix[:len(prefix):len(prefix)], number)
+}
+
+func (r *run) indexKeys(arrival uint64, t *tags, visit func(key []byte)) {
+	if t == nil {
+		return
+	}
+	if t.correlation != "" {
+		visit(withNumber(r.indexPrefix(byCorrelation, t.correlation), arrival))
+	}
+	if t.group != "" {
+		visit(withNumber(r.indexPrefix(byGroup, t.group), arrival))
+	}
+	if t.expires != 0 {
+		key := withNumber(r.space(store.SpaceExpiry, store.SpaceFleetingExpiry).Key(), uint64(t.expires))
+		visit(withNumber(append(withNumber(key, r.list.id), r.priority), arrival))
+	}
+}
+
+func (r *run) index(tx *store.Tx, arrival uint64, t *tags) {
+	r.indexKeys(arrival, t, func(key []byte) { tx.Set(key, nil) })
+	if sp := r.list.spool; t != nil && t.expires != 0 {
+		tx.After(func() { sp.expiryFloor = min(sp.expiryFloor, t.expires) })
+	}
+}
+
+func (r *run) unindex(tx *store.Tx, arrival uint64, t *tags) { r.indexKeys(arrival, t, tx.Delete) }
+
+// tagged returns the committed entry that an index names, or nil if it has been removed.
+func (r *run) tagged(arrival uint64) *Entry {
+	if e := r.known[arrival]; e != nil && !e.removed {
+		return e
+	} else if e != nil || arrival <= r.loadedTo {
+		return nil
+	}
+	data := r.list.spool.store.Get(r.key(arrival))
+	if data == nil {
+		return nil
+	}
+	return r.detach(arrival, data)
+}
+
+// detach makes an entry beyond the window. The run knows of it only once it is taken.
+func (r *run) detach(arrival uint64, data []byte) *Entry {
+	return &Entry{run: r, arrival: arrival, size: len(data), data: data, tags: r.list.tagsOf(data), detached: true}
+}
+
+// eachIndexed visits, in order, the committed entries with an id that arrived after the given one.
+func (r *run) eachIndexed(kind byte, id []byte, after uint64, visit func(*Entry) bool) {
+	sp, prefix := r.list.spool, r.indexPrefix(kind, string(id))
+	floor := sp.indexFloors[string(prefix)]
+	if max(after, floor) >= r.list.settled {
+		return
+	}
+	first, atStart := r.list.settled+1, after <= floor
+	sp.store.Scan(withNumber(prefix, max(after, floor)+1), withNumber(prefix, r.list.settled+1), func(key, _ []byte) bool {
+		e := r.tagged(arrivalOf(key))
+		if e != nil {
+			first = min(first, e.arrival)
+		}
+		return e == nil || visit(e)
+	})
+	if len(sp.indexFloors) >= maxFloors {
+		clear(sp.indexFloors)
+	}
+	if atStart {
+		sp.indexFloors[string(prefix)] = first - 1
+	}
+}
+
+// TakeExpired offers each free entry that has expired to discard, already taken, which must
+// remove or release it. It reports whether it stopped at its bound, with more to do.
+func (sp *Spool) TakeExpired(tx *store.Tx, now time.Time, discard func(*Entry)) (more bool) {
+	const maxEntries, maxBytes = 1024, 4 << 20
+	floor, count, size := now.UnixMilli()+1, 0, 0
+	for _, space := range []store.Space{store.SpaceExpiry, store.SpaceFleetingExpiry} {
+		sp.store.Scan(withNumber(space.Key(), uint64(sp.expiryFloor)), withNumber(space.Key(), uint64(now.UnixMilli()+1)), func(key, _ []byte) bool {
+			expires, e, settled := sp.expiring(key)
+			if more = count >= maxEntries || size >= maxBytes; !more && settled && e == nil {
+				tx.Delete(bytes.Clone(key)) // Its list was dropped.
+				count++
+			}
+			if !more && e != nil && !e.taken {
+				e.Take()
+				if discard(e); e.removed {
+					count, size = count+1, size+e.size
+				}
+			}
+			if more || !settled || e != nil && !e.removed {
+				floor = min(floor, expires)
+			}
+			return !more
+		})
+	}
+	sp.expiryFloor = floor
+	return count >= maxEntries || size >= maxBytes
+}
+
+// expiring reads a key of the expiry index. A list's id can be used again, so the entry's own word counts.
+func (sp *Spool) expiring(key []byte) (expires int64, e *Entry, settled bool) {
+	expires, arrival := int64(binary.BigEndian.Uint64(key[1:])), arrivalOf(key)
+	l := sp.lists[binary.BigEndian.Uint64(key[9:])]
+	if l == nil || arrival > l.lastArrival {
+		return expires, nil, true
+	}
+	if r := l.runs[runIndex(key[17], store.Space(key[0]) == store.SpaceExpiry)]; r != nil && arrival <= l.settled {
+		e = r.tagged(arrival)
+	}
+	if e != nil && (e.tags == nil || e.tags.expires != expires) {
+		e = nil
+	}
+	return expires, e, arrival <= l.settled
+}

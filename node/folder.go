@@ -1,0 +1,54 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/clusq/clusq/internal/folder"
+	"github.com/clusq/clusq/internal/store"
+	"github.com/clusq/clusq/internal/wake"
+)
+
+const standbyPoll = 100 * time.Millisecond
+
+func openFolder(ctx context.Context, config *Config, disk vfs.FS) (*folder.Folder, error) {
+	for waited := false; ; waited = true {
+		data, err := folder.Open(config.Name, store.Options{FS: disk, Dir: config.Data, Log: config.Log, Fatal: config.Fatal})
+		if !config.Standby || !errors.Is(err, folder.ErrLocked) {
+			return data, err
+		}
+		if !waited {
+			config.Log.Info("standing by until the data folder is free", "data", config.Data)
+		}
+		if !wake.Sleep(ctx, standbyPoll) {
+			return nil, ctx.Err()
+		}
+	}
+}
+
+// Restore fills an empty data folder from what client.Conn.Backup wrote, and returns the queue manager's name.
+func Restore(backup io.Reader, data string) (name string, err error) {
+	type result struct {
+		name string
+		err  error
+	}
+	// After a failed write the store never returns, so the restore has a goroutine of its own.
+	results := make(chan result, 1)
+	report := func(r result) {
+		select {
+		case results <- r:
+		default:
+		}
+	}
+	go func() {
+		identity, err := folder.Restore(backup, store.Options{FS: vfs.Default, Dir: data, Log: slog.New(slog.DiscardHandler), Fatal: func(err error) { report(result{err: err}) }})
+		report(result{identity.Name, err})
+	}()
+	r := <-results
+	return r.name, r.err
+}
