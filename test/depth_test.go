@@ -78,6 +78,7 @@ func BenchmarkDepth(b *testing.B) {
 				fill(s, depth, persistence)
 			}
 			front, selected := timeGets(shallow, 5000)
+			b.Logf("at 5,000: %.0f and %.0f us", front*1e6, selected*1e6)
 			deepFront, deepSelected := timeGets(deep, *deepQueue)
 			b.ReportMetric(deepFront/front, "get-ratio")
 			b.ReportMetric(deepSelected/selected, "selected-ratio")

@@ -10,7 +10,7 @@ import (
 )
 
 // maxOpenBytes bounds the open transaction: writers wait here for the disk to catch up.
-const maxOpenBytes = 8 << 20
+const maxOpenBytes = 4 << 20
 
 // Tx is the open transaction, shared by all who write before it is sealed.
 // It is valid only under the store's lock, and cannot be rolled back.

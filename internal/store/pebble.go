@@ -31,7 +31,8 @@ func (s *Store) pebbleOptions() *pebble.Options {
 		},
 	}
 	// Queues are read in order, which larger blocks make cheaper. Lower levels inherit the size.
-	options.Levels[0].BlockSize = 32 << 10
+	options.Levels[0].BlockSize = 16 << 10
+	options.Levels[0].IndexBlockSize = 16 << 10
 	return options
 }
 
