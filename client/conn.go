@@ -57,6 +57,7 @@ type Conn struct {
 	calls       *pipeline
 	link        atomic.Pointer[link] // The last that was made.
 	lastNumber  atomic.Uint64        // Of handles and units.
+	requests    chan struct{}        // One for each Request under way.
 
 	closing context.Context
 	close   context.CancelFunc
@@ -76,6 +77,7 @@ func (d Dialer) Dial(ctx context.Context, target string) (*Conn, error) {
 		return nil, err
 	}
 	c := &Conn{
+		requests:  make(chan struct{}, maxRequests),
 		endpoints: endpoints, application: strings.ToValidUTF8(cmp.Or(d.Application, filepath.Base(os.Args[0])), "?"),
 		patience: min(cmp.Or(d.Reconnect, defaultReconnect), maxReconnect), calls: newPipeline(), done: make(chan struct{}),
 	}

@@ -1,6 +1,7 @@
 package client_test
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"os"
@@ -9,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials/insecure"
 	healthpb "google.golang.org/grpc/health/grpc_health_v1"
@@ -165,6 +167,72 @@ func TestStreamingQueues(t *testing.T) {
 	b.run("ALTER QLOCAL(Q) STREAMQ(NOWHERE)")
 	b.put("dead copy")
 	check.Eventually(t, "dead letters", func() []string { return describe(b.browse("SYSTEM.DEAD.LETTER.QUEUE")) }, []string{"dead copy/0"})
+}
+
+func TestAUnitOfWorkHoldsRoomForItsCopies(t *testing.T) {
+	b := start(t, "DEFINE QLOCAL(COPY) MAXDEPTH(1)", "ALTER QLOCAL(Q) STREAMQ(COPY) STRMQOS(MUSTDUP)")
+	unit, to := b.conn.Begin(), client.Destination{Queue: "Q"}
+	check.Must(unit.PutOne(t.Context(), to, client.Message{}))(t)
+	_, err := unit.PutOne(t.Context(), to, client.Message{})
+	check.Fails(t, err, "2053", "STREAMQ")
+	b.run("ALTER QLOCAL(Q) STREAMQ(' ')")
+	check.OK(t, unit.Backout(t.Context()))
+	b.putOne("COPY", client.Message{})
+}
+
+func TestAFullForwardingQueueRefusesWhatMustBeCopied(t *testing.T) {
+	b := start(t, "ALTER QMGR DEADQ(' ')", "ALTER QLOCAL(SYSTEM.CLUSQ.FORWARD.QUEUE) MAXDEPTH(2)", "ALTER QLOCAL(Q) STREAMQ(NOWHERE) STRMQOS(MUSTDUP)")
+	b.put("1", "2")
+	_, err := b.writer().Put(t.Context(), client.Message{})
+	check.Fails(t, err, "2053", "FORWARD.QUEUE")
+}
+
+func TestBackoutOutlivesItsContext(t *testing.T) {
+	b := start(t)
+	b.put("a")
+	unit := b.conn.Begin()
+	b.get(b.reader(b.conn), unit, 1)
+	ended, cancel := context.WithCancel(t.Context())
+	cancel()
+	_ = unit.Backout(ended) // It need not wait for the answer.
+	check.OK(t, unit.Commit(t.Context()))
+	check.Equal(t, "left", describe(b.browse("Q")), []string{"a/1"})
+}
+
+func TestMoreRequestsThanWaitingGets(t *testing.T) {
+	b := start(t)
+	requester := check.Must(b.conn.NewRequester(t.Context(), ""))(t)
+	const count = 400
+	var requests errgroup.Group
+	for i := range count {
+		requests.Go(func() error {
+			_, err := requester.Request(t.Context(), client.Destination{Queue: "Q"}, client.Message{Reports: client.Reports{PassCorrelationID: i%2 == 0}})
+			return err
+		})
+	}
+	check.Eventually(t, "requests pile up", func() bool { return len(b.browse("Q")) >= 192 }, true)
+	answered := 0
+	for batch, err := range b.reader(b.dial()).Consume(t.Context(), client.GetOptions{Wait: check.Patience}) {
+		check.OK(t, err)
+		check.Must(batch.Reply(t.Context(), batch.Messages[0], client.Message{}))(t)
+		check.OK(t, batch.Commit(t.Context()))
+		if answered++; answered == count {
+			break
+		}
+	}
+	check.OK(t, requests.Wait())
+}
+
+func TestAConsumerThatDiesCountsOnlyWhatItSaw(t *testing.T) {
+	b := start(t)
+	b.put("poison", "innocent")
+	conn := b.dial()
+	for _, err := range b.reader(conn).Consume(t.Context(), client.GetOptions{}) {
+		check.OK(t, err)
+		check.OK(t, conn.Close())
+		break
+	}
+	check.Eventually(t, "left", func() []string { return describe(b.browse("Q")) }, []string{"poison/1", "innocent/0"})
 }
 
 func TestTriggers(t *testing.T) {

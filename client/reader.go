@@ -56,6 +56,7 @@ func (c *Conn) OpenReader(ctx context.Context, queue string, options ReaderOptio
 }
 
 // Get takes messages into a unit of work. They leave the queue only when that commits.
+// When ctx ends it still waits for the queue manager's answer, or for the connection to fail.
 func (r *Reader) Get(ctx context.Context, unit *Unit, options GetOptions) ([]Message, error) {
 	get, started := r.request(options), &Pending{}
 	if err := unit.join(ctx, r.conn, &get.Unit, &clusqv1.Call{Kind: &clusqv1.Call_Get{Get: get}}, started); err != nil {
@@ -70,59 +71,30 @@ type Batch struct {
 	Messages []Message
 }
 
-// Consume yields batches as messages arrive, and fetches the next while the loop's body runs;
-// so a slow consumer holds at most two. A batch that the body has not committed is backed
-// out. It ends after an error, or once there has been no message for options.Wait.
+// Consume yields batches as messages arrive. options.Max is its flow control: it holds one batch
+// at a time, so a consumer that dies counts against no message that it has not seen. A batch
+// that the body has not committed is backed out; with CommitAsync the next one need not wait
+// for the disk. It ends after an error, or once there has been no message for options.Wait.
 func (r *Reader) Consume(ctx context.Context, options GetOptions) iter.Seq2[Batch, error] {
 	return func(yield func(Batch, error) bool) {
 		for more := true; more; {
-			var err error
-			if more, err = r.stream(ctx, options, yield); err != nil && !errors.Is(err, ErrNoMessage) {
-				yield(Batch{}, err)
-			}
+			more = r.consumeBatch(ctx, options, yield)
 		}
 	}
 }
 
-// stream runs until a batch is not committed. What was fetched ahead then goes back too, or it would overtake that one.
-func (r *Reader) stream(ctx context.Context, options GetOptions, yield func(Batch, error) bool) (more bool, err error) {
-	fetching, stop := context.WithCancel(ctx)
-	next := r.fetch(fetching, options)
-	batch := Batch{Unit: r.conn.Begin()}
-	// If a backout fails, the connection's end has done it.
-	defer func() {
-		stop()
-		ahead, _ := next()
-		_ = ahead.backout(context.WithoutCancel(ctx), true)
-		_ = batch.Backout(context.WithoutCancel(ctx))
-	}()
-	for more = true; more && batch.isEmpty(); more = yield(batch, nil) {
-		if batch, err = next(); err != nil {
-			return false, err
-		}
-		next = r.fetch(fetching, options)
+func (r *Reader) consumeBatch(ctx context.Context, options GetOptions, yield func(Batch, error) bool) (more bool) {
+	unit := r.conn.Begin()
+	// If the backout fails, the connection's end has done it.
+	defer func() { _ = unit.Backout(ctx) }()
+	messages, err := r.Get(ctx, unit, options)
+	if err == nil {
+		return yield(Batch{unit, messages}, nil)
 	}
-	return more, nil
-}
-
-func (u *Unit) isEmpty() bool {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	return u.number == 0
-}
-
-// fetch starts a get in a new unit. The function that it returns waits for it, and may be called again.
-func (r *Reader) fetch(ctx context.Context, options GetOptions) func() (Batch, error) {
-	var err error
-	batch, done := Batch{Unit: r.conn.Begin()}, make(chan struct{})
-	go func() {
-		defer close(done)
-		batch.Messages, err = r.Get(ctx, batch.Unit, options)
-	}()
-	return func() (Batch, error) {
-		<-done
-		return batch, err
+	if !errors.Is(err, ErrNoMessage) {
+		yield(Batch{Unit: unit}, err)
 	}
+	return false
 }
 
 // Browser is a local queue opened to look at its messages.

@@ -9,6 +9,10 @@ import (
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
+// maxRequests keeps a connection's requests within the gets that a queue manager lets it
+// have waiting. Further ones wait their turn before they are put.
+const maxRequests = 192
+
 // Requester sends requests, and waits for the reply to each.
 type Requester struct {
 	replies   *Reader
@@ -38,11 +42,22 @@ func (r *Requester) Request(ctx context.Context, to Destination, request Message
 	} else if r.temporary {
 		request.Persistence = NonPersistent
 	}
+	select {
+	case conn.requests <- struct{}{}:
+		defer func() { <-conn.requests }()
+	case <-ctx.Done():
+		return Message{}, ctx.Err()
+	}
+	awaited := request.ID
+	if request.Reports.PassCorrelationID {
+		request.CorrelationID = cmp.Or(request.CorrelationID, request.ID)
+		awaited = request.CorrelationID
+	}
 	if _, err := conn.PutOne(ctx, to, request); err != nil {
 		return Message{}, err
 	}
 	for unit := conn.Begin(); ; {
-		replies, err := r.replies.Get(ctx, unit, GetOptions{Wait: Forever, Select: Selector{CorrelationID: request.ID}})
+		replies, err := r.replies.Get(ctx, unit, GetOptions{Wait: Forever, Select: Selector{CorrelationID: awaited}})
 		if err != nil {
 			return Message{}, errors.Join(err, unit.Backout(context.WithoutCancel(ctx)))
 		}
@@ -56,12 +71,15 @@ func (r *Requester) Request(ctx context.Context, to Destination, request Message
 func (r *Requester) Close(ctx context.Context) error { return r.replies.Close(ctx) }
 
 // Reply puts the answer to a request within the unit. The reply gets the request's id
-// as its correlation id, its persistence, and what is left of its lifetime.
+// as its correlation id (or, with Reports.PassCorrelationID, the request's correlation id), its persistence, and what is left of its lifetime.
 func (u *Unit) Reply(ctx context.Context, request, reply Message) (Receipt, error) {
 	if request.ReplyToQueue == "" {
 		return Receipt{}, errorf(clusqv1.Reason_REASON_MISSING_REPLY_TO_Q, "message %v names no reply-to queue", request.ID)
 	}
 	reply.CorrelationID, reply.Persistence = request.ID, request.Persistence
+	if request.Reports.PassCorrelationID {
+		reply.CorrelationID = request.CorrelationID
+	}
 	if request.Lifetime > 0 && reply.Lifetime == 0 {
 		reply.Lifetime = max(time.Millisecond, time.Until(request.PutTime.Add(request.Lifetime)))
 	}

@@ -62,7 +62,7 @@ func (u *Unit) CommitAsync(ctx context.Context) (wait func(context.Context) erro
 		if _, err := put.future.wait(ctx); ctx.Err() != nil {
 			return nil, ctx.Err()
 		} else if err != nil && !put.seen.Load() {
-			return nil, errors.Join(err, u.backout(ctx, false))
+			return nil, errors.Join(err, u.backout(ctx))
 		}
 	}
 	f, err := u.conn.calls.start(ctx, &clusqv1.Call{Kind: &clusqv1.Call_Commit{Commit: &clusqv1.Commit{Unit: u.number}}})
@@ -77,17 +77,18 @@ func (u *Unit) CommitAsync(ctx context.Context) (wait func(context.Context) erro
 }
 
 // Backout drops the unit's puts, and returns its gets to their places with their backout counts raised.
+// It does so even if ctx has ended, which only ends the wait for the answer.
 func (u *Unit) Backout(ctx context.Context) error {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	return u.backout(ctx, false)
+	return u.backout(ctx)
 }
 
-func (u *Unit) backout(ctx context.Context, unseen bool) error {
+func (u *Unit) backout(ctx context.Context) error {
 	if u.number == 0 {
 		return nil
 	}
-	f, err := u.conn.calls.start(ctx, &clusqv1.Call{Kind: &clusqv1.Call_Backout{Backout: &clusqv1.Backout{Unit: u.number, Unseen: unseen}}})
+	f, err := u.conn.calls.start(context.WithoutCancel(ctx), &clusqv1.Call{Kind: &clusqv1.Call_Backout{Backout: &clusqv1.Backout{Unit: u.number}}})
 	if err != nil {
 		return err
 	}

@@ -28,7 +28,7 @@ func (s *Set) post(tx *store.Tx, m *clusqv1.Message, to *clusqv1.Forward) {
 		q = nil
 	}
 	if q == nil || q.admitOwn(len(m.GetBody()), m.GetPersistent()) != nil {
-		if q != nil && to.GetBestEffort() {
+		if to.GetBestEffort() && (q != nil || s.queues[object.ForwardingQueue].isFull()) {
 			return
 		}
 		q, m.Forward = s.queues[object.ForwardingQueue], to

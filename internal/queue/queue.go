@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/clusq/clusq/internal/descriptor"
@@ -25,8 +26,17 @@ type Queue struct {
 	lastPut, lastGet           time.Time
 	deleted                    bool
 
+	// Uncommitted puts hold room on a MUSTDUP twin too. lent is the sum of others' loans.
+	loan loan
+	lent int
+
 	armed    depthEvents
 	triggers triggerState
+}
+
+type loan struct {
+	from  *Queue
+	count int
 }
 
 // Usage is how much a queue holds and who has it open.
@@ -66,13 +76,36 @@ func (q *Queue) Admit(bodyBytes int, persistent bool) error {
 	if err := q.admitOwn(bodyBytes, persistent); err != nil {
 		return err
 	}
-	if twin := q.set.queues[q.streamTo]; twin != nil && q.definition.Text(object.StreamQuality) == "MUSTDUP" {
-		if err := twin.admitOwn(bodyBytes, persistent); err != nil {
+	if twin := q.twin(); twin != nil {
+		if err := twin.admitCopy(bodyBytes, persistent); err != nil {
 			return reason.Errorf(reason.Of(err), "%s must copy each message to its STREAMQ, but %v", q.definition.Name, err)
 		}
 	}
 	return nil
 }
+
+// twin is the local queue that must take a copy of each message: the STREAMQ, or the way to it.
+func (q *Queue) twin() *Queue {
+	if q.streamTo == "" || q.definition.Text(object.StreamQuality) != "MUSTDUP" {
+		return nil
+	}
+	return cmp.Or(q.set.queues[q.streamTo], q.set.queues[object.ForwardingQueue])
+}
+
+func (q *Queue) admitCopy(bodyBytes int, persistent bool) error {
+	if q.definition.Name != object.ForwardingQueue {
+		return q.admitOwn(bodyBytes, persistent)
+	}
+	if q.isFull() {
+		return reason.Errorf(reason.QueueFull, "%s is full; clusq status says what holds it up", q.definition.Name)
+	}
+	return nil
+}
+
+// load is the depth with the room that is promised.
+func (q *Queue) load() int { return q.list.Len() + q.reserved + q.lent }
+
+func (q *Queue) isFull() bool { return q.load() >= q.definition.Int(object.MaxDepth) }
 
 func (q *Queue) admitOwn(bodyBytes int, persistent bool) error {
 	if err := q.checkNormal(); err != nil {
@@ -81,7 +114,7 @@ func (q *Queue) admitOwn(bodyBytes int, persistent bool) error {
 	if persistent && q.temporary {
 		return reason.Errorf(reason.PersistentNotAllowed, "%s is a temporary queue, which takes no persistent message; put it as non-persistent", q.definition.Name)
 	}
-	err := Admit(q.definition, q.list.Len()+q.reserved, bodyBytes)
+	err := Admit(q.definition, q.load(), bodyBytes)
 	if q.armed.full && reason.Of(err) == reason.QueueFull && q.set.catalog.Manager().On(object.PerformanceEvents) {
 		q.armed.foundFull = true
 		q.changed()
@@ -104,7 +137,15 @@ func Admit(d *object.Definition, depth, bodyBytes int) error {
 }
 
 // Reserve takes or returns room for the uncommitted puts of units of work.
-func (q *Queue) Reserve(count int) { q.reserved += count }
+func (q *Queue) Reserve(count int) {
+	q.reserved += count
+	if q.loan.from != nil {
+		q.loan.from.lent -= q.loan.count
+	}
+	if q.loan = (loan{q.twin(), q.reserved}); q.loan.from != nil {
+		q.loan.from.lent += q.loan.count
+	}
+}
 
 // Append adds an encoded message that Admit has allowed, with its report and its copy.
 func (q *Queue) Append(tx *store.Tx, priority uint32, persistent bool, message []byte) {

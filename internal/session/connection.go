@@ -137,11 +137,7 @@ func (c *connection) handle(call *clusqv1.Call) {
 			c.journal.note(answer)
 		})
 	case *clusqv1.Call_Backout:
-		if unit := c.endUnit(kind.Backout.GetUnit()); kind.Backout.GetUnseen() {
-			unit.Abandon()
-		} else {
-			unit.Backout()
-		}
+		c.endUnit(kind.Backout.GetUnit()).Backout()
 	case *clusqv1.Call_Close:
 		err = c.closeHandle(kind.Close)
 	case *clusqv1.Call_Inquire:

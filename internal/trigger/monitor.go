@@ -75,7 +75,8 @@ func (m *Monitor) run(command *exec.Cmd, slots <-chan struct{}) {
 // command gives the program its trigger message as one argument, after those in APPLICID and before those in ENVRDATA.
 func (m *Monitor) command(message client.Message) (command *exec.Cmd, background bool, err error) {
 	var t Message
-	if message.Format != Format || message.OriginApplication != object.OwnApplication || json.Unmarshal(message.Body, &t) != nil {
+	// A report is the queue manager's own message too, but has an application's format and body.
+	if message.Format != Format || message.OriginApplication != object.OwnApplication || message.Feedback != 0 || json.Unmarshal(message.Body, &t) != nil {
 		return nil, false, errors.New("it is not a trigger message of the queue manager")
 	}
 	extra, background := strings.CutSuffix(strings.TrimSpace(t.EnvironmentData), "&")

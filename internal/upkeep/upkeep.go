@@ -4,7 +4,6 @@ package upkeep
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"math"
@@ -150,7 +149,7 @@ func (u *Upkeep) stage(ctx context.Context, unit *queue.Unit, m *clusqv1.Message
 	manager := u.Catalog.Manager()
 	m.DeadLetter = &clusqv1.DeadLetter{Reason: reason.Of(err), Queue: to.GetQueue(), QueueManager: to.GetQueueManager(), UnixNanos: time.Now().UnixNano()}
 	if put(manager.Text(object.DeadLetterQueue), manager.Name) != nil {
-		return errors.Join(err, errors.New("no dead-letter queue takes it (see DEADQ)"))
+		return fmt.Errorf("%w; and no dead-letter queue takes it (see DEADQ)", err)
 	}
 	return nil
 }

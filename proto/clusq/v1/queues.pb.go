@@ -1807,10 +1807,8 @@ func (x *Commit) GetUnit() uint64 {
 
 // Backout drops its puts, and returns what it got to its place.
 type Backout struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	Unit  uint64                 `protobuf:"varint,1,opt,name=unit,proto3" json:"unit,omitempty"`
-	// The application never saw the messages, so their backout counts stay.
-	Unseen        bool `protobuf:"varint,2,opt,name=unseen,proto3" json:"unseen,omitempty"`
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Unit          uint64                 `protobuf:"varint,1,opt,name=unit,proto3" json:"unit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1850,13 +1848,6 @@ func (x *Backout) GetUnit() uint64 {
 		return x.Unit
 	}
 	return 0
-}
-
-func (x *Backout) GetUnseen() bool {
-	if x != nil {
-		return x.Unseen
-	}
-	return false
 }
 
 // Cancel ends the wait of a Get, which still gets its own answer.
@@ -2027,10 +2018,9 @@ const file_clusq_v1_queues_proto_rawDesc = "" +
 	"\x03Got\x12-\n" +
 	"\bmessages\x18\x01 \x03(\v2\x11.clusq.v1.MessageR\bmessages\"\x1c\n" +
 	"\x06Commit\x12\x12\n" +
-	"\x04unit\x18\x01 \x01(\x04R\x04unit\"5\n" +
+	"\x04unit\x18\x01 \x01(\x04R\x04unit\"\x1d\n" +
 	"\aBackout\x12\x12\n" +
-	"\x04unit\x18\x01 \x01(\x04R\x04unit\x12\x16\n" +
-	"\x06unseen\x18\x02 \x01(\bR\x06unseen\"\x1c\n" +
+	"\x04unit\x18\x01 \x01(\x04R\x04unit\"\x1c\n" +
 	"\x06Cancel\x12\x12\n" +
 	"\x04call\x18\x01 \x01(\x04R\x04call*^\n" +
 	"\aBinding\x12\x17\n" +
