@@ -30,6 +30,9 @@ const (
 
 // Reader is a queue opened for input or browsing.
 type Reader struct {
+	// Allowance may be set before the first get.
+	Allowance *Allowance
+
 	queue  *Queue
 	list   *spool.List
 	access Access
@@ -168,11 +171,14 @@ func (r *Reader) Browse(ctx context.Context, selector *clusqv1.Selector, limit i
 	})
 }
 
-// await repeats attempt until it gives messages. One that asks to be called again has more to look at now.
-func (r *Reader) await(ctx context.Context, attempt func() (messages []*clusqv1.Message, again bool, err error)) (messages []*clusqv1.Message, err error) {
+// attempt looks for messages once. One that asks to be called again has more to look at now.
+type attempt func() (messages []*clusqv1.Message, again bool, err error)
+
+// await repeats take until it gives messages.
+func (r *Reader) await(ctx context.Context, take attempt) (messages []*clusqv1.Message, err error) {
 	found := r.list.Changed.Await(ctx, func() bool {
 		for again := true; again && len(messages) == 0; {
-			messages, again, err = attempt()
+			messages, again, err = r.Allowance.spend(take)
 		}
 		return err != nil || len(messages) > 0
 	})

@@ -14,7 +14,6 @@ import (
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/store"
-	"github.com/clusq/clusq/internal/wake"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
@@ -22,7 +21,7 @@ import (
 const (
 	maxWaiting = 256 // Opens and gets that have not been answered.
 	maxUnits   = 4096
-	// maxUnreadBytes bounds the messages that have been got and not yet sent, give or take the gets that are waiting.
+	// maxUnreadBytes bounds the messages that have been got and not yet sent.
 	maxUnreadBytes = 32 << 20
 )
 
@@ -41,11 +40,11 @@ type connection struct {
 	clientID string
 	journal  *journal
 
-	read        wake.Broadcast
-	mu          sync.Mutex
-	handles     map[uint64]*handle
-	waiting     map[uint64]context.CancelFunc // By call.
-	unreadBytes int
+	unread *queue.Allowance
+
+	mu      sync.Mutex
+	handles map[uint64]*handle
+	waiting map[uint64]context.CancelFunc // By call.
 }
 
 func newConnection(s *Service, stream clusqv1.QueueService_SessionServer) *connection {
@@ -54,6 +53,7 @@ func newConnection(s *Service, stream clusqv1.QueueService_SessionServer) *conne
 		units: map[uint64]*queue.Unit{}, handles: map[uint64]*handle{}, waiting: map[uint64]context.CancelFunc{},
 	}
 	c.ctx, c.end = context.WithCancelCause(stream.Context())
+	c.unread = queue.NewAllowance(c.ctx, maxUnreadBytes)
 	return c
 }
 
@@ -171,30 +171,24 @@ func (c *connection) background(id uint64, patience time.Duration, run func(cont
 	c.waiting[id] = cancel
 	c.waiters.Go(func() {
 		defer cancel()
-		answer, size := &clusqv1.Answer{Id: id}, 0
+		answer := &clusqv1.Answer{Id: id}
 		if err := run(ctx, answer); c.ctx.Err() != nil {
 			return
 		} else if err != nil {
 			answer = failed(id, err)
 		}
-		for _, message := range answer.GetGot().GetMessages() {
-			size += len(message.GetBody())
-		}
-		c.account(0, size)
-		c.answers.add(pending{answer: answer, sent: func() { c.account(id, -size) }})
+		size := queue.Weigh(answer.GetGot().GetMessages())
+		c.answers.add(pending{answer: answer, sent: func() { c.answered(id, size) }})
 	})
 	return nil
 }
 
-// account counts bytes on their way to the client, and ends the wait of a call.
-func (c *connection) account(answered uint64, bytes int) (unread int) {
+// answered ends the wait of a call.
+func (c *connection) answered(id uint64, bytes int64) {
+	c.unread.Return(bytes)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	delete(c.waiting, answered)
-	if c.unreadBytes += bytes; bytes < 0 {
-		c.read.Notify()
-	}
-	return c.unreadBytes
+	delete(c.waiting, id)
 }
 
 func (c *connection) cancel(id uint64) {
@@ -301,7 +295,6 @@ func (c *connection) get(id uint64, get *clusqv1.Get) error {
 	if err != nil {
 		return err
 	}
-	c.read.Await(c.ctx, func() bool { return c.account(0, 0) < maxUnreadBytes })
 	limit := max(1, int(get.GetMaxMessages()))
 	return c.background(id, waitOf(get.GetWaitMillis()), func(ctx context.Context, answer *clusqv1.Answer) (err error) {
 		got := &clusqv1.Got{}

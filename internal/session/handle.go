@@ -44,6 +44,9 @@ func (c *connection) open(ctx context.Context, options *clusqv1.Open, answer *cl
 	if err == nil {
 		err = c.service.attach(ctx, h, c.identity.Application)
 	}
+	if h.reader != nil {
+		h.reader.Allowance = c.unread
+	}
 	opened := &clusqv1.Opened{Queue: h.queue, Temporary: h.dispose != nil}
 	if err == nil && h.writer != nil {
 		opened.Bond = h.writer.Bond()
