@@ -134,6 +134,11 @@ func TestAStaleRepositoryBringsNoReadmittedMemberBack(t *testing.T) {
 }
 
 func TestAVoterRestoredWithOldRaftFilesIsFoundOut(t *testing.T) {
+	t.Run("its log stays the shorter", func(t *testing.T) { restoreAVoter(t, 40, 1) })
+	t.Run("its log grows the longer", func(t *testing.T) { restoreAVoter(t, 0, 40) })
+}
+
+func restoreAVoter(t *testing.T, changesLost, queuesAdded int) {
 	l := newLab(t)
 	a := l.start("A", founding("C"))
 	a.awaitVoters("A")
@@ -144,12 +149,16 @@ func TestAVoterRestoredWithOldRaftFilesIsFoundOut(t *testing.T) {
 	host("OF.P", p)
 	b.awaitVoters("A", "B", "C")
 	b.awaitHosts("OF.P", "P")
+	for i := range changesLost {
+		p.run(fmt.Sprintf("ALTER QLOCAL(OF.P) DESCR('%d')", i))
+		b.await("QCLUSTER(OF.P) DESCR", "DESCR", fmt.Sprint(i))
+	}
 	for _, m := range []*member{p, b, c, a} {
 		m.stop()
 	}
 	old.config.Listen = a.address()
 	old.start()
-	queues := check.Numbered("Q", 7)
+	queues := check.Numbered("Q", queuesAdded)
 	for _, queue := range queues {
 		host(queue, old)
 	}

@@ -98,11 +98,16 @@ func (g *Group) refound() error {
 }
 
 // diverged finds what raft cannot: a voter that was restored with old files, and has committed over entries that others hold.
-func diverged(s *server, found round) bool {
+func diverged(ctx context.Context, s *server, found round) bool {
 	index, digest := s.fsm.fingerprint()
 	return slices.ContainsFunc(found.meetings, func(m meeting) bool {
 		peer := m.GetCallee()
-		return peer.GetGroup().GetId() == s.group.GetId() && peer.GetApplied() == index && peer.GetDigest() != digest
+		if peer.GetGroup().GetId() != s.group.GetId() {
+			return false
+		}
+		// A true leader's log has all that was ever committed. One just deposed may not, so it makes sure.
+		ahead := func() bool { return peer.GetApplied() > s.raft.LastIndex() }
+		return peer.GetApplied() == index && peer.GetDigest() != digest || ahead() && await(ctx, s.raft.VerifyLeader()) == nil && ahead()
 	})
 }
 
