@@ -157,6 +157,17 @@ func (s *Store) Compact(ctx context.Context, start, end []byte) {
 	}
 }
 
+// CompactFleeting gives back the space of what was dropped at the start, if that is worth the work.
+func (s *Store) CompactFleeting(ctx context.Context) {
+	const worthwhileBytes = 16 << 20
+	for _, space := range Fleeting {
+		start, end := space.Key(), (space + 1).Key()
+		if bytes, err := s.db.EstimateDiskUsage(start, end); err != nil || bytes >= worthwhileBytes {
+			s.Compact(ctx, start, end)
+		}
+	}
+}
+
 // FlushSoon has what is in memory written to tables, and does not wait.
 func (s *Store) FlushSoon() {
 	_, err := s.db.AsyncFlush()
