@@ -4,19 +4,15 @@ package node
 import (
 	"context"
 	"errors"
-	"log/slog"
 	"net"
-	"net/http"
 	"slices"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/clusq/clusq/internal/admin"
 	"github.com/clusq/clusq/internal/command"
-	"github.com/clusq/clusq/internal/web"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/transport"
 )
@@ -89,7 +85,7 @@ func (n *Node) start(ctx context.Context, config Config, seams seams) error {
 	started := make(chan struct{})
 	n.serveGRPC(port, started, p, processor)
 	if httpListener != nil {
-		n.serveHTTP(httpListener, web.Handler(web.Config{Reporter: processor.Reporter, Ready: n.ready.Load, AnyHost: config.Insecure}), config.Log)
+		n.serveHTTP(httpListener, p, processor)
 	}
 	p.join()
 	problems := startup.Apply(ctx, processor, config.Log)
@@ -112,23 +108,6 @@ func (n *Node) serveGRPC(port *transport.Port, started <-chan struct{}, p *parts
 	port.Serve()
 	n.onClose(port.StopServing)
 	n.onClose(p.sessions.Drain)
-}
-
-func (n *Node) serveHTTP(listener net.Listener, handler http.Handler, log *slog.Logger) {
-	server := &http.Server{
-		Handler: handler, ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelDebug),
-		ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute, IdleTimeout: time.Minute, MaxHeaderBytes: 64 << 10,
-	}
-	var serving sync.WaitGroup
-	serving.Go(func() { _ = server.Serve(listener) }) // It retries by itself until the listener closes.
-	n.onClose(func() {
-		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
-		defer cancel()
-		if server.Shutdown(ctx) != nil {
-			_ = server.Close()
-		}
-		serving.Wait()
-	})
 }
 
 func (n *Node) onClose(stop func()) {
