@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"maps"
 	"net"
+	"net/netip"
 	"slices"
 	"sync"
 	"time"
@@ -55,6 +56,8 @@ type Config struct {
 	Log     *slog.Logger
 	// DropPacket, if set, stands for a network that loses packets to an address.
 	DropPacket func(address string) bool
+	// LookUp, if set, stands for DNS.
+	LookUp func(ctx context.Context, host string) ([]netip.Addr, error)
 }
 
 // Gossip is a queue manager's place in the pool of each of its clusters.
@@ -100,7 +103,7 @@ func (g *Gossip) Close() {
 func (g *Gossip) keepPools(ctx context.Context, rosters map[string]Roster) {
 	var leaving sync.WaitGroup
 	for cluster, p := range maps.Clone(g.pools) {
-		if rosters[cluster].Own != p.own {
+		if rosters[cluster].Own != p.own || p.moved.Load() {
 			leaving.Go(func() {
 				p.leave()
 				g.mu.Lock()
@@ -196,7 +199,7 @@ func (g *Gossip) Problems(cluster string) []string {
 	g.mu.RLock()
 	defer g.mu.RUnlock()
 	if p := g.pools[cluster]; p != nil {
-		return trouble.Texts(&p.problem)
+		return trouble.Texts(&p.problem, &p.unresolved)
 	}
 	return nil
 }

@@ -5,10 +5,9 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"net"
-	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/memberlist"
@@ -47,6 +46,11 @@ type pool struct {
 	rejoins map[string]*rejoin     // By QMID.
 	joining sync.WaitGroup
 	slots   chan struct{}
+
+	// moved asks for a new pool: memberlist cannot change the address that it advertises.
+	moved      atomic.Bool
+	unresolved trouble.Note
+	watching   sync.WaitGroup
 }
 
 type rejoin struct {
@@ -68,6 +72,7 @@ func (p *pool) keep(ctx context.Context, roster Roster) {
 			p.problem.Set(p.log, fmt.Sprintf("gossip cannot start at %s: %s; mend --advertise or the CLUSRCVR's CONNAME", p.own, transport.Explain(err)))
 			return
 		}
+		p.watching.Go(p.watchOwnName)
 	}
 	p.rejoinMissing(ctx, roster)
 	p.table.forgetAllBut(roster)
@@ -83,10 +88,12 @@ func (p *pool) keep(ctx context.Context, roster Roster) {
 	}
 }
 
-func (p *pool) create(ctx context.Context) (err error) {
-	if p.network.advertised, err = resolve(ctx, p.own); err != nil {
+func (p *pool) create(ctx context.Context) error {
+	found, err := p.config.resolve(ctx, p.own)
+	if err != nil {
 		return err
 	}
+	p.network.advertised = found[0]
 	c := memberlist.DefaultLANConfig()
 	c.Name, c.Label, c.Transport = p.config.QMID, p.cluster, p.network
 	c.Delegate, c.Events, c.Ping = p.table, p.table, p.table
@@ -98,22 +105,6 @@ func (p *pool) create(ctx context.Context) (err error) {
 	c.DeadNodeReclaimTime = time.Millisecond // A member may return at another address.
 	p.list, err = memberlist.Create(c)
 	return err
-}
-
-// resolve prefers IPv4. memberlist deals in IP addresses, not names.
-func resolve(ctx context.Context, address string) (netip.AddrPort, error) {
-	host, port, err := net.SplitHostPort(address)
-	if err != nil {
-		return netip.AddrPort{}, err
-	}
-	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
-	defer cancel()
-	found, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
-	if err != nil {
-		return netip.AddrPort{}, err
-	}
-	best := found[max(0, slices.IndexFunc(found, func(ip netip.Addr) bool { return ip.Unmap().Is4() }))]
-	return netip.ParseAddrPort(net.JoinHostPort(best.Unmap().String(), port))
 }
 
 func (p *pool) rejoinMissing(ctx context.Context, roster Roster) {
@@ -156,8 +147,8 @@ func (p *pool) reaches(ctx context.Context, addresses []string) bool {
 // join says nothing of a failure, which the member's liveness already shows.
 func (p *pool) join(ctx context.Context, addresses []string) {
 	for _, address := range addresses {
-		if resolved, err := resolve(ctx, address); err == nil {
-			if joined, _ := p.list.Join([]string{resolved.String()}); joined > 0 {
+		if resolved, err := p.config.resolve(ctx, address); err == nil {
+			if joined, _ := p.list.Join([]string{resolved[0].String()}); joined > 0 {
 				return
 			}
 		}
@@ -175,4 +166,5 @@ func (p *pool) leave() {
 	}
 	_ = p.network.Shutdown()
 	p.joining.Wait()
+	p.watching.Wait()
 }

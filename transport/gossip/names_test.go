@@ -1,0 +1,100 @@
+package gossip
+
+import (
+	"context"
+	"log/slog"
+	"net"
+	"net/netip"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/clusq/clusq/internal/check"
+	"github.com/clusq/clusq/transport"
+)
+
+// zone is a DNS with one name, which fails while that has no address.
+type zone struct {
+	mu      sync.Mutex
+	ips     []string
+	answers int
+}
+
+func (z *zone) set(ips ...string) {
+	z.mu.Lock()
+	defer z.mu.Unlock()
+	z.ips, z.answers = ips, 0
+}
+
+func (z *zone) answered() int {
+	z.mu.Lock()
+	defer z.mu.Unlock()
+	return z.answers
+}
+
+func (z *zone) lookUp(_ context.Context, host string) (found []netip.Addr, err error) {
+	if ip, err := netip.ParseAddr(host); err == nil {
+		return []netip.Addr{ip}, nil
+	}
+	z.mu.Lock()
+	defer z.mu.Unlock()
+	if z.answers++; len(z.ips) == 0 {
+		return nil, &net.DNSError{Name: host, Err: "no such host", IsNotFound: true}
+	}
+	for _, ip := range z.ips {
+		found = append(found, netip.MustParseAddr(ip))
+	}
+	return found, nil
+}
+
+// startMember advertises the port under host, and calls the others.
+func startMember(t *testing.T, name, host string, dns *zone, others map[string][]string) (g *Gossip, portNumber string) {
+	port := check.Must(transport.Listen("127.0.0.1:0"))(t)
+	port.Serve()
+	_, portNumber, _ = net.SplitHostPort(port.Address())
+	g = Start(Config{
+		Name: name, QMID: name, Port: port, Log: slog.New(slog.DiscardHandler), OnAlive: func(string) {}, LookUp: dns.lookUp,
+		Profile: Profile{probeInterval: 50 * time.Millisecond, probeTimeout: 25 * time.Millisecond, gossipInterval: 20 * time.Millisecond},
+		Rosters: func() map[string]Roster {
+			return map[string]Roster{"C": {Own: net.JoinHostPort(host, portNumber), Others: others}}
+		},
+	})
+	t.Cleanup(func() {
+		g.Close()
+		port.Close()
+	})
+	return g, portNumber
+}
+
+func TestAMemberFollowsItsNameToANewAddress(t *testing.T) {
+	dns := &zone{ips: []string{"127.0.0.2"}} // It does not listen there.
+	watcher, watcherPort := startMember(t, "W", "127.0.0.1", dns, nil)
+	mover, port := startMember(t, "M", "m.test", dns, map[string][]string{"W": {"127.0.0.1:" + watcherPort}})
+	check.Eventually(t, "its own address", func() string { return mover.Addresses("C")["M"] }, "127.0.0.2:"+port)
+
+	dns.set("127.0.0.1")
+	check.Eventually(t, "its address at the other", func() string { return watcher.Addresses("C")["M"] }, "127.0.0.1:"+port)
+	check.Eventually(t, "the other's address", func() string { return mover.Addresses("C")["W"] }, "127.0.0.1:"+watcherPort)
+}
+
+func TestAMemberStaysPutWhenDNSFailsOrReorders(t *testing.T) {
+	dns := &zone{ips: []string{"127.0.0.1", "127.0.0.2"}}
+	g, port := startMember(t, "M", "m.test", dns, nil)
+	address, problems := func() string { return g.Addresses("C")["M"] }, func() string { return strings.Join(g.Problems("C"), "\n") }
+	check.Eventually(t, "address", address, "127.0.0.1:"+port)
+	_, joined := g.Liveness("M")
+	awaitLookUps := func() {
+		check.Eventually(t, "enough look-ups", func() bool { return dns.answered() > missesBeforeMove+1 }, true)
+	}
+
+	dns.set()
+	awaitLookUps()
+	check.Contains(t, problems(), "m.test:"+port+" no longer resolves", "stays at 127.0.0.1:"+port)
+	dns.set("127.0.0.2", "127.0.0.1")
+	awaitLookUps()
+	_, since := g.Liveness("M")
+	check.Equal(t, "problems", problems(), "")
+	check.Equal(t, "address", address(), "127.0.0.1:"+port)
+	check.Equal(t, "the same pool", since.Equal(joined), true)
+}
