@@ -74,6 +74,8 @@ func TestAWipedFounderUndoesNothing(t *testing.T) {
 	fresh.refuses("RESET CLUSTER(C) ACTION(RECOVER)", "the name R1 is held")
 	r2.run("RESET CLUSTER(C) QMNAME(R1) ACTION(FORCEREMOVE) QUEUES(YES)")
 	s.awaitVoters("R1", "R2")
+	fresh.awaitProblem("has not heard from DOWN since its recovery")
+	down.start().expect("Q", "x")
 	fresh.awaitNoProblem()
 }
 

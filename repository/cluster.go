@@ -13,6 +13,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/clusq/clusq/internal/trouble"
 	"github.com/clusq/clusq/internal/wake"
 	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
@@ -37,6 +38,7 @@ type cluster struct {
 	wantsFull, leaving atomic.Bool
 	// lingering is true while it has been demoted, but serves on because no other could.
 	lingering           atomic.Bool
+	doubt               trouble.Note
 	news                wake.Bell
 	ctx                 context.Context
 	stop                context.CancelFunc
@@ -204,6 +206,7 @@ func (c *cluster) keep() {
 			c.directory.config.Fatal(err)
 			return
 		}
+		c.noteDoubt()
 		if c.hasLeft() && c.directory.drop(c) {
 			c.log.Info("this queue manager has left the cluster")
 			return

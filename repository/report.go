@@ -1,6 +1,7 @@
 package repository
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -37,15 +38,25 @@ func (d *Directory) Queues(matches func(queue string) bool) (records []Record) {
 }
 
 // eachOwner shows this queue manager as it is, not as the cluster last heard.
+// Of an unconfirmed member it shows only the queues that can be opened here.
 func (c *cluster) eachOwner(visit func(Record, *ledger.Owner)) {
 	own := Record{Cluster: c.name, Serving: c.wantsFull.Load() && c.directory.config.Offline}
+	var unconfirmed []Record
 	c.read(func(table *ledger.Table, serving func(*peerv1.Member) bool) {
 		for qmid, owner := range table.Owners() {
-			if qmid == c.directory.config.QMID {
-				own.Serving = own.Serving || c.holdsFull() && serving(owner.Member)
-			} else if ledger.Active(owner.Member) {
-				visit(Record{Cluster: c.name, Member: owner.Member, Serving: serving(owner.Member)}, owner)
+			switch record := (Record{Cluster: c.name, Member: owner.Member, Serving: serving(owner.Member)}); {
+			case qmid == c.directory.config.QMID:
+				own.Serving = own.Serving || c.holdsFull() && record.Serving
+			case owner.Member.GetUnconfirmed():
+				unconfirmed = append(unconfirmed, record)
+			case ledger.Active(owner.Member):
+				visit(record, owner)
 			}
+		}
+	})
+	c.cache.Read(func(table *ledger.Table, _ func(*peerv1.Member) bool) {
+		for _, record := range unconfirmed {
+			visit(record, cmp.Or(table.Owner(record.Member.GetQmid()), &ledger.Owner{}))
 		}
 	})
 	c.owner.Read(func(owner *ledger.Owner) {
@@ -102,8 +113,25 @@ func (c *cluster) status() *clusqv1.ClusterStatus {
 	if c.leaving.Load() {
 		leaving = "it is leaving this cluster, and stays in touch until a full repository has committed that and its waiting messages have gone"
 	}
-	status.Problems = slices.Compact(slices.DeleteFunc(append(status.Problems, c.owner.Refusal(), c.owner.State().Exclusion, leaving), func(text string) bool { return text == "" }))
+	status.Problems = slices.Compact(slices.DeleteFunc(append(status.Problems, c.owner.Refusal(), c.owner.State().Exclusion, c.doubt.Text(), leaving), func(text string) bool { return text == "" }))
 	return status
+}
+
+// noteDoubt reports the members that are known here and have not been heard from since a recovery.
+func (c *cluster) noteDoubt() {
+	var names []string
+	c.read(func(table *ledger.Table, _ func(*peerv1.Member) bool) {
+		for member := range table.Unconfirmed() {
+			if member.GetQmid() != c.directory.config.QMID {
+				names = append(names, member.GetName())
+			}
+		}
+	})
+	if len(names) == 0 || c.excluded() {
+		c.doubt.Clear()
+	} else {
+		c.doubt.Set(c.log, ledger.DoubtProblem(c.name, names))
+	}
 }
 
 func (c *cluster) lingeringNotice() string {

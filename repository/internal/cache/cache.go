@@ -42,6 +42,7 @@ type Cache struct {
 	refreshed   wake.Broadcast
 	detached    trouble.Note
 	unreachable trouble.Note
+	unknown     trouble.Note
 
 	mu      sync.RWMutex
 	records *records
@@ -66,8 +67,8 @@ const (
 )
 
 type lookup struct {
-	name    ledger.Name
-	similar chan string
+	name   ledger.Name
+	answer chan *peerv1.Answer
 }
 
 // Open loads the cache.
@@ -190,7 +191,7 @@ func (c *Cache) Lookup(ctx context.Context, name ledger.Name) (similar string, e
 	}
 	c.mu.Lock()
 	c.lastID++
-	id, l := c.lastID, &lookup{name, make(chan string, 1)}
+	id, l := c.lastID, &lookup{name, make(chan *peerv1.Answer, 1)}
 	if c.lookups[id] = l; c.session != nil {
 		c.session.unasked = append(c.session.unasked, id)
 	}
@@ -198,7 +199,10 @@ func (c *Cache) Lookup(ctx context.Context, name ledger.Name) (similar string, e
 	c.send.Ring()
 	c.retry.Ring()
 	select {
-	case similar = <-l.similar:
+	case answer := <-l.answer:
+		if similar = answer.GetSimilar(); answer.GetWithheld() != "" {
+			err = errors.New(answer.GetWithheld())
+		}
 	case <-ctx.Done():
 		err = c.silence()
 	}
@@ -234,9 +238,9 @@ func (c *Cache) Standing() (*peerv1.Standing, time.Time) {
 	return c.session.standing, c.heard
 }
 
-// Problems says in which direction this member and the full repositories fail to connect.
+// Problems says what keeps the cache from being current.
 func (c *Cache) Problems() []string {
-	problems := trouble.Texts(&c.detached, &c.unreachable)
+	problems := trouble.Texts(&c.detached, &c.unreachable, &c.unknown)
 	c.mu.RLock()
 	defer c.mu.RUnlock()
 	if c.refresh == refreshRepositories {

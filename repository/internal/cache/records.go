@@ -57,17 +57,24 @@ func (r *records) load(store Store) error {
 
 func isGone(member *peerv1.Member) bool { return member.GetName() == "" }
 
-// apply takes in a view, less the queues that are not followed.
+// apply takes in a view, less the queues that are not followed, and an unconfirmed owner's that are not here already.
 func (r *records) apply(view *peerv1.View, followed func(queue string) bool) (touches []ledger.Touch) {
 	member := view.GetMember()
 	if member == nil {
 		return r.bury(view.GetQmid())
 	}
-	for _, loser := range r.Namesakes(member) {
+	namesakes := r.Namesakes(member)
+	if member.GetUnconfirmed() && len(namesakes) > 0 {
+		return nil // The cached one may have taken the name over since.
+	}
+	for _, loser := range namesakes {
 		touches = append(touches, r.bury(loser)...)
 	}
 	change := &peerv1.Change{Member: member, DeletedQueues: view.GetDeletedQueues()}
-	change.Queues = slices.DeleteFunc(view.GetQueues(), func(queue *peerv1.Queue) bool { return !followed(queue.GetName()) })
+	held := r.Owner(member.GetQmid())
+	change.Queues = slices.DeleteFunc(view.GetQueues(), func(queue *peerv1.Queue) bool {
+		return !followed(queue.GetName()) || member.GetUnconfirmed() && (held == nil || held.Queues[queue.GetName()] == nil)
+	})
 	if !view.GetWhole() {
 		change.Base = member.GetVersion()
 	}
@@ -86,6 +93,18 @@ func (r *records) bury(qmid string) []ledger.Touch {
 	}
 	delete(r.serving, qmid)
 	return []ledger.Touch{r.Put(&peerv1.Change{Member: &peerv1.Member{Qmid: qmid, Version: member.GetVersion()}})}
+}
+
+// keepUnconfirmed takes over what old has of the owners that are unconfirmed here,
+// of whom a repository may know less than a cache. It reports whether there were any.
+func (r *records) keepUnconfirmed(old *records) (kept bool) {
+	for _, member := range slices.Collect(r.Unconfirmed()) {
+		if qmid := member.GetQmid(); old.Owner(qmid) != nil {
+			r.Put(old.Whole(qmid))
+			r.serving[qmid], kept = old.serving[qmid], true
+		}
+	}
+	return kept
 }
 
 // replaceWith makes these records equal to fresh.

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/wake"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	"github.com/clusq/clusq/repository/internal/ledger"
@@ -23,6 +24,8 @@ const (
 	lookAroundInterval = time.Second
 	// refreshLookup is the id of the lookup whose answer says that a new cache is complete.
 	refreshLookup = 0
+	// unknownPatience lets owners refill a new repository before those that it lacks are reported.
+	unknownPatience = 3 * time.Second
 )
 
 var errMoving = errors.New("it moves to another full repository")
@@ -36,6 +39,8 @@ type session struct {
 	unsent   map[ledger.Name]bool // Whether to follow or forget.
 	unasked  []uint64
 	lookNow  wake.Bell
+	// unknown has the cached owners on which the repository has no word, and since when.
+	unknown map[string]time.Time
 	// During a refresh, views go to fresh and answers wait.
 	fresh   *records
 	answers []*peerv1.Answer
@@ -80,7 +85,7 @@ func (c *Cache) subscribe(ctx context.Context, source choice) (fed bool, err err
 	if err != nil {
 		return false, err
 	}
-	s := &session{address: source.address, ctx: ctx, stop: stop, unsent: map[ledger.Name]bool{}, lookNow: wake.NewBell()}
+	s := &session{address: source.address, ctx: ctx, stop: stop, unsent: map[ledger.Name]bool{}, lookNow: wake.NewBell(), unknown: map[string]time.Time{}}
 	first := c.begin(s, source.refreshes)
 	defer c.end()
 	helpers.Go(func() { c.sendRequests(s, first, stream) })
@@ -99,6 +104,7 @@ func (c *Cache) subscribe(ctx context.Context, source choice) (fed bool, err err
 		silence.Reset(silenceLimit)
 		c.absorb(s, response)
 		c.report(response.GetStanding(), !fed)
+		c.reportUnknown(s)
 		fed = true
 	}
 }
@@ -129,6 +135,8 @@ func (c *Cache) begin(s *session, refreshes bool) *peerv1.SubscribeRequest {
 			attach.Gone = append(attach.Gone, qmid)
 		} else if ledger.Active(owner.Member) {
 			s.unsent[ledger.ManagerName(owner.Member.GetName())] = true // It may have lost its name meanwhile.
+		} else {
+			attach.Withdrawn = append(attach.Withdrawn, owner.Member)
 		}
 	}
 	return c.fill(s, request)
@@ -200,6 +208,11 @@ func (c *Cache) absorb(s *session, response *peerv1.SubscribeResponse) {
 	}
 	var touches []ledger.Touch
 	for _, view := range response.GetViews() {
+		if view.GetUnknown() {
+			s.unknown[view.GetQmid()] = time.Now()
+			continue
+		}
+		delete(s.unknown, view.GetQmid())
 		touches = append(touches, target.apply(view, func(queue string) bool {
 			_, follows := c.follows[ledger.QueueName(queue)]
 			return follows
@@ -213,17 +226,38 @@ func (c *Cache) absorb(s *session, response *peerv1.SubscribeResponse) {
 			s.stop(errMoving)
 			return
 		}
+		if s.fresh.keepUnconfirmed(c.records) {
+			s.stop(errMoving) // The repository does not know that they are cached.
+		}
 		touches, s.fresh, c.refresh = c.records.replaceWith(s.fresh), nil, noRefresh
 		c.refreshed.Notify()
 	}
 	c.save(touches)
 	for _, answer := range s.answers {
 		if l := c.lookups[answer.GetLookup()]; l != nil {
-			l.similar <- answer.GetSimilar()
+			l.answer <- answer
 			delete(c.lookups, answer.GetLookup())
 		}
 	}
 	s.answers = nil
+}
+
+// reportUnknown names the members that the cache can neither drop nor keep current.
+func (c *Cache) reportUnknown(s *session) {
+	var names []string
+	c.mu.RLock()
+	for qmid, since := range s.unknown {
+		if member := c.records.Member(qmid); s.standing.GetQuorum() && qmid != c.config.QMID && ledger.Active(member) && time.Since(since) > unknownPatience {
+			names = append(names, member.GetName())
+		}
+	}
+	c.mu.RUnlock()
+	if len(names) == 0 {
+		c.unknown.Clear()
+		return
+	}
+	c.unknown.Set(c.config.Log, fmt.Sprintf("the full repositories of cluster %s have no record of %s, which %s still has in its cache and may send to; start each, or run REFRESH CLUSTER(%s) here to forget those that are gone for good",
+		c.config.Cluster, ledger.Roll(names), c.config.Name, name.Quote(c.config.Cluster)))
 }
 
 func (c *Cache) report(standing *peerv1.Standing, first bool) {

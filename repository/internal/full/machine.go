@@ -46,7 +46,7 @@ func (m machine) Committed() *peerv1.Contents {
 func (m machine) Served() *peerv1.Contents {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return m.layers.Served.Contents()
+	return m.layers.Contents()
 }
 
 func (m machine) Claim(qmid string) (serverID string, known bool) {

@@ -70,17 +70,13 @@ func (r *Repository) commitProvisional() {
 			continue
 		}
 		r.mu.Lock()
-		waiting := r.layers.ProvisionalCount() + len(r.layers.Undecided())
+		settled := r.layers.Settled()
 		r.mu.Unlock()
-		if waiting == 0 || r.catchUp(r.ctx) != nil { // A newcomer to the group may only lack the log.
+		if settled || r.catchUp(r.ctx) != nil { // A newcomer to the group may only lack the log.
 			continue
 		}
 		r.mu.Lock()
-		var changes []*peerv1.Change
-		for _, qmid := range r.layers.Provisional() {
-			changes = append(changes, r.layers.Served.Whole(qmid))
-		}
-		decisions := r.layers.Undecided()
+		changes, decisions := r.layers.Unjudged(), r.layers.Undecided()
 		r.mu.Unlock()
 		if len(decisions) > 0 {
 			_, _ = r.Group.Propose(r.ctx, &peerv1.Command{Kind: &peerv1.Command_Absorb{Absorb: &peerv1.Contents{Removals: decisions}}}) // Or next time.
@@ -103,4 +99,16 @@ func (r *Repository) commit(change *peerv1.Change) (decided bool) {
 		r.spread(r.layers.Retract(change.GetMember()))
 	}
 	return err == nil
+}
+
+// learnWithdrawals takes a cache's word for departures that this repository has missed. Such
+// a record is its owner's whole set, and the owner will never send it again. The caller holds the lock.
+func (r *Repository) learnWithdrawals(withdrawn []*peerv1.Member) {
+	for _, member := range withdrawn {
+		change, held := &peerv1.Change{Member: member}, r.layers.Served.Member(member.GetQmid())
+		if ledger.Active(held) && !ledger.Active(member) && ledger.Check(change) == nil {
+			_, touches := r.layers.Offer(change)
+			r.spread(touches)
+		}
+	}
 }

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/reason"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
@@ -15,21 +17,51 @@ import (
 
 const decisionTimeout = 5 * time.Second
 
-// Decide removes the member with the given name or QMID, or readmits one that was removed.
+// Decide removes the member with the given name or QMID, or readmits one that was removed or is unconfirmed.
 func (r *Repository) Decide(ctx context.Context, memberName, qmid string, remove bool) error {
 	ctx, cancel := context.WithTimeout(ctx, decisionTimeout)
 	defer cancel()
 	if r.Group.CatchUp(ctx) != nil {
 		return reason.Errorf(reason.CommandFailed, "nothing was changed: %s", NoQuorum(r.config.Cluster, r.Standing().GetVoters()))
 	}
+	if change := r.unconfirmed(memberName, qmid); change != nil && !remove {
+		return r.vouch(ctx, change)
+	}
 	decision, err := r.draft(memberName, qmid, remove)
 	if err != nil {
 		return err
 	}
 	if _, err := r.Group.Propose(ctx, &peerv1.Command{Kind: &peerv1.Command_Decide{Decide: decision}}); err != nil {
-		return reason.Errorf(reason.CommandFailed, "quorum was lost during the command, which may yet take effect; see clusq status, then run it again")
+		return quorumLost()
 	}
 	r.config.Log.Warn("an administrator decided on a member", "member", decision.GetName(), "qmid", decision.GetQmid(), "removed", remove)
+	return nil
+}
+
+func quorumLost() error {
+	return reason.Errorf(reason.CommandFailed, "quorum was lost during the command, which may yet take effect; see clusq status, then run it again")
+}
+
+// unconfirmed returns the records of the unconfirmed member with the given name or QMID, or nil.
+func (r *Repository) unconfirmed(memberName, qmid string) *peerv1.Change {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for member := range r.layers.Committed.Unconfirmed() {
+		if member.GetName() == memberName || member.GetQmid() == qmid {
+			return r.layers.Committed.Whole(member.GetQmid())
+		}
+	}
+	return nil
+}
+
+// vouch confirms records on an administrator's word, in the place of their owner's.
+func (r *Repository) vouch(ctx context.Context, change *peerv1.Change) error {
+	change.Member = proto.CloneOf(change.GetMember())
+	change.Member.Unconfirmed = false
+	if _, err := r.Group.Propose(ctx, publish(change)); err != nil { // Any other verdict means that later records have come.
+		return quorumLost()
+	}
+	r.config.Log.Warn("an administrator vouched for a member's last known records", "member", change.GetMember().GetName(), "qmid", change.GetMember().GetQmid())
 	return nil
 }
 

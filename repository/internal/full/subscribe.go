@@ -43,6 +43,9 @@ func (r *Repository) Subscribe(first *peerv1.SubscribeRequest, stream peerv1.Rep
 	}
 	helpers.Go(func() { r.readForLookups(ctx, s) })
 	helpers.Go(func() { r.callBack(ctx, s) })
+	if len(first.GetAttach().GetGone()) > 0 {
+		helpers.Go(func() { r.catchUpWith(ctx, s) })
+	}
 	go func() { // It ends with the stream, which the return below ends.
 		for ctx.Err() == nil {
 			request, err := stream.Recv()
@@ -73,10 +76,11 @@ func (r *Repository) attach(attach *peerv1.Attach) *subscriber {
 	hints := attach.GetRepositories()
 	s := &subscriber{
 		qmid: attach.GetQmid(), news: wake.NewBell(), asked: wake.NewBell(), moved: wake.NewBell(), hints: hints[:min(len(hints), maxHints)],
-		follows: map[ledger.Name]struct{}{}, cached: map[string]cachedOwner{}, stale: map[string]*staleness{},
+		follows: map[ledger.Name]struct{}{}, cached: map[string]cachedOwner{}, stale: map[string]*staleness{}, mayBeAhead: len(attach.GetGone()) > 0,
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	r.learnWithdrawals(attach.GetWithdrawn())
 	r.subscribers[s] = struct{}{}
 	for qmid, version := range attach.GetCached() {
 		s.cached[qmid] = cachedOwner{version: version}
@@ -140,6 +144,19 @@ func (r *Repository) catchUp(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, lookupPatience)
 	defer cancel()
 	return r.Group.CatchUp(ctx)
+}
+
+// catchUpWith is needed because quorum is not enough: a follower lags, and goes on believing in a leader that has died.
+func (r *Repository) catchUpWith(ctx context.Context, s *subscriber) {
+	for r.catchUp(ctx) != nil {
+		if !wake.Sleep(ctx, heartbeatInterval) {
+			return
+		}
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	s.mayBeAhead = false
+	s.news.Ring()
 }
 
 // readForLookups asks the leader once for all the lookups that wait.

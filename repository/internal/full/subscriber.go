@@ -1,6 +1,7 @@
 package full
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"time"
@@ -14,7 +15,8 @@ import (
 // lookupLifetime is longer than any subscriber waits.
 const lookupLifetime = 10 * time.Second
 
-const ownerPatience = 2 * time.Second
+// ownerPatience is how long a lookup waits for an owner that runs to send its records. It is longer than an owner's pauses.
+const ownerPatience = 3 * time.Second
 
 // subscriber is what one cache holds and still lacks. It queues marks, not changes,
 // so a slow one costs no more than the records that it follows. The repository's lock guards it.
@@ -30,6 +32,8 @@ type subscriber struct {
 	unread, read []lookup
 	suggested    time.Time
 	unreachable  string
+	// mayBeAhead is true while it may know of a removal that this repository has yet to apply.
+	mayBeAhead bool
 }
 
 type cachedOwner struct {
@@ -40,6 +44,7 @@ type cachedOwner struct {
 type staleness struct {
 	whole   bool
 	dropped bool // It was served, and no longer is.
+	unknown bool // The subscriber has been told that there is no word on it.
 	queues  map[string]struct{}
 }
 
@@ -71,7 +76,11 @@ func (r *Repository) markRepositories(s *subscriber) {
 // spread marks each touch for just the subscribers that it concerns.
 func (r *Repository) spread(touches []ledger.Touch) {
 	for _, touch := range touches {
-		for _, queue := range touch.Queues {
+		queues := touch.Queues
+		if owner := r.layers.Served.Owner(touch.QMID); owner != nil && touch.Before.GetUnconfirmed() {
+			queues = slices.AppendSeq(slices.Clone(queues), maps.Keys(owner.Queues)) // Caches have passed these over.
+		}
+		for _, queue := range queues {
 			for s := range r.followers[ledger.QueueName(queue)] {
 				s.mark(touch.QMID).queues[queue] = struct{}{}
 			}
@@ -117,17 +126,32 @@ func (r *Repository) forget(s *subscriber, name ledger.Name) {
 // respond empties what it can of the subscriber's marks and lookups.
 func (r *Repository) respond(s *subscriber) *peerv1.SubscribeResponse {
 	response := &peerv1.SubscribeResponse{Standing: r.standing()}
-	response.Standing.Unreachable, response.Standing.Committed = s.unreachable, r.layers.Committed.Member(s.qmid).GetVersion()
+	response.Standing.Unreachable = s.unreachable
+	if own := r.layers.Committed.Member(s.qmid); !own.GetUnconfirmed() {
+		response.Standing.Committed = own.GetVersion()
+	}
 	for qmid, stale := range s.stale {
+		if cached := s.cached[qmid]; !cached.gone && r.lost(qmid, cached.version) {
+			s.cached[qmid] = cachedOwner{cached.version, true}
+			response.Views = append(response.Views, &peerv1.View{Qmid: qmid})
+		}
 		if r.behind(s, qmid) {
 			stale.whole = true
 			continue
 		}
-		delete(s.stale, qmid)
-		if view := r.view(s, qmid, stale); view != nil {
+		view := r.view(s, qmid, stale)
+		if view != nil && !(view.GetUnknown() && stale.unknown) {
 			response.Views = append(response.Views, view)
 		}
+		// The mark on an unknown owner stays: a loss may yet be committed, or records that must replace all that is cached.
+		if view.GetUnknown() {
+			stale.whole, stale.unknown = true, true
+		} else {
+			delete(s.stale, qmid)
+		}
 	}
+	// Departures go first, since they free names.
+	slices.SortFunc(response.Views, func(a, b *peerv1.View) int { return cmp.Compare(arrival(a), arrival(b)) })
 	s.read = slices.DeleteFunc(s.read, func(l lookup) bool {
 		if answer := r.answer(s, l); answer != nil {
 			response.Answers = append(response.Answers, answer)
@@ -138,11 +162,26 @@ func (r *Repository) respond(s *subscriber) *peerv1.SubscribeResponse {
 	return response
 }
 
+func arrival(view *peerv1.View) int {
+	if ledger.Active(view.GetMember()) {
+		return 1
+	}
+	return 0
+}
+
+// lost reports whether a cached version has lost a name, and nothing as new is served in its place.
+// Without quorum this repository may have missed that the name was freed, and the same version taken.
+func (r *Repository) lost(qmid string, version *peerv1.Version) bool {
+	return r.status.Quorum && r.layers.Committed.Lost(qmid, version) && ledger.Compare(r.layers.Served.Member(qmid).GetVersion(), version) < 0
+}
+
 // behind reports whether the subscriber knows better than this repository, and so must not be told.
 func (r *Repository) behind(s *subscriber, qmid string) bool {
 	member, cached := r.layers.Served.Member(qmid), s.cached[qmid]
-	mayHaveMissedRemoval := cached.gone && !r.status.Quorum && r.layers.Served.Removal(qmid) == nil
-	return member != nil && (mayHaveMissedRemoval || ledger.Compare(member.GetVersion(), cached.version) < 0)
+	order := ledger.Compare(member.GetVersion(), cached.version)
+	current := r.status.Quorum && !s.mayBeAhead && !member.GetUnconfirmed()
+	readmitted := r.layers.Served.Removal(qmid) != nil && order > 0
+	return member != nil && (order < 0 || cached.gone && !current && !readmitted)
 }
 
 // view returns nil if there is nothing to tell. An owner that this repository has
@@ -151,8 +190,11 @@ func (r *Repository) view(s *subscriber, qmid string, stale *staleness) *peerv1.
 	cached, isCached := s.cached[qmid]
 	owner := r.layers.Served.Owner(qmid)
 	if owner == nil {
-		if !isCached || cached.gone || !stale.dropped && !r.layers.Served.Buried(qmid, cached.version) {
+		if !isCached || cached.gone {
 			return nil
+		}
+		if !stale.dropped && !r.layers.Served.Buried(qmid, cached.version) {
+			return &peerv1.View{Qmid: qmid, Unknown: true}
 		}
 		s.cached[qmid] = cachedOwner{cached.version, true}
 		return &peerv1.View{Qmid: qmid}
@@ -188,11 +230,24 @@ func (s *subscriber) followedOf(owner *ledger.Owner) (queues []string) {
 // answer returns nil while all that could be said of the name would be a step back.
 func (r *Repository) answer(s *subscriber, l lookup) *peerv1.Answer {
 	answer, withheld := &peerv1.Answer{Lookup: l.id}, false
+	var unconfirmed []string
 	for qmid := range r.layers.Served.Holders(l.name) {
-		if s.stale[qmid] == nil {
+		switch member := r.layers.Served.Member(qmid); {
+		case s.cached[qmid].gone:
+		case member.GetUnconfirmed() && (l.name.Kind == peerv1.Name_KIND_QUEUE || s.stale[qmid] != nil):
+			unconfirmed = append(unconfirmed, member.GetName())
+		case s.stale[qmid] == nil:
 			return answer
+		default:
+			withheld = true
 		}
-		withheld = withheld || !s.cached[qmid].gone
+	}
+	if len(unconfirmed) > 0 {
+		if time.Since(l.since) < ownerPatience {
+			return nil
+		}
+		answer.Withheld = ledger.DoubtProblem(r.config.Cluster, unconfirmed)
+		return answer
 	}
 	// With quorum, and given time, the owner would have told it by now. So the owner is down, and the subscriber is right.
 	if withheld && (!r.status.Quorum || time.Since(l.since) < ownerPatience) {

@@ -83,7 +83,7 @@ func (g *Group) step(ctx context.Context, found round, caughtUp uint64) (problem
 	} else if s.leads() {
 		if diverged(ctx, s, found) {
 			g.config.Log.Error("the full repositories have committed different entries, so the raft files of one have gone back in time; the group starts again, and takes in what each of them knows")
-			return "", g.refound()
+			return "", g.refound(false)
 		}
 		problem = g.lead(ctx, s, caughtUp)
 	}

@@ -60,6 +60,9 @@ func (g *Group) dissolve(ctx context.Context, leader meeting) (problem string, e
 	ctx, cancel := context.WithTimeout(ctx, absorbTimeout)
 	defer cancel()
 	winner, legacy := leader.GetCallee(), g.legacy()
+	if winner.GetGroup().GetRecovered() && !g.Status().Quorum {
+		legacy = ledger.Doubt(legacy) // It is one more survivor, and may be as stale as the first.
+	}
 	request := &peerv1.ProposeRequest{Cluster: g.config.Cluster, GroupId: winner.GetGroup().GetId(), Command: absorb(legacy)}
 	if _, err := remote.Call(ctx, g.config.Pool, leader.address, peerv1.RepositoryServiceClient.Propose, request); err != nil {
 		return fmt.Sprintf("this full repository cannot merge with the group of %s yet: %s", winner.GetName(), g.config.Pool.Explain(err)), nil
@@ -80,21 +83,26 @@ func (g *Group) Recover() error {
 		return errors.New("the full repository has stopped")
 	}
 	g.config.Log.Warn("an administrator starts the group of full repositories again, with this one alone")
-	err := g.refound()
+	err := g.refound(true)
 	if err != nil {
 		g.config.Fatal(err)
 	}
 	return err
 }
 
-func (g *Group) refound() error {
+// refound is a recovery if others may be lost, with changes that this one never had.
+func (g *Group) refound(recovery bool) error {
 	g.mu.Lock()
 	generation := max(1, g.seat.GetGroup().GetGeneration())
 	for _, a := range g.book {
 		generation = max(generation, a.peer.GetGroup().GetGeneration())
 	}
 	g.mu.Unlock()
-	return g.takeSeat(&diskv1.Seat{Group: newGroup(generation + 1), Founder: true, Inherited: g.legacy()})
+	seat := &diskv1.Seat{Group: newGroup(generation + 1), Founder: true, Inherited: g.legacy()}
+	if recovery {
+		seat.Group.Recovered, seat.Inherited = true, ledger.Doubt(seat.GetInherited())
+	}
+	return g.takeSeat(seat)
 }
 
 // diverged finds what raft cannot: a voter that was restored with old files, and has committed over entries that others hold.

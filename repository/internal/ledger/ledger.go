@@ -28,11 +28,13 @@ type Ledger struct {
 	*Table
 	cluster  string
 	removals map[string]*peerv1.Removal
+	// losses has only versions above what is held of each owner, and no active owner.
+	losses map[string]*peerv1.Version
 }
 
 // New returns an empty ledger.
 func New(cluster string) *Ledger {
-	return &Ledger{Table: NewTable(), cluster: cluster, removals: map[string]*peerv1.Removal{}}
+	return &Ledger{Table: NewTable(), cluster: cluster, removals: map[string]*peerv1.Removal{}, losses: map[string]*peerv1.Version{}}
 }
 
 // Removal returns the last decision on a QMID, or nil.
@@ -45,7 +47,7 @@ func (l *Ledger) Removals() []*peerv1.Removal {
 
 // Contents returns everything, in an order that depends on nothing else.
 func (l *Ledger) Contents() *peerv1.Contents {
-	contents := &peerv1.Contents{Removals: l.Removals()}
+	contents := &peerv1.Contents{Removals: l.Removals(), Losses: l.allLosses()}
 	for _, qmid := range slices.Sorted(maps.Keys(l.owners)) {
 		contents.Owners = append(contents.Owners, l.Whole(qmid))
 	}
@@ -56,7 +58,7 @@ func (l *Ledger) Contents() *peerv1.Contents {
 func (l *Ledger) Apply(command *peerv1.Command) (*peerv1.Verdict, []Touch) {
 	switch kind := command.GetKind().(type) {
 	case *peerv1.Command_Publish:
-		return l.publish(kind.Publish)
+		return l.judge(kind.Publish)
 	case *peerv1.Command_Decide:
 		return verdict(peerv1.Verdict_KIND_COMMITTED), l.decide(kind.Decide)
 	case *peerv1.Command_Absorb:
@@ -87,7 +89,7 @@ func (l *Ledger) publish(change *peerv1.Change) (*peerv1.Verdict, []Touch) {
 		return &peerv1.Verdict{Kind: peerv1.Verdict_KIND_SUPERSEDED, Held: l.removals[member.GetQmid()].GetFloor()}, nil
 	case held != nil && held.GetRun() != member.GetRun() && held.GetVersion().GetIncarnation() >= member.GetVersion().GetIncarnation():
 		return &peerv1.Verdict{Kind: peerv1.Verdict_KIND_SUPERSEDED, Held: held.GetVersion()}, nil
-	case held != nil && Compare(held.GetVersion(), member.GetVersion()) >= 0:
+	case held != nil && Compare(held.GetVersion(), member.GetVersion()) >= 0 && !confirms(member, held):
 		return verdict(peerv1.Verdict_KIND_COMMITTED), nil
 	case change.GetBase() != nil && (held == nil || Compare(held.GetVersion(), change.GetBase()) < 0):
 		return verdict(peerv1.Verdict_KIND_NEED_WHOLE), nil
@@ -132,13 +134,13 @@ func (l *Ledger) checkClaims(member, held *peerv1.Member) *peerv1.Verdict {
 	return nil
 }
 
-// rivals returns the other owners that claim a name which member claims.
+// rivals returns the other owners that claim a name which member claims, each once.
 func (l *Ledger) rivals(member *peerv1.Member) []string {
 	rivals := l.Namesakes(member)
 	for _, receiver := range member.GetReceivers() {
 		rivals = append(rivals, l.others(member, l.byChannel[receiver.GetChannel()])...)
 	}
-	return rivals
+	return slices.Compact(slices.Sorted(slices.Values(rivals)))
 }
 
 // decide keeps the later decision. Of two that groups made apart, removal wins.
@@ -159,7 +161,7 @@ func (l *Ledger) decide(decision *peerv1.Removal) []Touch {
 }
 
 // absorb leaves out the owners that are older than ours or whose names are taken.
-// Withdrawals go first, since they free names.
+// Withdrawals go first, since they free names. Another group's word confirms nobody: it may have come from the same survivor.
 func (l *Ledger) absorb(contents *peerv1.Contents) (touches []Touch) {
 	for _, decision := range contents.GetRemovals() {
 		touches = append(touches, l.decide(decision)...)
@@ -167,10 +169,16 @@ func (l *Ledger) absorb(contents *peerv1.Contents) (touches []Touch) {
 	for _, active := range []bool{false, true} {
 		for _, change := range contents.GetOwners() {
 			if Active(change.GetMember()) == active {
-				_, touched := l.publish(change)
+				if l.Member(change.GetMember().GetQmid()).GetUnconfirmed() {
+					change = doubted(change)
+				}
+				_, touched := l.judge(change)
 				touches = append(touches, touched...)
 			}
 		}
+	}
+	for _, loss := range contents.GetLosses() {
+		touches = append(touches, l.lose(loss.GetQmid(), loss.GetVersion())...)
 	}
 	return touches
 }

@@ -133,7 +133,7 @@ func TestServedEndsEqualToCommitted(t *testing.T) {
 				l.Retract(change.GetMember())
 			}
 		}
-		if served := l.Served.Contents(); l.ProvisionalCount() > 0 || !proto.Equal(served, leader.Contents()) {
+		if served := l.Contents(); l.ProvisionalCount() > 0 || !proto.Equal(served, leader.Contents()) {
 			t.Fatalf("provisional %v\nserved %v\nleader %v", l.Provisional(), served, leader.Contents())
 		}
 	})

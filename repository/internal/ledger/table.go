@@ -87,11 +87,15 @@ type Table struct {
 	byName       Index[Name, string]   // QMIDs. Withdrawn members are under their names too.
 	byChannel    Index[string, string] // QMIDs, by the names of their receivers.
 	repositories map[string]*peerv1.Member
+	unconfirmed  map[string]*peerv1.Member
 }
 
 // NewTable returns an empty table.
 func NewTable() *Table {
-	return &Table{owners: map[string]*Owner{}, byName: Index[Name, string]{}, byChannel: Index[string, string]{}, repositories: map[string]*peerv1.Member{}}
+	return &Table{
+		owners: map[string]*Owner{}, byName: Index[Name, string]{}, byChannel: Index[string, string]{},
+		repositories: map[string]*peerv1.Member{}, unconfirmed: map[string]*peerv1.Member{},
+	}
 }
 
 // Owner returns an owner's records, which the caller must not change, or nil.
@@ -124,6 +128,9 @@ func (t *Table) Names(kind peerv1.Name_Kind) iter.Seq[string] {
 
 // Repositories returns the members that hold a full repository, in no order.
 func (t *Table) Repositories() iter.Seq[*peerv1.Member] { return maps.Values(t.repositories) }
+
+// Unconfirmed returns the members that have not sent their records since a recovery, in no order.
+func (t *Table) Unconfirmed() iter.Seq[*peerv1.Member] { return maps.Values(t.unconfirmed) }
 
 // Namesakes returns the other active members that have m's name, by QMID.
 func (t *Table) Namesakes(m *peerv1.Member) []string {
@@ -192,6 +199,7 @@ func (t *Table) setMember(qmid string, owner *Owner, member *peerv1.Member) {
 		t.byChannel.Remove(receiver.GetChannel(), qmid)
 	}
 	delete(t.repositories, qmid)
+	delete(t.unconfirmed, qmid)
 
 	owner.Member = member
 	if member.GetName() != "" {
@@ -202,6 +210,9 @@ func (t *Table) setMember(qmid string, owner *Owner, member *peerv1.Member) {
 	}
 	if member.GetServerId() != "" {
 		t.repositories[qmid] = member
+	}
+	if member.GetUnconfirmed() {
+		t.unconfirmed[qmid] = member
 	}
 }
 

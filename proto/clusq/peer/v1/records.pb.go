@@ -90,7 +90,10 @@ type Member struct {
 	// Its raft server id, if it holds a full repository.
 	ServerId string `protobuf:"bytes,7,opt,name=server_id,json=serverId,proto3" json:"server_id,omitempty"`
 	// Where to reach it, as host:port.
-	Addresses     []string `protobuf:"bytes,8,rep,name=addresses,proto3" json:"addresses,omitempty"`
+	Addresses []string `protobuf:"bytes,8,rep,name=addresses,proto3" json:"addresses,omitempty"`
+	// Set by a recovery, never by the owner: a later version may have been lost with the
+	// old group. Until the owner sends again, no cache takes a queue of it that it lacks.
+	Unconfirmed   bool `protobuf:"varint,9,opt,name=unconfirmed,proto3" json:"unconfirmed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -179,6 +182,13 @@ func (x *Member) GetAddresses() []string {
 		return x.Addresses
 	}
 	return nil
+}
+
+func (x *Member) GetUnconfirmed() bool {
+	if x != nil {
+		return x.Unconfirmed
+	}
+	return false
 }
 
 // Receiver is an advertised CLUSRCVR channel.
@@ -456,18 +466,73 @@ func (x *Removal) GetFloor() *Version {
 	return nil
 }
 
+// Loss says that an owner's records, up to a version, lost a name to another owner.
+// It bars nothing: it is kept for the caches that took those records in before.
+type Loss struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Qmid          string                 `protobuf:"bytes,1,opt,name=qmid,proto3" json:"qmid,omitempty"`
+	Version       *Version               `protobuf:"bytes,2,opt,name=version,proto3" json:"version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Loss) Reset() {
+	*x = Loss{}
+	mi := &file_clusq_peer_v1_records_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Loss) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Loss) ProtoMessage() {}
+
+func (x *Loss) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_peer_v1_records_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Loss.ProtoReflect.Descriptor instead.
+func (*Loss) Descriptor() ([]byte, []int) {
+	return file_clusq_peer_v1_records_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Loss) GetQmid() string {
+	if x != nil {
+		return x.Qmid
+	}
+	return ""
+}
+
+func (x *Loss) GetVersion() *Version {
+	if x != nil {
+		return x.Version
+	}
+	return nil
+}
+
 // Contents is everything that a raft group has committed.
 type Contents struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Owners        []*Change              `protobuf:"bytes,1,rep,name=owners,proto3" json:"owners,omitempty"`
 	Removals      []*Removal             `protobuf:"bytes,2,rep,name=removals,proto3" json:"removals,omitempty"`
+	Losses        []*Loss                `protobuf:"bytes,3,rep,name=losses,proto3" json:"losses,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Contents) Reset() {
 	*x = Contents{}
-	mi := &file_clusq_peer_v1_records_proto_msgTypes[6]
+	mi := &file_clusq_peer_v1_records_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -479,7 +544,7 @@ func (x *Contents) String() string {
 func (*Contents) ProtoMessage() {}
 
 func (x *Contents) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_peer_v1_records_proto_msgTypes[6]
+	mi := &file_clusq_peer_v1_records_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -492,7 +557,7 @@ func (x *Contents) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Contents.ProtoReflect.Descriptor instead.
 func (*Contents) Descriptor() ([]byte, []int) {
-	return file_clusq_peer_v1_records_proto_rawDescGZIP(), []int{6}
+	return file_clusq_peer_v1_records_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Contents) GetOwners() []*Change {
@@ -505,6 +570,13 @@ func (x *Contents) GetOwners() []*Change {
 func (x *Contents) GetRemovals() []*Removal {
 	if x != nil {
 		return x.Removals
+	}
+	return nil
+}
+
+func (x *Contents) GetLosses() []*Loss {
+	if x != nil {
+		return x.Losses
 	}
 	return nil
 }
@@ -524,7 +596,7 @@ type Command struct {
 
 func (x *Command) Reset() {
 	*x = Command{}
-	mi := &file_clusq_peer_v1_records_proto_msgTypes[7]
+	mi := &file_clusq_peer_v1_records_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -536,7 +608,7 @@ func (x *Command) String() string {
 func (*Command) ProtoMessage() {}
 
 func (x *Command) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_peer_v1_records_proto_msgTypes[7]
+	mi := &file_clusq_peer_v1_records_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -549,7 +621,7 @@ func (x *Command) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Command.ProtoReflect.Descriptor instead.
 func (*Command) Descriptor() ([]byte, []int) {
-	return file_clusq_peer_v1_records_proto_rawDescGZIP(), []int{7}
+	return file_clusq_peer_v1_records_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Command) GetKind() isCommand_Kind {
@@ -616,13 +688,15 @@ type Group struct {
 	Id               string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	Generation       uint64                 `protobuf:"varint,2,opt,name=generation,proto3" json:"generation,omitempty"`
 	FoundedUnixNanos int64                  `protobuf:"varint,3,opt,name=founded_unix_nanos,json=foundedUnixNanos,proto3" json:"founded_unix_nanos,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// An administrator started it from a survivor, after a majority was lost.
+	Recovered     bool `protobuf:"varint,4,opt,name=recovered,proto3" json:"recovered,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Group) Reset() {
 	*x = Group{}
-	mi := &file_clusq_peer_v1_records_proto_msgTypes[8]
+	mi := &file_clusq_peer_v1_records_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -634,7 +708,7 @@ func (x *Group) String() string {
 func (*Group) ProtoMessage() {}
 
 func (x *Group) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_peer_v1_records_proto_msgTypes[8]
+	mi := &file_clusq_peer_v1_records_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -647,7 +721,7 @@ func (x *Group) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Group.ProtoReflect.Descriptor instead.
 func (*Group) Descriptor() ([]byte, []int) {
-	return file_clusq_peer_v1_records_proto_rawDescGZIP(), []int{8}
+	return file_clusq_peer_v1_records_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Group) GetId() string {
@@ -671,6 +745,13 @@ func (x *Group) GetFoundedUnixNanos() int64 {
 	return 0
 }
 
+func (x *Group) GetRecovered() bool {
+	if x != nil {
+		return x.Recovered
+	}
+	return false
+}
+
 var File_clusq_peer_v1_records_proto protoreflect.FileDescriptor
 
 const file_clusq_peer_v1_records_proto_rawDesc = "" +
@@ -678,7 +759,7 @@ const file_clusq_peer_v1_records_proto_rawDesc = "" +
 	"\x1bclusq/peer/v1/records.proto\x12\rclusq.peer.v1\x1a\x14clusq/v1/admin.proto\"E\n" +
 	"\aVersion\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x04R\vincarnation\x12\x18\n" +
-	"\acounter\x18\x02 \x01(\x04R\acounter\"\x84\x02\n" +
+	"\acounter\x18\x02 \x01(\x04R\acounter\"\xa6\x02\n" +
 	"\x06Member\x12\x12\n" +
 	"\x04qmid\x18\x01 \x01(\tR\x04qmid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x120\n" +
@@ -687,7 +768,8 @@ const file_clusq_peer_v1_records_proto_rawDesc = "" +
 	"\treceivers\x18\x05 \x03(\v2\x17.clusq.peer.v1.ReceiverR\treceivers\x12\x1c\n" +
 	"\tsuspended\x18\x06 \x01(\bR\tsuspended\x12\x1b\n" +
 	"\tserver_id\x18\a \x01(\tR\bserverId\x12\x1c\n" +
-	"\taddresses\x18\b \x03(\tR\taddresses\"w\n" +
+	"\taddresses\x18\b \x03(\tR\taddresses\x12 \n" +
+	"\vunconfirmed\x18\t \x01(\bR\vunconfirmed\"w\n" +
 	"\bReceiver\x12\x18\n" +
 	"\achannel\x18\x01 \x01(\tR\achannel\x12\x1c\n" +
 	"\taddresses\x18\x02 \x03(\tR\taddresses\x123\n" +
@@ -710,21 +792,26 @@ const file_clusq_peer_v1_records_proto_rawDesc = "" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x18\n" +
 	"\aversion\x18\x03 \x01(\x04R\aversion\x12\x18\n" +
 	"\aremoved\x18\x04 \x01(\bR\aremoved\x12,\n" +
-	"\x05floor\x18\x05 \x01(\v2\x16.clusq.peer.v1.VersionR\x05floor\"m\n" +
+	"\x05floor\x18\x05 \x01(\v2\x16.clusq.peer.v1.VersionR\x05floor\"L\n" +
+	"\x04Loss\x12\x12\n" +
+	"\x04qmid\x18\x01 \x01(\tR\x04qmid\x120\n" +
+	"\aversion\x18\x02 \x01(\v2\x16.clusq.peer.v1.VersionR\aversion\"\x9a\x01\n" +
 	"\bContents\x12-\n" +
 	"\x06owners\x18\x01 \x03(\v2\x15.clusq.peer.v1.ChangeR\x06owners\x122\n" +
-	"\bremovals\x18\x02 \x03(\v2\x16.clusq.peer.v1.RemovalR\bremovals\"\xa9\x01\n" +
+	"\bremovals\x18\x02 \x03(\v2\x16.clusq.peer.v1.RemovalR\bremovals\x12+\n" +
+	"\x06losses\x18\x03 \x03(\v2\x13.clusq.peer.v1.LossR\x06losses\"\xa9\x01\n" +
 	"\aCommand\x121\n" +
 	"\apublish\x18\x01 \x01(\v2\x15.clusq.peer.v1.ChangeH\x00R\apublish\x121\n" +
 	"\x06absorb\x18\x02 \x01(\v2\x17.clusq.peer.v1.ContentsH\x00R\x06absorb\x120\n" +
 	"\x06decide\x18\x03 \x01(\v2\x16.clusq.peer.v1.RemovalH\x00R\x06decideB\x06\n" +
-	"\x04kind\"e\n" +
+	"\x04kind\"\x83\x01\n" +
 	"\x05Group\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1e\n" +
 	"\n" +
 	"generation\x18\x02 \x01(\x04R\n" +
 	"generation\x12,\n" +
-	"\x12founded_unix_nanos\x18\x03 \x01(\x03R\x10foundedUnixNanosB3Z1github.com/clusq/clusq/proto/clusq/peer/v1;peerv1b\x06proto3"
+	"\x12founded_unix_nanos\x18\x03 \x01(\x03R\x10foundedUnixNanos\x12\x1c\n" +
+	"\trecovered\x18\x04 \x01(\bR\trecoveredB3Z1github.com/clusq/clusq/proto/clusq/peer/v1;peerv1b\x06proto3"
 
 var (
 	file_clusq_peer_v1_records_proto_rawDescOnce sync.Once
@@ -738,7 +825,7 @@ func file_clusq_peer_v1_records_proto_rawDescGZIP() []byte {
 	return file_clusq_peer_v1_records_proto_rawDescData
 }
 
-var file_clusq_peer_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_clusq_peer_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_clusq_peer_v1_records_proto_goTypes = []any{
 	(*Version)(nil),      // 0: clusq.peer.v1.Version
 	(*Member)(nil),       // 1: clusq.peer.v1.Member
@@ -746,30 +833,33 @@ var file_clusq_peer_v1_records_proto_goTypes = []any{
 	(*Queue)(nil),        // 3: clusq.peer.v1.Queue
 	(*Change)(nil),       // 4: clusq.peer.v1.Change
 	(*Removal)(nil),      // 5: clusq.peer.v1.Removal
-	(*Contents)(nil),     // 6: clusq.peer.v1.Contents
-	(*Command)(nil),      // 7: clusq.peer.v1.Command
-	(*Group)(nil),        // 8: clusq.peer.v1.Group
-	(*v1.Attribute)(nil), // 9: clusq.v1.Attribute
+	(*Loss)(nil),         // 6: clusq.peer.v1.Loss
+	(*Contents)(nil),     // 7: clusq.peer.v1.Contents
+	(*Command)(nil),      // 8: clusq.peer.v1.Command
+	(*Group)(nil),        // 9: clusq.peer.v1.Group
+	(*v1.Attribute)(nil), // 10: clusq.v1.Attribute
 }
 var file_clusq_peer_v1_records_proto_depIdxs = []int32{
 	0,  // 0: clusq.peer.v1.Member.version:type_name -> clusq.peer.v1.Version
 	2,  // 1: clusq.peer.v1.Member.receivers:type_name -> clusq.peer.v1.Receiver
-	9,  // 2: clusq.peer.v1.Receiver.attributes:type_name -> clusq.v1.Attribute
-	9,  // 3: clusq.peer.v1.Queue.attributes:type_name -> clusq.v1.Attribute
+	10, // 2: clusq.peer.v1.Receiver.attributes:type_name -> clusq.v1.Attribute
+	10, // 3: clusq.peer.v1.Queue.attributes:type_name -> clusq.v1.Attribute
 	1,  // 4: clusq.peer.v1.Change.member:type_name -> clusq.peer.v1.Member
 	0,  // 5: clusq.peer.v1.Change.base:type_name -> clusq.peer.v1.Version
 	3,  // 6: clusq.peer.v1.Change.queues:type_name -> clusq.peer.v1.Queue
 	0,  // 7: clusq.peer.v1.Removal.floor:type_name -> clusq.peer.v1.Version
-	4,  // 8: clusq.peer.v1.Contents.owners:type_name -> clusq.peer.v1.Change
-	5,  // 9: clusq.peer.v1.Contents.removals:type_name -> clusq.peer.v1.Removal
-	4,  // 10: clusq.peer.v1.Command.publish:type_name -> clusq.peer.v1.Change
-	6,  // 11: clusq.peer.v1.Command.absorb:type_name -> clusq.peer.v1.Contents
-	5,  // 12: clusq.peer.v1.Command.decide:type_name -> clusq.peer.v1.Removal
-	13, // [13:13] is the sub-list for method output_type
-	13, // [13:13] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	0,  // 8: clusq.peer.v1.Loss.version:type_name -> clusq.peer.v1.Version
+	4,  // 9: clusq.peer.v1.Contents.owners:type_name -> clusq.peer.v1.Change
+	5,  // 10: clusq.peer.v1.Contents.removals:type_name -> clusq.peer.v1.Removal
+	6,  // 11: clusq.peer.v1.Contents.losses:type_name -> clusq.peer.v1.Loss
+	4,  // 12: clusq.peer.v1.Command.publish:type_name -> clusq.peer.v1.Change
+	7,  // 13: clusq.peer.v1.Command.absorb:type_name -> clusq.peer.v1.Contents
+	5,  // 14: clusq.peer.v1.Command.decide:type_name -> clusq.peer.v1.Removal
+	15, // [15:15] is the sub-list for method output_type
+	15, // [15:15] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_clusq_peer_v1_records_proto_init() }
@@ -777,7 +867,7 @@ func file_clusq_peer_v1_records_proto_init() {
 	if File_clusq_peer_v1_records_proto != nil {
 		return
 	}
-	file_clusq_peer_v1_records_proto_msgTypes[7].OneofWrappers = []any{
+	file_clusq_peer_v1_records_proto_msgTypes[8].OneofWrappers = []any{
 		(*Command_Publish)(nil),
 		(*Command_Absorb)(nil),
 		(*Command_Decide)(nil),
@@ -788,7 +878,7 @@ func file_clusq_peer_v1_records_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_clusq_peer_v1_records_proto_rawDesc), len(file_clusq_peer_v1_records_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   9,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

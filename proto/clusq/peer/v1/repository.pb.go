@@ -598,7 +598,9 @@ type Attach struct {
 	// Addresses of other full repositories, which may have been founded apart.
 	Repositories []string `protobuf:"bytes,5,rep,name=repositories,proto3" json:"repositories,omitempty"`
 	// Those of the cached owners that it was told are gone.
-	Gone          []string `protobuf:"bytes,6,rep,name=gone,proto3" json:"gone,omitempty"`
+	Gone []string `protobuf:"bytes,6,rep,name=gone,proto3" json:"gone,omitempty"`
+	// The last records of the cached owners that have withdrawn, which the repository may have missed.
+	Withdrawn     []*Member `protobuf:"bytes,7,rep,name=withdrawn,proto3" json:"withdrawn,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -671,6 +673,13 @@ func (x *Attach) GetRepositories() []string {
 func (x *Attach) GetGone() []string {
 	if x != nil {
 		return x.Gone
+	}
+	return nil
+}
+
+func (x *Attach) GetWithdrawn() []*Member {
+	if x != nil {
+		return x.Withdrawn
 	}
 	return nil
 }
@@ -845,7 +854,9 @@ type Answer struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Lookup uint64                 `protobuf:"varint,1,opt,name=lookup,proto3" json:"lookup,omitempty"`
 	// If the name is unknown, a known one that is like it.
-	Similar       string `protobuf:"bytes,2,opt,name=similar,proto3" json:"similar,omitempty"`
+	Similar string `protobuf:"bytes,2,opt,name=similar,proto3" json:"similar,omitempty"`
+	// If all that the repository has of the name is unconfirmed, the cause and the cure.
+	Withheld      string `protobuf:"bytes,3,opt,name=withheld,proto3" json:"withheld,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -894,6 +905,13 @@ func (x *Answer) GetSimilar() string {
 	return ""
 }
 
+func (x *Answer) GetWithheld() string {
+	if x != nil {
+		return x.Withheld
+	}
+	return ""
+}
+
 // View is one owner's set, cut down to the names that the subscriber follows.
 type View struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -905,7 +923,9 @@ type View struct {
 	Queues        []*Queue `protobuf:"bytes,4,rep,name=queues,proto3" json:"queues,omitempty"`
 	DeletedQueues []string `protobuf:"bytes,5,rep,name=deleted_queues,json=deletedQueues,proto3" json:"deleted_queues,omitempty"`
 	// It serves as a full repository: it votes, or there is no quorum to let it.
-	Serving       bool `protobuf:"varint,6,opt,name=serving,proto3" json:"serving,omitempty"`
+	Serving bool `protobuf:"varint,6,opt,name=serving,proto3" json:"serving,omitempty"`
+	// The repository has no word on this cached owner, and may be the one that has forgotten. Nothing else is set.
+	Unknown       bool `protobuf:"varint,7,opt,name=unknown,proto3" json:"unknown,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -982,6 +1002,13 @@ func (x *View) GetServing() bool {
 	return false
 }
 
+func (x *View) GetUnknown() bool {
+	if x != nil {
+		return x.Unknown
+	}
+	return false
+}
+
 // Standing is a full repository's report on itself and on the subscriber.
 type Standing struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -994,7 +1021,7 @@ type Standing struct {
 	ProvisionalRecords uint32   `protobuf:"varint,6,opt,name=provisional_records,json=provisionalRecords,proto3" json:"provisional_records,omitempty"`
 	// Why the repository cannot reach the subscriber at its advertised address.
 	Unreachable string `protobuf:"bytes,7,opt,name=unreachable,proto3" json:"unreachable,omitempty"`
-	// The committed version of the subscriber's own records; absent if there is none.
+	// The committed version of the subscriber's own records; absent if there is none, or it is unconfirmed.
 	Committed     *Version `protobuf:"bytes,8,opt,name=committed,proto3" json:"committed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1572,14 +1599,15 @@ const file_clusq_peer_v1_repository_proto_rawDesc = "" +
 	"\x06attach\x18\x01 \x01(\v2\x15.clusq.peer.v1.AttachR\x06attach\x12+\n" +
 	"\x06follow\x18\x02 \x03(\v2\x13.clusq.peer.v1.NameR\x06follow\x12+\n" +
 	"\x06forget\x18\x03 \x03(\v2\x13.clusq.peer.v1.NameR\x06forget\x12/\n" +
-	"\alookups\x18\x04 \x03(\v2\x15.clusq.peer.v1.LookupR\alookups\"\x98\x02\n" +
+	"\alookups\x18\x04 \x03(\v2\x15.clusq.peer.v1.LookupR\alookups\"\xcd\x02\n" +
 	"\x06Attach\x12\x18\n" +
 	"\acluster\x18\x01 \x01(\tR\acluster\x12\x1a\n" +
 	"\bprotocol\x18\x02 \x01(\rR\bprotocol\x12\x12\n" +
 	"\x04qmid\x18\x03 \x01(\tR\x04qmid\x129\n" +
 	"\x06cached\x18\x04 \x03(\v2!.clusq.peer.v1.Attach.CachedEntryR\x06cached\x12\"\n" +
 	"\frepositories\x18\x05 \x03(\tR\frepositories\x12\x12\n" +
-	"\x04gone\x18\x06 \x03(\tR\x04gone\x1aQ\n" +
+	"\x04gone\x18\x06 \x03(\tR\x04gone\x123\n" +
+	"\twithdrawn\x18\a \x03(\v2\x15.clusq.peer.v1.MemberR\twithdrawn\x1aQ\n" +
 	"\vCachedEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
 	"\x05value\x18\x02 \x01(\v2\x16.clusq.peer.v1.VersionR\x05value:\x028\x01\"\x8e\x01\n" +
@@ -1597,17 +1625,19 @@ const file_clusq_peer_v1_repository_proto_rawDesc = "" +
 	"\x11SubscribeResponse\x12)\n" +
 	"\x05views\x18\x01 \x03(\v2\x13.clusq.peer.v1.ViewR\x05views\x12/\n" +
 	"\aanswers\x18\x02 \x03(\v2\x15.clusq.peer.v1.AnswerR\aanswers\x123\n" +
-	"\bstanding\x18\x03 \x01(\v2\x17.clusq.peer.v1.StandingR\bstanding\":\n" +
+	"\bstanding\x18\x03 \x01(\v2\x17.clusq.peer.v1.StandingR\bstanding\"V\n" +
 	"\x06Answer\x12\x16\n" +
 	"\x06lookup\x18\x01 \x01(\x04R\x06lookup\x12\x18\n" +
-	"\asimilar\x18\x02 \x01(\tR\asimilar\"\xce\x01\n" +
+	"\asimilar\x18\x02 \x01(\tR\asimilar\x12\x1a\n" +
+	"\bwithheld\x18\x03 \x01(\tR\bwithheld\"\xe8\x01\n" +
 	"\x04View\x12\x12\n" +
 	"\x04qmid\x18\x01 \x01(\tR\x04qmid\x12-\n" +
 	"\x06member\x18\x02 \x01(\v2\x15.clusq.peer.v1.MemberR\x06member\x12\x14\n" +
 	"\x05whole\x18\x03 \x01(\bR\x05whole\x12,\n" +
 	"\x06queues\x18\x04 \x03(\v2\x14.clusq.peer.v1.QueueR\x06queues\x12%\n" +
 	"\x0edeleted_queues\x18\x05 \x03(\tR\rdeletedQueues\x12\x18\n" +
-	"\aserving\x18\x06 \x01(\bR\aserving\"\x97\x02\n" +
+	"\aserving\x18\x06 \x01(\bR\aserving\x12\x18\n" +
+	"\aunknown\x18\a \x01(\bR\aunknown\"\x97\x02\n" +
 	"\bStanding\x12\x1a\n" +
 	"\bprotocol\x18\x01 \x01(\rR\bprotocol\x12\x1e\n" +
 	"\n" +
@@ -1715,38 +1745,39 @@ var file_clusq_peer_v1_repository_proto_depIdxs = []int32{
 	10, // 7: clusq.peer.v1.SubscribeRequest.forget:type_name -> clusq.peer.v1.Name
 	11, // 8: clusq.peer.v1.SubscribeRequest.lookups:type_name -> clusq.peer.v1.Lookup
 	23, // 9: clusq.peer.v1.Attach.cached:type_name -> clusq.peer.v1.Attach.CachedEntry
-	1,  // 10: clusq.peer.v1.Name.kind:type_name -> clusq.peer.v1.Name.Kind
-	10, // 11: clusq.peer.v1.Lookup.name:type_name -> clusq.peer.v1.Name
-	14, // 12: clusq.peer.v1.SubscribeResponse.views:type_name -> clusq.peer.v1.View
-	13, // 13: clusq.peer.v1.SubscribeResponse.answers:type_name -> clusq.peer.v1.Answer
-	15, // 14: clusq.peer.v1.SubscribeResponse.standing:type_name -> clusq.peer.v1.Standing
-	26, // 15: clusq.peer.v1.View.member:type_name -> clusq.peer.v1.Member
-	27, // 16: clusq.peer.v1.View.queues:type_name -> clusq.peer.v1.Queue
-	25, // 17: clusq.peer.v1.Standing.committed:type_name -> clusq.peer.v1.Version
-	28, // 18: clusq.peer.v1.Peer.group:type_name -> clusq.peer.v1.Group
-	16, // 19: clusq.peer.v1.MeetRequest.caller:type_name -> clusq.peer.v1.Peer
-	16, // 20: clusq.peer.v1.MeetResponse.callee:type_name -> clusq.peer.v1.Peer
-	29, // 21: clusq.peer.v1.MeetResponse.contents:type_name -> clusq.peer.v1.Contents
-	30, // 22: clusq.peer.v1.ProposeRequest.command:type_name -> clusq.peer.v1.Command
-	7,  // 23: clusq.peer.v1.ProposeResponse.verdict:type_name -> clusq.peer.v1.Verdict
-	25, // 24: clusq.peer.v1.Attach.CachedEntry.value:type_name -> clusq.peer.v1.Version
-	2,  // 25: clusq.peer.v1.RepositoryService.Identify:input_type -> clusq.peer.v1.IdentifyRequest
-	5,  // 26: clusq.peer.v1.RepositoryService.Publish:input_type -> clusq.peer.v1.PublishRequest
-	8,  // 27: clusq.peer.v1.RepositoryService.Subscribe:input_type -> clusq.peer.v1.SubscribeRequest
-	17, // 28: clusq.peer.v1.RepositoryService.Meet:input_type -> clusq.peer.v1.MeetRequest
-	19, // 29: clusq.peer.v1.RepositoryService.Propose:input_type -> clusq.peer.v1.ProposeRequest
-	21, // 30: clusq.peer.v1.RepositoryService.ReadIndex:input_type -> clusq.peer.v1.ReadIndexRequest
-	3,  // 31: clusq.peer.v1.RepositoryService.Identify:output_type -> clusq.peer.v1.IdentifyResponse
-	6,  // 32: clusq.peer.v1.RepositoryService.Publish:output_type -> clusq.peer.v1.PublishResponse
-	12, // 33: clusq.peer.v1.RepositoryService.Subscribe:output_type -> clusq.peer.v1.SubscribeResponse
-	18, // 34: clusq.peer.v1.RepositoryService.Meet:output_type -> clusq.peer.v1.MeetResponse
-	20, // 35: clusq.peer.v1.RepositoryService.Propose:output_type -> clusq.peer.v1.ProposeResponse
-	22, // 36: clusq.peer.v1.RepositoryService.ReadIndex:output_type -> clusq.peer.v1.ReadIndexResponse
-	31, // [31:37] is the sub-list for method output_type
-	25, // [25:31] is the sub-list for method input_type
-	25, // [25:25] is the sub-list for extension type_name
-	25, // [25:25] is the sub-list for extension extendee
-	0,  // [0:25] is the sub-list for field type_name
+	26, // 10: clusq.peer.v1.Attach.withdrawn:type_name -> clusq.peer.v1.Member
+	1,  // 11: clusq.peer.v1.Name.kind:type_name -> clusq.peer.v1.Name.Kind
+	10, // 12: clusq.peer.v1.Lookup.name:type_name -> clusq.peer.v1.Name
+	14, // 13: clusq.peer.v1.SubscribeResponse.views:type_name -> clusq.peer.v1.View
+	13, // 14: clusq.peer.v1.SubscribeResponse.answers:type_name -> clusq.peer.v1.Answer
+	15, // 15: clusq.peer.v1.SubscribeResponse.standing:type_name -> clusq.peer.v1.Standing
+	26, // 16: clusq.peer.v1.View.member:type_name -> clusq.peer.v1.Member
+	27, // 17: clusq.peer.v1.View.queues:type_name -> clusq.peer.v1.Queue
+	25, // 18: clusq.peer.v1.Standing.committed:type_name -> clusq.peer.v1.Version
+	28, // 19: clusq.peer.v1.Peer.group:type_name -> clusq.peer.v1.Group
+	16, // 20: clusq.peer.v1.MeetRequest.caller:type_name -> clusq.peer.v1.Peer
+	16, // 21: clusq.peer.v1.MeetResponse.callee:type_name -> clusq.peer.v1.Peer
+	29, // 22: clusq.peer.v1.MeetResponse.contents:type_name -> clusq.peer.v1.Contents
+	30, // 23: clusq.peer.v1.ProposeRequest.command:type_name -> clusq.peer.v1.Command
+	7,  // 24: clusq.peer.v1.ProposeResponse.verdict:type_name -> clusq.peer.v1.Verdict
+	25, // 25: clusq.peer.v1.Attach.CachedEntry.value:type_name -> clusq.peer.v1.Version
+	2,  // 26: clusq.peer.v1.RepositoryService.Identify:input_type -> clusq.peer.v1.IdentifyRequest
+	5,  // 27: clusq.peer.v1.RepositoryService.Publish:input_type -> clusq.peer.v1.PublishRequest
+	8,  // 28: clusq.peer.v1.RepositoryService.Subscribe:input_type -> clusq.peer.v1.SubscribeRequest
+	17, // 29: clusq.peer.v1.RepositoryService.Meet:input_type -> clusq.peer.v1.MeetRequest
+	19, // 30: clusq.peer.v1.RepositoryService.Propose:input_type -> clusq.peer.v1.ProposeRequest
+	21, // 31: clusq.peer.v1.RepositoryService.ReadIndex:input_type -> clusq.peer.v1.ReadIndexRequest
+	3,  // 32: clusq.peer.v1.RepositoryService.Identify:output_type -> clusq.peer.v1.IdentifyResponse
+	6,  // 33: clusq.peer.v1.RepositoryService.Publish:output_type -> clusq.peer.v1.PublishResponse
+	12, // 34: clusq.peer.v1.RepositoryService.Subscribe:output_type -> clusq.peer.v1.SubscribeResponse
+	18, // 35: clusq.peer.v1.RepositoryService.Meet:output_type -> clusq.peer.v1.MeetResponse
+	20, // 36: clusq.peer.v1.RepositoryService.Propose:output_type -> clusq.peer.v1.ProposeResponse
+	22, // 37: clusq.peer.v1.RepositoryService.ReadIndex:output_type -> clusq.peer.v1.ReadIndexResponse
+	32, // [32:38] is the sub-list for method output_type
+	26, // [26:32] is the sub-list for method input_type
+	26, // [26:26] is the sub-list for extension type_name
+	26, // [26:26] is the sub-list for extension extendee
+	0,  // [0:26] is the sub-list for field type_name
 }
 
 func init() { file_clusq_peer_v1_repository_proto_init() }
