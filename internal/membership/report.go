@@ -18,7 +18,7 @@ func (m *Membership) Rosters() map[string]gossip.Roster {
 		switch member := record.Member; {
 		case !admitted || len(member.GetAddresses()) == 0:
 		case member.GetQmid() == m.config.QMID:
-			roster.Own = member.GetAddresses()[0]
+			roster.Own, roster.Alternatives = member.GetAddresses()[0], member.GetAddresses()[1:]
 			rosters[record.Cluster] = roster
 		default:
 			roster.Others[member.GetQmid()] = member.GetAddresses()

@@ -37,11 +37,14 @@ const reviewInterval = time.Second
 
 // Roster is what the repository says of one cluster's pool.
 type Roster struct {
-	// Own is this member's address.
-	Own string
+	// Own is this member's address. Alternatives are the rest of a list, of which any may be the one that works.
+	Own          string
+	Alternatives []string
 	// Others has the addresses of the other known members, by QMID.
 	Others map[string][]string
 }
+
+func (r Roster) candidates() []string { return append([]string{r.Own}, r.Alternatives...) }
 
 // Config is what a Gossip needs.
 type Config struct {
@@ -103,7 +106,7 @@ func (g *Gossip) Close() {
 func (g *Gossip) keepPools(ctx context.Context, rosters map[string]Roster) {
 	var leaving sync.WaitGroup
 	for cluster, p := range maps.Clone(g.pools) {
-		if rosters[cluster].Own != p.own || p.moved.Load() {
+		if !slices.Equal(rosters[cluster].candidates(), p.candidates) || p.moved.Load() {
 			leaving.Go(func() {
 				p.leave()
 				g.mu.Lock()
@@ -116,7 +119,7 @@ func (g *Gossip) keepPools(ctx context.Context, rosters map[string]Roster) {
 	for cluster, roster := range rosters {
 		if g.pools[cluster] == nil {
 			g.mu.Lock()
-			g.pools[cluster] = newPool(&g.config, cluster, roster.Own, &g.news)
+			g.pools[cluster] = newPool(&g.config, cluster, roster.candidates(), &g.news)
 			g.mu.Unlock()
 		}
 		g.pools[cluster].keep(ctx, roster)

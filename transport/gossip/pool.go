@@ -33,14 +33,15 @@ const (
 
 // pool is one cluster's memberlist.
 type pool struct {
-	config    *Config
-	cluster   string
-	own       string
-	log       *slog.Logger
-	network   *network
-	table     *table
-	problem   trouble.Note
-	suspected time.Time // Since when UDP has seemed blocked.
+	config     *Config
+	cluster    string
+	candidates []string
+	own        string // The candidate that it advertises.
+	log        *slog.Logger
+	network    *network
+	table      *table
+	problem    trouble.Note
+	suspected  time.Time // Since when UDP has seemed blocked.
 
 	list    *memberlist.Memberlist // Nil until the own address resolves.
 	rejoins map[string]*rejoin     // By QMID.
@@ -58,10 +59,10 @@ type rejoin struct {
 	due     time.Time
 }
 
-func newPool(config *Config, cluster, own string, news *wake.Broadcast) *pool {
+func newPool(config *Config, cluster string, candidates []string, news *wake.Broadcast) *pool {
 	log := config.Log.With("cluster", cluster)
 	return &pool{
-		config: config, cluster: cluster, own: own, log: log,
+		config: config, cluster: cluster, candidates: candidates, log: log,
 		network: newNetwork(config, cluster), table: newTable(config, log, news), slots: make(chan struct{}, maxCalls),
 	}
 }
@@ -72,7 +73,7 @@ func (p *pool) keep(ctx context.Context, roster Roster) {
 			p.problem.Set(p.log, fmt.Sprintf("gossip cannot start at %s: %s; mend --advertise or the CLUSRCVR's CONNAME", p.own, transport.Explain(err)))
 			return
 		}
-		p.watching.Go(p.watchOwnName)
+		p.watching.Go(p.watchOwnAddress)
 	}
 	p.rejoinMissing(ctx, roster)
 	p.table.forgetAllBut(roster)
@@ -89,6 +90,7 @@ func (p *pool) keep(ctx context.Context, roster Roster) {
 }
 
 func (p *pool) create(ctx context.Context) error {
+	p.own = p.choose(ctx, p.candidates[0])
 	found, err := p.config.resolve(ctx, p.own)
 	if err != nil {
 		return err

@@ -140,7 +140,7 @@ func (r *Repository) respond(s *subscriber) *peerv1.SubscribeResponse {
 			continue
 		}
 		view := r.view(s, qmid, stale)
-		if view != nil && !(view.GetUnknown() && stale.unknown) {
+		if repeated := view.GetUnknown() && stale.unknown; view != nil && !repeated {
 			response.Views = append(response.Views, view)
 		}
 		// The mark on an unknown owner stays: a loss may yet be committed, or records that must replace all that is cached.

@@ -50,28 +50,43 @@ func (c *Config) lookUp(ctx context.Context, host string) ([]netip.Addr, error) 
 	return net.DefaultResolver.LookupNetIP(ctx, "ip", host)
 }
 
-// watchOwnName ends once the member's name has ceased to stand for the address that it advertises.
+// choose returns an address that answers this member's own call, since memberlist advertises only one.
+// If none does, it keeps to the preferred one: not every network lets a host call its own public address.
+func (p *pool) choose(ctx context.Context, preferred string) string {
+	if len(p.candidates) == 1 || p.reaches(ctx, []string{preferred}) {
+		return preferred
+	}
+	for _, address := range p.candidates {
+		if address != preferred && p.reaches(ctx, []string{address}) {
+			return address
+		}
+	}
+	return preferred
+}
+
+// watchOwnAddress ends once the member is no longer at the address that it advertises.
 // A failure of DNS, or another order of the same addresses, is no reason to leave the pool.
-func (p *pool) watchOwnName() {
-	if _, err := netip.ParseAddrPort(p.own); err == nil {
+func (p *pool) watchOwnAddress() {
+	if _, err := netip.ParseAddrPort(p.own); err == nil && len(p.candidates) == 1 {
 		return
 	}
 	ctx, advertised := p.network.ctx, p.network.advertised
 	for misses := 0; wake.Sleep(ctx, probesPerLookUp*p.config.Profile.probeInterval); {
-		found, err := p.config.resolve(ctx, p.own)
+		own := p.choose(ctx, p.own)
+		found, err := p.config.resolve(ctx, own)
 		if ctx.Err() != nil {
 			return
 		}
 		if err != nil {
 			p.unresolved.Set(p.log, fmt.Sprintf("%s no longer resolves (%s), so gossip stays at %s and other members may fail to connect; mend DNS, --advertise or the CLUSRCVR's CONNAME",
-				p.own, transport.Explain(err), advertised))
+				own, transport.Explain(err), advertised))
 			continue
 		}
 		p.unresolved.Clear()
 		if slices.Contains(found, advertised) {
 			misses = 0
 		} else if misses++; misses == missesBeforeMove {
-			p.log.Info("gossip follows this queue manager's name to a new address", "name", p.own, "old", advertised, "new", found[0])
+			p.log.Info("gossip follows this queue manager to a new address", "at", own, "old", advertised, "new", found[0])
 			p.moved.Store(true)
 			return
 		}

@@ -48,16 +48,20 @@ func (z *zone) lookUp(_ context.Context, host string) (found []netip.Addr, err e
 	return found, nil
 }
 
-// startMember advertises the port under host, and calls the others.
-func startMember(t *testing.T, name, host string, dns *zone, others map[string][]string) (g *Gossip, portNumber string) {
+// startMember advertises the port under each of hosts, and calls the others.
+func startMember(t *testing.T, name, hosts string, dns *zone, others map[string][]string) (g *Gossip, portNumber string) {
 	port := check.Must(transport.Listen("127.0.0.1:0"))(t)
 	port.Serve()
 	_, portNumber, _ = net.SplitHostPort(port.Address())
+	var own []string
+	for host := range strings.FieldsSeq(hosts) {
+		own = append(own, net.JoinHostPort(host, portNumber))
+	}
 	g = Start(Config{
 		Name: name, QMID: name, Port: port, Log: slog.New(slog.DiscardHandler), OnAlive: func(string) {}, LookUp: dns.lookUp,
 		Profile: Profile{probeInterval: 50 * time.Millisecond, probeTimeout: 25 * time.Millisecond, gossipInterval: 20 * time.Millisecond},
 		Rosters: func() map[string]Roster {
-			return map[string]Roster{"C": {Own: net.JoinHostPort(host, portNumber), Others: others}}
+			return map[string]Roster{"C": {Own: own[0], Alternatives: own[1:], Others: others}}
 		},
 	})
 	t.Cleanup(func() {
@@ -76,6 +80,12 @@ func TestAMemberFollowsItsNameToANewAddress(t *testing.T) {
 	dns.set("127.0.0.1")
 	check.Eventually(t, "its address at the other", func() string { return watcher.Addresses("C")["M"] }, "127.0.0.1:"+port)
 	check.Eventually(t, "the other's address", func() string { return mover.Addresses("C")["W"] }, "127.0.0.1:"+watcherPort)
+}
+
+func TestAMemberUsesTheListedAddressThatAnswers(t *testing.T) {
+	watcher, watcherPort := startMember(t, "W", "127.0.0.1", &zone{}, nil)
+	_, port := startMember(t, "M", "127.0.0.2 127.0.0.1", &zone{}, map[string][]string{"W": {"127.0.0.1:" + watcherPort}})
+	check.Eventually(t, "its address at the other", func() string { return watcher.Addresses("C")["M"] }, "127.0.0.1:"+port)
 }
 
 func TestAMemberStaysPutWhenDNSFailsOrReorders(t *testing.T) {
