@@ -5,10 +5,9 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"net"
-	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/memberlist"
@@ -34,19 +33,25 @@ const (
 
 // pool is one cluster's memberlist.
 type pool struct {
-	config    *Config
-	cluster   string
-	own       string
-	log       *slog.Logger
-	network   *network
-	table     *table
-	problem   trouble.Note
-	suspected time.Time // Since when UDP has seemed blocked.
+	config     *Config
+	cluster    string
+	candidates []string
+	own        string // The candidate that it advertises.
+	log        *slog.Logger
+	network    *network
+	table      *table
+	problem    trouble.Note
+	suspected  time.Time // Since when UDP has seemed blocked.
 
 	list    *memberlist.Memberlist // Nil until the own address resolves.
 	rejoins map[string]*rejoin     // By QMID.
 	joining sync.WaitGroup
 	slots   chan struct{}
+
+	// moved asks for a new pool: memberlist cannot change the address that it advertises.
+	moved      atomic.Bool
+	unresolved trouble.Note
+	watching   sync.WaitGroup
 }
 
 type rejoin struct {
@@ -54,10 +59,10 @@ type rejoin struct {
 	due     time.Time
 }
 
-func newPool(config *Config, cluster, own string, news *wake.Broadcast) *pool {
+func newPool(config *Config, cluster string, candidates []string, news *wake.Broadcast) *pool {
 	log := config.Log.With("cluster", cluster)
 	return &pool{
-		config: config, cluster: cluster, own: own, log: log,
+		config: config, cluster: cluster, candidates: candidates, log: log,
 		network: newNetwork(config, cluster), table: newTable(config, log, news), slots: make(chan struct{}, maxCalls),
 	}
 }
@@ -68,6 +73,7 @@ func (p *pool) keep(ctx context.Context, roster Roster) {
 			p.problem.Set(p.log, fmt.Sprintf("gossip cannot start at %s: %s; mend --advertise or the CLUSRCVR's CONNAME", p.own, transport.Explain(err)))
 			return
 		}
+		p.watching.Go(p.watchOwnAddress)
 	}
 	p.rejoinMissing(ctx, roster)
 	p.table.forgetAllBut(roster)
@@ -83,10 +89,13 @@ func (p *pool) keep(ctx context.Context, roster Roster) {
 	}
 }
 
-func (p *pool) create(ctx context.Context) (err error) {
-	if p.network.advertised, err = resolve(ctx, p.own); err != nil {
+func (p *pool) create(ctx context.Context) error {
+	p.own = p.choose(ctx, p.candidates[0])
+	found, err := p.config.resolve(ctx, p.own)
+	if err != nil {
 		return err
 	}
+	p.network.advertised = found[0]
 	c := memberlist.DefaultLANConfig()
 	c.Name, c.Label, c.Transport = p.config.QMID, p.cluster, p.network
 	c.Delegate, c.Events, c.Ping = p.table, p.table, p.table
@@ -98,22 +107,6 @@ func (p *pool) create(ctx context.Context) (err error) {
 	c.DeadNodeReclaimTime = time.Millisecond // A member may return at another address.
 	p.list, err = memberlist.Create(c)
 	return err
-}
-
-// resolve prefers IPv4. memberlist deals in IP addresses, not names.
-func resolve(ctx context.Context, address string) (netip.AddrPort, error) {
-	host, port, err := net.SplitHostPort(address)
-	if err != nil {
-		return netip.AddrPort{}, err
-	}
-	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
-	defer cancel()
-	found, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
-	if err != nil {
-		return netip.AddrPort{}, err
-	}
-	best := found[max(0, slices.IndexFunc(found, func(ip netip.Addr) bool { return ip.Unmap().Is4() }))]
-	return netip.ParseAddrPort(net.JoinHostPort(best.Unmap().String(), port))
 }
 
 func (p *pool) rejoinMissing(ctx context.Context, roster Roster) {
@@ -156,8 +149,8 @@ func (p *pool) reaches(ctx context.Context, addresses []string) bool {
 // join says nothing of a failure, which the member's liveness already shows.
 func (p *pool) join(ctx context.Context, addresses []string) {
 	for _, address := range addresses {
-		if resolved, err := resolve(ctx, address); err == nil {
-			if joined, _ := p.list.Join([]string{resolved.String()}); joined > 0 {
+		if resolved, err := p.config.resolve(ctx, address); err == nil {
+			if joined, _ := p.list.Join([]string{resolved[0].String()}); joined > 0 {
 				return
 			}
 		}
@@ -175,4 +168,5 @@ func (p *pool) leave() {
 	}
 	_ = p.network.Shutdown()
 	p.joining.Wait()
+	p.watching.Wait()
 }
