@@ -122,7 +122,6 @@ func (c *Conn) run(l *link) {
 			c.calls.end(cause)
 			return
 		}
-		c.calls.pause()
 		var err error
 		if l, err = c.reconnect(l); err != nil {
 			c.calls.end(err)

@@ -12,29 +12,41 @@ type handle struct {
 	conn   *Conn
 	number uint64
 	name   string
+	made   bool // The open has made a dynamic queue.
 }
 
 func (c *Conn) open(ctx context.Context, open *clusqv1.Open) (handle, error) {
 	if err := checkText(clusqv1.Reason_REASON_OBJECT_NAME_ERROR, open.GetQueue(), open.GetQueueManager(), open.GetDynamicName()); err != nil {
 		return handle{}, err
 	}
-	h := handle{conn: c, number: c.lastNumber.Add(1)}
-	open.Handle = h.number
+	number, asked := c.lastNumber.Add(1), open.GetQueue()
+	open.Handle = number
+	opened := func(answer *clusqv1.Answer) handle {
+		name := answer.GetOpened().GetQueue()
+		return handle{conn: c, number: number, name: name, made: name != asked}
+	}
 	f, err := c.calls.start(ctx, &clusqv1.Call{Kind: &clusqv1.Call_Open{Open: open}})
 	if err != nil {
-		return h, err
+		return handle{}, err
 	}
 	answer, err := f.wait(ctx)
 	if err != nil && ctx.Err() != nil {
-		go func(h handle) { // The queue may yet open, and nobody else would close it. This ends with the connection.
-			ctx := context.WithoutCancel(ctx)
-			if _, err := f.wait(ctx); err == nil {
-				_ = h.Close(ctx)
+		go func() { // The queue may yet open, and nobody else would close it. This ends with the connection.
+			if answer, err := f.wait(context.WithoutCancel(ctx)); err == nil {
+				_ = opened(answer).discard(ctx) // There is nobody left to tell.
 			}
-		}(h)
+		}()
 	}
-	h.name = answer.GetOpened().GetQueue()
-	return h, err
+	return opened(answer), err
+}
+
+// discard closes a handle that the application never had, with any queue made for it. ctx bounds only the wait.
+func (h handle) discard(ctx context.Context) error {
+	f, err := h.conn.calls.startNow(&clusqv1.Call{Kind: &clusqv1.Call_Close{Close: &clusqv1.Close{Handle: h.number, Delete: h.made}}})
+	if err == nil {
+		_, err = f.wait(ctx)
+	}
+	return err
 }
 
 // Name is the queue's name. If a model queue was opened, it is that of the dynamic queue.
@@ -76,7 +88,7 @@ func (c *Conn) Inquire(ctx context.Context, queue string) (Attributes, error) {
 		}
 		attributes[attribute.GetName()] = property
 	}
-	return attributes, errors.Join(err, h.Close(context.WithoutCancel(ctx)))
+	return attributes, errors.Join(err, h.discard(ctx))
 }
 
 // Set changes a local queue's PUT, GET, TRIGGER, TRIGTYPE, TRIGDPTH, TRIGMPRI or TRIGDATA, all or none.
@@ -98,5 +110,5 @@ func (c *Conn) Set(ctx context.Context, queue string, attributes Attributes) err
 	}
 	set.Handle = h.number
 	_, err = c.call(ctx, &clusqv1.Call{Kind: &clusqv1.Call_Set{Set: set}})
-	return errors.Join(err, h.Close(context.WithoutCancel(ctx)))
+	return errors.Join(err, h.discard(ctx))
 }

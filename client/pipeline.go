@@ -33,11 +33,10 @@ type pipeline struct {
 
 // future is a call that has been started.
 type future struct {
-	id        uint64
-	call      *clusqv1.Call // Until it is answered.
-	bytes     int
-	deadline  time.Time // Of a get's wait.
-	cancelled bool
+	id       uint64
+	call     *clusqv1.Call // Until it is answered.
+	bytes    int
+	deadline time.Time // Of a get's wait.
 	// inDoubt is true from its sending until its answer, of a call that would outlive its session.
 	inDoubt bool
 	done    chan struct{}
@@ -53,11 +52,18 @@ func newPipeline() *pipeline {
 	return &pipeline{work: make(chan struct{}, 1), unanswered: map[uint64]*future{}, sessionState: newSessionState()}
 }
 
-func (f *future) wait(ctx context.Context) (*clusqv1.Answer, error) {
+func (f *future) answered() bool {
 	select {
 	case <-f.done:
-		return f.answer, f.err
+		return true
 	default:
+		return false
+	}
+}
+
+func (f *future) wait(ctx context.Context) (*clusqv1.Answer, error) {
+	if f.answered() {
+		return f.answer, f.err
 	}
 	select {
 	case <-f.done:
@@ -99,6 +105,34 @@ func (p *pipeline) enqueue(f *future) (room <-chan struct{}, err error) {
 		}
 		return p.room, nil
 	}
+	p.admit(f)
+	return nil, nil
+}
+
+// startNow does not wait for room. It is for a call that undoes another, of which there is one at most for each that has waited.
+func (p *pipeline) startNow(call *clusqv1.Call) (*future, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.err != nil {
+		return nil, p.err
+	}
+	f := &future{call: call, done: make(chan struct{})}
+	p.admit(f)
+	return f, nil
+}
+
+// withdraw fails a get that has no answer yet. The Cancel goes ahead of every later
+// call, so no commit can remove a message that the application has not been given.
+func (p *pipeline) withdraw(get *future, cause error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if get.call != nil {
+		p.finish(get, nil, cause)
+		p.admit(&future{call: &clusqv1.Call{Kind: &clusqv1.Call_Cancel{Cancel: &clusqv1.Cancel{Call: get.id}}}, done: make(chan struct{})})
+	}
+}
+
+func (p *pipeline) admit(f *future) {
 	p.lastID++
 	f.id, f.call.Id = p.lastID, p.lastID
 	p.unanswered[f.id] = f
@@ -106,7 +140,6 @@ func (p *pipeline) enqueue(f *future) (room <-chan struct{}, err error) {
 		p.durable = append(p.durable, f)
 	}
 	p.queue(f)
-	return nil, nil
 }
 
 // queue answers a call itself if a reconnection has decided it.

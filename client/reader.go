@@ -56,7 +56,7 @@ func (c *Conn) OpenReader(ctx context.Context, queue string, options ReaderOptio
 }
 
 // Get takes messages into a unit of work. They leave the queue only when that commits.
-// When ctx ends it still waits for the queue manager's answer, or for the connection to fail.
+// If it fails, because ctx has ended or otherwise, it has added nothing to the unit, which can go on.
 func (r *Reader) Get(ctx context.Context, unit *Unit, options GetOptions) ([]Message, error) {
 	get, started := r.request(options), &Pending{}
 	if err := unit.join(ctx, r.conn, &get.Unit, &clusqv1.Call{Kind: &clusqv1.Call_Get{Get: get}}, started); err != nil {
@@ -98,7 +98,10 @@ func (r *Reader) consumeBatch(ctx context.Context, options GetOptions, yield fun
 }
 
 // Browser is a local queue opened to look at its messages.
-type Browser struct{ handle }
+type Browser struct {
+	handle
+	turn chan struct{} // Only the last browse can be taken back, so there is one at a time.
+}
 
 // OpenBrowser opens a queue of the connected queue manager. After a reconnection it starts from the front again.
 func (c *Conn) OpenBrowser(ctx context.Context, queue string) (*Browser, error) {
@@ -106,11 +109,18 @@ func (c *Conn) OpenBrowser(ctx context.Context, queue string) (*Browser, error) 
 	if err != nil {
 		return nil, err
 	}
-	return &Browser{h}, nil
+	return &Browser{h, make(chan struct{}, 1)}, nil
 }
 
 // Next returns messages that this browser has not yet passed, and leaves them on the queue.
+// A call whose ctx ends passes none. Calls on one browser take turns.
 func (b *Browser) Next(ctx context.Context, options GetOptions) ([]Message, error) {
+	select {
+	case b.turn <- struct{}{}:
+		defer func() { <-b.turn }()
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
 	f, err := b.conn.calls.start(ctx, &clusqv1.Call{Kind: &clusqv1.Call_Get{Get: b.request(options)}})
 	if err != nil {
 		return nil, err
@@ -126,14 +136,10 @@ func (h handle) request(options GetOptions) *clusqv1.Get {
 	}
 }
 
-// await waits for the answer even after ctx has ended. Otherwise a unit of work could hold
-// messages that the application never saw, and a commit would lose them.
+// await gives the messages of a get, or takes it back.
 func (h handle) await(ctx context.Context, f *future) ([]Message, error) {
-	defer context.AfterFunc(ctx, func() { h.conn.calls.cancel(f) })()
+	defer context.AfterFunc(ctx, func() { h.conn.calls.withdraw(f, ctx.Err()) })()
 	answer, err := f.wait(context.WithoutCancel(ctx))
-	if errors.Is(err, ErrNoMessage) && ctx.Err() != nil {
-		return nil, ctx.Err()
-	}
 	var messages []Message
 	for _, wire := range answer.GetGot().GetMessages() {
 		messages = append(messages, messageOf(wire))

@@ -48,23 +48,35 @@ func (r *Requester) Request(ctx context.Context, to Destination, request Message
 	case <-ctx.Done():
 		return Message{}, ctx.Err()
 	}
-	awaited := request.ID
 	if request.Reports.PassCorrelationID {
-		request.CorrelationID = cmp.Or(request.CorrelationID, request.ID)
-		awaited = request.CorrelationID
+		request.CorrelationID = cmp.Or(request.CorrelationID, request.ID) // A zero one would select every reply.
 	}
 	if _, err := conn.PutOne(ctx, to, request); err != nil {
 		return Message{}, err
 	}
-	for unit := conn.Begin(); ; {
-		replies, err := r.replies.Get(ctx, unit, GetOptions{Wait: Forever, Select: Selector{CorrelationID: awaited}})
+	unit := conn.Begin()
+	defer unit.drop()
+	for {
+		replies, err := r.replies.Get(ctx, unit, GetOptions{Wait: Forever, Select: Selector{CorrelationID: replyCorrelation(request)}})
 		if err != nil {
-			return Message{}, errors.Join(err, unit.Backout(context.WithoutCancel(ctx)))
+			return Message{}, err
 		}
-		if err := unit.Commit(context.WithoutCancel(ctx)); !errors.Is(err, ErrBackedOut) || r.temporary {
+		committed, err := unit.CommitAsync(context.WithoutCancel(ctx))
+		if err == nil {
+			err = committed(ctx)
+		}
+		if !errors.Is(err, ErrBackedOut) || r.temporary {
 			return replies[0], nil // The reply is here, whatever became of the copy on the queue.
 		}
 	}
+}
+
+// replyCorrelation is the correlation id of the replies to a request, and of its reports.
+func replyCorrelation(request Message) ID {
+	if request.Reports.PassCorrelationID {
+		return request.CorrelationID
+	}
+	return request.ID
 }
 
 // Close deletes a temporary reply queue.
@@ -76,10 +88,7 @@ func (u *Unit) Reply(ctx context.Context, request, reply Message) (Receipt, erro
 	if request.ReplyToQueue == "" {
 		return Receipt{}, errorf(clusqv1.Reason_REASON_MISSING_REPLY_TO_Q, "message %v names no reply-to queue", request.ID)
 	}
-	reply.CorrelationID, reply.Persistence = request.ID, request.Persistence
-	if request.Reports.PassCorrelationID {
-		reply.CorrelationID = request.CorrelationID
-	}
+	reply.CorrelationID, reply.Persistence = replyCorrelation(request), request.Persistence
 	if request.Lifetime > 0 && reply.Lifetime == 0 {
 		reply.Lifetime = max(time.Millisecond, time.Until(request.PutTime.Add(request.Lifetime)))
 	}

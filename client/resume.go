@@ -2,7 +2,6 @@ package client
 
 import (
 	"cmp"
-	"context"
 	"maps"
 	"slices"
 	"time"
@@ -22,7 +21,6 @@ type sessionState struct {
 	units map[uint64]bool
 	// farewell is true if the queue manager has ended the session, and said that nothing unanswered was done.
 	farewell bool
-	offline  bool
 }
 
 type openHandle struct {
@@ -98,38 +96,14 @@ func (s *sessionState) decide(call *clusqv1.Call) (decided bool, err error) {
 	}
 	switch h := s.handles[handleOf(call)]; {
 	case h == nil || h.failure == nil:
+	case h.lost && call.GetClose().GetDelete() && reasonOf(h.failure) != ErrUnknownQueue:
+		return true, h.failure // The queue may still be there.
 	case call.GetClose() != nil:
 		return h.lost, nil
 	case h.lost || call.GetPut() != nil:
 		return true, h.failure
 	}
 	return false, nil
-}
-
-// cancel ends the wait of a get. While there is no session it can hold nothing, and ends here.
-func (p *pipeline) cancel(get *future) {
-	p.mu.Lock()
-	offline := p.offline
-	if offline && get.call != nil {
-		p.finish(get, nil, errorf(clusqv1.Reason_REASON_NO_MSG_AVAILABLE, "the get was cancelled"))
-	}
-	get.cancelled = true
-	p.mu.Unlock()
-	if !offline {
-		_, _ = p.start(context.Background(), &clusqv1.Call{Kind: &clusqv1.Call_Cancel{Cancel: &clusqv1.Cancel{Call: get.id}}}) // If this fails, so has the get.
-	}
-}
-
-// pause says that the session has ended.
-func (p *pipeline) pause() {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.offline = true
-	for _, f := range p.unanswered {
-		if f.cancelled {
-			p.finish(f, nil, errorf(clusqv1.Reason_REASON_NO_MSG_AVAILABLE, "the get was cancelled"))
-		}
-	}
 }
 
 func (p *pipeline) inDoubt() bool {
@@ -181,7 +155,7 @@ func (p *pipeline) restart() {
 	for unit := range p.units {
 		p.units[unit] = true
 	}
-	p.unsent, p.farewell, p.offline = nil, false, false
+	p.unsent, p.farewell = nil, false
 	for _, id := range slices.Sorted(maps.Keys(p.unanswered)) {
 		f := p.unanswered[id]
 		if f.inDoubt = false; f.call.GetGet() != nil {

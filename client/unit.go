@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
@@ -16,6 +17,7 @@ type Unit struct {
 	mu     sync.Mutex
 	number uint64 // 0 while it is empty.
 	puts   []*Pending
+	gets   []*future // Those that may have no answer yet.
 }
 
 // Begin returns an empty unit of work.
@@ -28,14 +30,28 @@ func (u *Unit) join(ctx context.Context, conn *Conn, number *uint64, call *clusq
 	}
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	if u.number == 0 {
-		u.number = conn.lastNumber.Add(1)
+	if *number = u.number; u.number == 0 {
+		*number = conn.lastNumber.Add(1)
 	}
-	*number = u.number
-	if pending.future, err = conn.calls.start(ctx, call); err == nil && call.GetPut() != nil {
+	joined := *number // Once started, the call belongs to the pipeline.
+	isPut := call.GetPut() != nil
+	if pending.future, err = conn.calls.start(ctx, call); err != nil {
+		return err
+	}
+	if u.number = joined; isPut {
 		u.puts = append(u.puts, pending)
+	} else {
+		u.gets = append(slices.DeleteFunc(u.gets, (*future).answered), pending.future)
 	}
-	return err
+	return nil
+}
+
+// withdrawGets comes before the unit's end: an answer that is still on its way could be lost with the connection.
+func (u *Unit) withdrawGets() {
+	for _, get := range slices.DeleteFunc(u.gets, (*future).answered) {
+		u.conn.calls.withdraw(get, errorf(clusqv1.Reason_REASON_BACKED_OUT, "the unit of work ended during the get, which has taken nothing; get again"))
+	}
+	u.gets = nil
 }
 
 // PutOne is Conn.PutOne within the unit.
@@ -45,6 +61,7 @@ func (u *Unit) PutOne(ctx context.Context, to Destination, message Message) (Rec
 
 // Commit makes the unit take effect. If one of its asynchronous puts has failed
 // and nobody has waited for it, the unit is backed out instead, with that error.
+// A get that is still under way takes nothing, and fails with ErrBackedOut.
 func (u *Unit) Commit(ctx context.Context) error {
 	wait, err := u.CommitAsync(ctx)
 	if err != nil {
@@ -65,6 +82,7 @@ func (u *Unit) CommitAsync(ctx context.Context) (wait func(context.Context) erro
 			return nil, errors.Join(err, u.backout(ctx))
 		}
 	}
+	u.withdrawGets()
 	f, err := u.conn.calls.start(ctx, &clusqv1.Call{Kind: &clusqv1.Call_Commit{Commit: &clusqv1.Commit{Unit: u.number}}})
 	if err != nil {
 		return nil, err
@@ -84,11 +102,19 @@ func (u *Unit) Backout(ctx context.Context) error {
 	return u.backout(ctx)
 }
 
+// drop is Backout with no wait, for a unit that nobody will use again. If it fails, the connection's end has done it.
+func (u *Unit) drop() {
+	ended, cancel := context.WithCancel(context.Background())
+	cancel()
+	_ = u.Backout(ended)
+}
+
 func (u *Unit) backout(ctx context.Context) error {
 	if u.number == 0 {
 		return nil
 	}
-	f, err := u.conn.calls.start(context.WithoutCancel(ctx), &clusqv1.Call{Kind: &clusqv1.Call_Backout{Backout: &clusqv1.Backout{Unit: u.number}}})
+	u.withdrawGets()
+	f, err := u.conn.calls.startNow(&clusqv1.Call{Kind: &clusqv1.Call_Backout{Backout: &clusqv1.Backout{Unit: u.number}}})
 	if err != nil {
 		return err
 	}

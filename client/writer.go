@@ -2,7 +2,6 @@ package client
 
 import (
 	"context"
-	"errors"
 	"sync/atomic"
 
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
@@ -80,10 +79,11 @@ func (c *Conn) PutOne(ctx context.Context, to Destination, message Message) (Rec
 // PutToAll puts a message to every one of the destinations, or to none.
 func (c *Conn) PutToAll(ctx context.Context, destinations []Destination, message Message) ([]Receipt, error) {
 	unit, receipts := c.Begin(), make([]Receipt, len(destinations))
+	defer unit.drop()
 	for i, to := range destinations {
 		var err error
 		if receipts[i], err = unit.PutOne(ctx, to, message); err != nil {
-			return nil, errors.Join(err, unit.Backout(context.WithoutCancel(ctx)))
+			return nil, err
 		}
 	}
 	return receipts, unit.Commit(ctx)

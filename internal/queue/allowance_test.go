@@ -7,17 +7,16 @@ import (
 	"testing/synctest"
 
 	"github.com/clusq/clusq/internal/check"
-	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
 func TestWaitingGetsShareOneAllowance(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		lifetime, end := context.WithCancel(t.Context())
-		answer := []*clusqv1.Message{{Body: make([]byte, 600)}}
+		answer := Haul{Bytes: 600}
 		allowance, results := NewAllowance(lifetime, 1000), make(chan error)
 		var taken atomic.Int64
 		get := func() {
-			_, _, err := allowance.spend(func() ([]*clusqv1.Message, bool, error) {
+			_, _, err := allowance.spend(func() (Haul, bool, error) {
 				taken.Add(1)
 				return answer, false, nil
 			})
@@ -30,7 +29,7 @@ func TestWaitingGetsShareOneAllowance(t *testing.T) {
 		go get()
 		synctest.Wait()
 		check.Equal(t, "taken while the client does not read", taken.Load(), 2)
-		allowance.Return(Weigh(answer))
+		allowance.Return(answer.Bytes)
 		check.OK(t, <-results)
 
 		go get()

@@ -91,14 +91,32 @@ func (r *Reader) Close() {
 	})
 }
 
-// Get takes up to limit messages that match into unit. It waits for the first until ctx ends.
+// Haul is the messages of one get or browse.
+type Haul struct {
+	Messages []*clusqv1.Message
+	// Bytes is their stored size, which the reader's Allowance has been charged.
+	Bytes int64
+}
+
+func (r *Reader) add(haul *Haul, data []byte) {
+	haul.Messages = append(haul.Messages, Decode(r.queue.set.store, data))
+	haul.Bytes += int64(len(data))
+}
+
+// Get is Take for a reader with no Allowance.
 func (r *Reader) Get(ctx context.Context, unit *Unit, selector *clusqv1.Selector, limit int) ([]*clusqv1.Message, error) {
+	haul, err := r.Take(ctx, unit, selector, limit)
+	return haul.Messages, err
+}
+
+// Take takes up to limit messages that match into unit. It waits for the first until ctx ends.
+func (r *Reader) Take(ctx context.Context, unit *Unit, selector *clusqv1.Selector, limit int) (Haul, error) {
 	var cursor spool.Cursor
-	return r.await(ctx, func() (messages []*clusqv1.Message, again bool, err error) {
+	return r.await(ctx, func() (haul Haul, again bool, err error) {
 		var taken []*spool.Entry
 		r.queue.set.store.View(func() { taken, again, err = r.take(unit, &cursor, selector, limit) })
 		if len(taken) == 0 {
-			return nil, again, err
+			return Haul{}, again, err
 		}
 		var live, expired []heldGet
 		now := time.Now()
@@ -109,13 +127,25 @@ func (r *Reader) Get(ctx context.Context, unit *Unit, selector *clusqv1.Selector
 			if summary.Expired(now) {
 				expired = append(expired, get)
 			} else {
-				live, messages = append(live, get), append(messages, Decode(r.queue.set.store, data))
+				live = append(live, get)
+				r.add(&haul, data)
 			}
 		}
 		if err := unit.adopt(live, expired); err != nil {
-			return nil, false, err
+			return Haul{}, false, err
 		}
-		return messages, true, nil
+		return haul, true, nil
+	})
+}
+
+// Absorb moves into u what has been taken into other units of the same Work, and ends those.
+// A get that may have to be taken back alone has a unit of its own until then.
+func (u *Unit) Absorb(others ...*Unit) {
+	u.work.set.store.View(func() {
+		for _, other := range others {
+			gets, _ := other.end()
+			u.gets = append(u.gets, gets...)
+		}
 	})
 }
 
@@ -152,42 +182,68 @@ func (r *Reader) take(unit *Unit, cursor *spool.Cursor, selector *clusqv1.Select
 	return taken, again, nil
 }
 
-// Browse returns up to limit messages that match and that this reader has not yet passed, and leaves them.
+// Browse is Look.Browse for a reader with no Allowance.
 func (r *Reader) Browse(ctx context.Context, selector *clusqv1.Selector, limit int) ([]*clusqv1.Message, error) {
-	return r.await(ctx, func() (messages []*clusqv1.Message, again bool, err error) {
+	haul, err := r.NewLook().Browse(ctx, selector, limit)
+	return haul.Messages, err
+}
+
+// Look is one browse, which can be taken back. The store's lock guards it.
+type Look struct {
+	reader *Reader
+	from   spool.Cursor
+	undone bool
+}
+
+// NewLook notes how far the reader has browsed.
+func (r *Reader) NewLook() *Look {
+	l := &Look{reader: r}
+	r.queue.set.store.View(func() { l.from = r.cursor })
+	return l
+}
+
+// Undo returns the reader to where it was before the look, which moves it no more.
+func (l *Look) Undo() {
+	l.reader.queue.set.store.View(func() { l.reader.cursor, l.undone = l.from, true })
+}
+
+// Browse returns up to limit messages that match and that the reader has not yet passed, and leaves them.
+func (l *Look) Browse(ctx context.Context, selector *clusqv1.Selector, limit int) (Haul, error) {
+	r := l.reader
+	return r.await(ctx, func() (haul Haul, again bool, err error) {
 		var found []spool.Sighting
 		done := true
 		r.queue.set.store.View(func() {
-			if err = r.checkReadable(); err == nil {
+			if err = r.checkReadable(); err == nil && !l.undone {
 				found, done = r.list.Find(&r.cursor, spool.Search{Selector: selector, MaxCount: min(limit, maxGetMessages), MaxBytes: maxGetBytes})
 			}
 		})
 		for _, sighting := range found {
 			if !descriptor.Read(sighting.Data).Expired(time.Now()) {
-				messages = append(messages, Decode(r.queue.set.store, sighting.Data))
+				r.add(&haul, sighting.Data)
 			}
 		}
-		return messages, len(found) > 0 || !done, err
+		return haul, len(found) > 0 || !done, err
 	})
 }
 
 // attempt looks for messages once. One that asks to be called again has more to look at now.
-type attempt func() (messages []*clusqv1.Message, again bool, err error)
+type attempt func() (haul Haul, again bool, err error)
 
 // await repeats take until it gives messages.
-func (r *Reader) await(ctx context.Context, take attempt) (messages []*clusqv1.Message, err error) {
+func (r *Reader) await(ctx context.Context, take attempt) (haul Haul, err error) {
 	found := r.list.Changed.Await(ctx, func() bool {
-		for again := true; again && len(messages) == 0; {
-			messages, again, err = r.Allowance.spend(take)
+		for again := true; again && len(haul.Messages) == 0; {
+			haul, again, err = r.Allowance.spend(take)
 		}
-		return err != nil || len(messages) > 0
+		return err != nil || len(haul.Messages) > 0
 	})
 	if !found {
 		r.queue.set.store.View(func() {
 			err = reason.Errorf(reason.NoMessage, "no message is available on %s", r.queue.definition.Name)
 		})
 	}
-	return messages, err
+	return haul, err
 }
 
 func (r *Reader) checkReadable() error {

@@ -8,7 +8,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/clusq/clusq/internal/descriptor"
 	"github.com/clusq/clusq/internal/dispatch"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/queue"
@@ -33,7 +32,7 @@ type connection struct {
 	closed  chan struct{}
 	answers *answers
 	work    *queue.Work
-	units   map[uint64]*queue.Unit
+	units   map[uint64]*unit
 	waiters sync.WaitGroup
 	// identity and journal are set by the Hello.
 	identity *Identity
@@ -50,7 +49,7 @@ type connection struct {
 func newConnection(s *Service, stream clusqv1.QueueService_SessionServer) *connection {
 	c := &connection{
 		service: s, closed: make(chan struct{}), answers: &answers{stream: stream}, work: s.newWork(),
-		units: map[uint64]*queue.Unit{}, handles: map[uint64]*handle{}, waiting: map[uint64]context.CancelFunc{},
+		units: map[uint64]*unit{}, handles: map[uint64]*handle{}, waiting: map[uint64]context.CancelFunc{},
 	}
 	c.ctx, c.end = context.WithCancelCause(stream.Context())
 	c.unread = queue.NewAllowance(c.ctx, maxUnreadBytes)
@@ -97,8 +96,8 @@ func (c *connection) serveFrame(frame *clusqv1.SessionRequest) error {
 // close backs out what was not committed.
 func (c *connection) close() {
 	c.end(nil)
-	for _, unit := range c.units {
-		if reason.Of(context.Cause(c.ctx)) == reason.Stopping {
+	for number := range c.units {
+		if unit := c.endUnit(number); reason.Of(context.Cause(c.ctx)) == reason.Stopping {
 			unit.Abandon() // That is no fault of the messages.
 		} else {
 			unit.Backout()
@@ -127,7 +126,9 @@ func (c *connection) handle(call *clusqv1.Call) {
 			return
 		}
 	case *clusqv1.Call_Open:
-		if err = c.background(id, math.MaxInt64, func(ctx context.Context, answer *clusqv1.Answer) error { return c.open(ctx, kind.Open, answer) }); err == nil {
+		if err = c.background(id, math.MaxInt64, func(ctx context.Context, answer *clusqv1.Answer) (int64, error) {
+			return 0, c.open(ctx, kind.Open, answer)
+		}); err == nil {
 			return
 		}
 	case *clusqv1.Call_Commit:
@@ -160,8 +161,8 @@ func (c *connection) handle(call *clusqv1.Call) {
 }
 
 // background runs a call that may wait, for at most the given time. One that the
-// session's end cuts short gets no answer, since it has done nothing.
-func (c *connection) background(id uint64, patience time.Duration, run func(context.Context, *clusqv1.Answer) error) error {
+// session's end cuts short gets no answer, since it can be made again. run says what it has spent of c.unread.
+func (c *connection) background(id uint64, patience time.Duration, run func(context.Context, *clusqv1.Answer) (int64, error)) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if len(c.waiting) >= maxWaiting || c.waiting[id] != nil {
@@ -172,13 +173,13 @@ func (c *connection) background(id uint64, patience time.Duration, run func(cont
 	c.waiters.Go(func() {
 		defer cancel()
 		answer := &clusqv1.Answer{Id: id}
-		if err := run(ctx, answer); c.ctx.Err() != nil {
+		spent, err := run(ctx, answer)
+		if c.ctx.Err() != nil {
 			return
 		} else if err != nil {
 			answer = failed(id, err)
 		}
-		size := queue.Weigh(answer.GetGot().GetMessages())
-		c.answers.add(pending{answer: answer, sent: func() { c.answered(id, size) }})
+		c.answers.add(pending{answer: answer, sent: func() { c.answered(id, spent) }})
 	})
 	return nil
 }
@@ -189,14 +190,6 @@ func (c *connection) answered(id uint64, bytes int64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	delete(c.waiting, id)
-}
-
-func (c *connection) cancel(id uint64) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if cancel := c.waiting[id]; cancel != nil {
-		cancel()
-	}
 }
 
 // put notes a refusal too: were it tried again after a reconnection, it could overtake later puts.
@@ -221,12 +214,12 @@ func (c *connection) put(put *clusqv1.Put, answer *clusqv1.Answer) store.Ticket 
 			c.journal.note(answer)
 		})
 	}
-	var unit *queue.Unit
+	var into *unit
 	if err == nil {
-		unit, err = c.unit(put.GetUnit())
+		into, err = c.unit(put.GetUnit())
 	}
 	if err == nil {
-		c.service.store.View(func() { err = unit.Stage(parcel) })
+		c.service.store.View(func() { err = into.puts.Stage(parcel) })
 	}
 	conclude()
 	return nil
@@ -251,67 +244,4 @@ func (c *connection) prepare(put *clusqv1.Put) (h *handle, parcel *dispatch.Parc
 		parcel, err = h.writer.Prepare(c.ctx, put.GetMessage())
 	}
 	return h, parcel, err
-}
-
-func (c *connection) unit(number uint64) (*queue.Unit, error) {
-	if c.units[number] == nil {
-		if len(c.units) >= maxUnits {
-			return nil, reason.Errorf(reason.UnitTooLarge, "this connection has %d units of work open; commit or back out some", maxUnits)
-		}
-		c.units[number] = c.work.Begin()
-	}
-	return c.units[number], nil
-}
-
-// normalSelector returns nil for one that selects everything.
-func normalSelector(s *clusqv1.Selector) (*clusqv1.Selector, error) {
-	if len(s.GetMessageId())+len(s.GetCorrelationId())+len(s.GetGroupId()) == 0 {
-		return nil, nil
-	}
-	if !descriptor.Pad(&s.MessageId, &s.CorrelationId, &s.GroupId) {
-		return nil, reason.Errorf(reason.BadDescriptor, "an id to select by is too long; ids have at most %d bytes", descriptor.IDBytes)
-	}
-	return s, nil
-}
-
-func waitOf(millis int64) time.Duration {
-	return time.Duration(min(max(millis, 0), math.MaxInt64/int64(time.Millisecond))) * time.Millisecond
-}
-
-func (c *connection) get(id uint64, get *clusqv1.Get) error {
-	h, err := c.find(get.GetHandle())
-	selector, errSelector := normalSelector(get.GetSelector())
-	var unit *queue.Unit
-	switch browsing := get.GetUnit() == 0; {
-	case err != nil || errSelector != nil:
-		err = errors.Join(err, errSelector)
-	case browsing && !h.options.GetBrowse():
-		err = reason.Errorf(reason.NotOpenForBrowse, "queue %s was not opened for browsing", h.queue)
-	case !browsing && !h.options.GetInput():
-		err = reason.Errorf(reason.NotOpenForInput, "queue %s was not opened for input", h.queue)
-	case !browsing:
-		unit, err = c.unit(get.GetUnit())
-	}
-	if err != nil {
-		return err
-	}
-	limit := max(1, int(get.GetMaxMessages()))
-	return c.background(id, waitOf(get.GetWaitMillis()), func(ctx context.Context, answer *clusqv1.Answer) (err error) {
-		got := &clusqv1.Got{}
-		if answer.Result = (&clusqv1.Answer_Got{Got: got}); unit == nil {
-			got.Messages, err = h.reader.Browse(ctx, selector, limit)
-		} else {
-			got.Messages, err = h.reader.Get(ctx, unit, selector, limit)
-		}
-		return err
-	})
-}
-
-// endUnit gives an empty unit for a number that has not been used.
-func (c *connection) endUnit(number uint64) *queue.Unit {
-	unit := c.units[number]
-	if delete(c.units, number); unit == nil {
-		return c.work.Begin()
-	}
-	return unit
 }

@@ -1,13 +1,11 @@
 package session
 
 import (
-	"cmp"
 	"context"
-	"crypto/rand"
+	"errors"
 	"slices"
 	"strings"
 
-	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/dispatch"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
@@ -24,6 +22,11 @@ type handle struct {
 	reader  *queue.Reader
 	dispose func() // Deletes a temporary queue.
 	failure error  // With stop_on_failure, what every later put gets.
+	origin  origin
+
+	// The last browse, which a Cancel can take back.
+	lastLook     *queue.Look
+	lastLookCall uint64
 }
 
 func (h *handle) close() {
@@ -39,7 +42,7 @@ func (h *handle) close() {
 }
 
 func (c *connection) open(ctx context.Context, options *clusqv1.Open, answer *clusqv1.Answer) error {
-	h := &handle{options: options, queue: options.GetQueue()}
+	h := &handle{options: options, queue: options.GetQueue(), origin: c.journal.origin(answer.GetId())}
 	err := c.register(nil)
 	if err == nil {
 		err = c.service.attach(ctx, h, c.identity.Application)
@@ -56,6 +59,7 @@ func (c *connection) open(ctx context.Context, options *clusqv1.Open, answer *cl
 	}
 	if err != nil {
 		h.close()
+		err = errors.Join(err, c.service.unmake(h))
 	}
 	answer.Result = &clusqv1.Answer_Opened{Opened: opened}
 	return err
@@ -118,27 +122,6 @@ func (s *Service) attach(ctx context.Context, h *handle, application string) (er
 	return err
 }
 
-func (s *Service) makeDynamic(h *handle, model *object.Definition) error {
-	const uniqueLength = 15
-	queueName, generic := strings.CutSuffix(cmp.Or(h.options.GetDynamicName(), "AMQ.*"), "*")
-	if generic {
-		queueName += rand.Text()[:uniqueLength]
-	}
-	if err := name.Check(queueName, name.MaxLength); err != nil {
-		return reason.Errorf(reason.BadDynamicName, "%v; an asterisk at the end stands for %d characters", err, uniqueLength)
-	}
-	err := s.catalog.Edit(object.Queues, queueName, func(before *object.Definition) (catalog.Change, error) {
-		if before != nil {
-			return catalog.Change{}, reason.Errorf(reason.BadDynamicName, "queue %s already exists; end the dynamic name with an asterisk", queueName)
-		}
-		return catalog.Change{After: object.New(object.LocalQueue, queueName, model.Values()...)}, nil
-	})
-	if h.queue = queueName; err == nil && model.Text(object.DefinitionType) == object.TemporaryDynamic {
-		h.dispose = func() { s.queues.DeleteTemporary(queueName) }
-	}
-	return err
-}
-
 func (s *Service) notLocal(queueName string) error {
 	hint := name.Suggest(queueName, slices.Values(s.catalog.Names(object.Queues)))
 	if hosts := s.dispatcher.KnownHosts(queueName); len(hosts) > 0 {
@@ -165,13 +148,9 @@ func (c *connection) closeHandle(request *clusqv1.Close) error {
 	c.mu.Lock()
 	delete(c.handles, request.GetHandle())
 	c.mu.Unlock()
+	h.origin.forget()
 	if h.close(); h.dispose != nil || !request.GetDelete() {
 		return nil
 	}
-	return c.service.catalog.Edit(object.Queues, h.queue, func(before *object.Definition) (catalog.Change, error) {
-		if before == nil || before.Type != object.LocalQueue || before.Text(object.DefinitionType) != object.PermanentDynamic {
-			return catalog.Change{}, reason.Errorf(reason.WrongTypeForOption, "%s is not a permanent dynamic queue here; delete it with MQSC", h.queue)
-		}
-		return catalog.Change{Purge: request.GetPurge()}, nil
-	})
+	return c.service.deletePermanent(h.queue, request.GetPurge())
 }

@@ -13,7 +13,9 @@ import (
 )
 
 const (
-	clientIDBytes = 16
+	clientIDBytes  = 16
+	recordKeyBytes = 1 + clientIDBytes + 8
+	originSuffix   = 'q'
 	// retention is longer than any client tries to reconnect.
 	retention = 24 * time.Hour
 	// maxUnsettled bounds the answers kept for one client, which settles long before.
@@ -24,6 +26,7 @@ const (
 // so that a client that reconnects, even after a crash, learns what happened. Keys are
 //
 //	space | client id (16) | the id of the last call in the record (8)
+//	space | client id (16) | the id of an open (8) | 'q', for an origin
 //
 // The store's lock guards it.
 type journals struct {
@@ -52,7 +55,7 @@ func (js *journals) each(prefix []byte, visit func(key []byte, outcomes *diskv1.
 	js.store.Update(func(*store.Tx) {}).Wait()
 	err := js.store.Each(prefix, func(key, value []byte) error {
 		var outcomes diskv1.Outcomes
-		if len(key) != 1+clientIDBytes+8 {
+		if len(key) < recordKeyBytes {
 			return nil
 		}
 		err := proto.Unmarshal(value, &outcomes)
@@ -91,6 +94,9 @@ type record struct {
 func (js *journals) open(clientID []byte) (j *journal, kept []*clusqv1.Answer) {
 	j = &journal{owner: js, prefix: append(store.SpaceOutcome.Key(), clientID...)}
 	js.each(j.prefix, func(key []byte, outcomes *diskv1.Outcomes) {
+		if len(key) > recordKeyBytes {
+			return
+		}
 		j.written = append(j.written, record{binary.BigEndian.Uint64(key[len(j.prefix):]), len(outcomes.GetAnswers())})
 		kept = append(kept, outcomes.GetAnswers()...)
 	})

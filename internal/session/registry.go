@@ -59,7 +59,8 @@ func (c *connection) greet(hello *clusqv1.Hello, answer *clusqv1.Answer) error {
 		if earlier == nil {
 			break
 		}
-		earlier.end(reason.Errorf(reason.ConnectionStopped, "a later session of the same client has replaced this one"))
+		// Not ConnectionStopped: ours may be a late Hello that the client has given up, and then it must connect again.
+		earlier.end(reason.Errorf(clusqv1.Reason_REASON_CONNECTION_BROKEN, "a later session of the same client has replaced this one"))
 		<-earlier.closed
 	}
 	welcome := &clusqv1.Welcome{Protocol: min(protocol, hello.GetProtocol()), QueueManager: s.catalog.Manager().Name, StoreId: s.journals.storeID}

@@ -444,7 +444,8 @@ func (x *SessionResponse) GetAnswers() []*Answer {
 
 type Call struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Chosen by the client, from 1 on, and repeated in the answer.
+	// Chosen by the client, from 1 on, and repeated in the answer. With a client_id, it
+	// is used again only to send the same call in a later session.
 	Id uint64 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
 	// Types that are valid to be assigned to Kind:
 	//
@@ -979,7 +980,8 @@ type Open struct {
 	Inquire bool    `protobuf:"varint,10,opt,name=inquire,proto3" json:"inquire,omitempty"`
 	Set     bool    `protobuf:"varint,11,opt,name=set,proto3" json:"set,omitempty"`
 	// For a model queue, the name of the queue to make. An asterisk at its end
-	// is replaced by something unique. Empty is AMQ.*.
+	// is replaced by something unique. Empty is AMQ.*. With a client_id, an Open that
+	// is sent again under the same call id finds the permanent queue that it has made.
 	DynamicName string `protobuf:"bytes,12,opt,name=dynamic_name,json=dynamicName,proto3" json:"dynamic_name,omitempty"`
 	// Choices that an earlier session made for this handle.
 	Bonds         []*Bond `protobuf:"bytes,13,rep,name=bonds,proto3" json:"bonds,omitempty"`
@@ -1850,7 +1852,9 @@ func (x *Backout) GetUnit() uint64 {
 	return 0
 }
 
-// Cancel ends the wait of a Get, which still gets its own answer.
+// Cancel takes back a Get, even one whose answer is on its way: its wait ends, and what
+// it took leaves its unit of work with no backout counted. Of a handle's browses the
+// last can be taken back. The Get still gets an answer, which the client must ignore.
 type Cancel struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Call          uint64                 `protobuf:"varint,1,opt,name=call,proto3" json:"call,omitempty"`
