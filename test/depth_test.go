@@ -80,6 +80,7 @@ func BenchmarkDepth(b *testing.B) {
 			front, selected := timeGets(shallow, 5000)
 			b.Logf("at 5,000: %.0f and %.0f us", front*1e6, selected*1e6)
 			deepFront, deepSelected := timeGets(deep, *deepQueue)
+			b.Logf("at %d: %.0f and %.0f us", *deepQueue, deepFront*1e6, deepSelected*1e6)
 			b.ReportMetric(deepFront/front, "get-ratio")
 			b.ReportMetric(deepSelected/selected, "selected-ratio")
 			b.ReportMetric(deep.megabytes(b, "VmHWM"), "MB-peak")

@@ -41,9 +41,13 @@ func (l *List) tagsOf(data []byte) *tags {
 	return &tags{string(s.Correlation), string(s.Group), s.Expires}
 }
 
+// indexPrefix is all of a key but its arrival, and is what the store's filters hold.
 func (r *run) indexPrefix(kind byte, id string) []byte {
-	prefix := append(listKey(r.space(store.SpaceIndex, store.SpaceFleetingIndex), r.list.id), kind)
-	return append(append(prefix, id...), MaxPriority-r.priority)
+	var prefix [store.IndexPrefixBytes]byte
+	at := copy(prefix[:], append(listKey(r.space(store.SpaceIndex, store.SpaceFleetingIndex), r.list.id), kind))
+	copy(prefix[at:at+descriptor.IDBytes], id)
+	prefix[at+descriptor.IDBytes] = MaxPriority - r.priority
+	return prefix[:]
 }
 
 func withNumber(prefix []byte, number uint64) []byte {
@@ -102,7 +106,7 @@ func (r *run) eachIndexed(kind byte, id []byte, after uint64, visit func(*Entry)
 		return
 	}
 	first, atStart := r.list.settled+1, after <= floor
-	sp.store.Scan(withNumber(prefix, max(after, floor)+1), withNumber(prefix, r.list.settled+1), func(key, _ []byte) bool {
+	sp.store.ScanIndex(withNumber(prefix, max(after, floor)+1), withNumber(prefix, r.list.settled+1), func(key, _ []byte) bool {
 		e := r.tagged(arrivalOf(key))
 		if e != nil {
 			first = min(first, e.arrival)

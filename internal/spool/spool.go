@@ -60,12 +60,7 @@ func Open(s *store.Store) (*Spool, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.Update(func(tx *store.Tx) {
-		for _, space := range store.Fleeting {
-			tx.DeletePrefix(space.Key())
-		}
-	}).Wait()
-	s.FlushSoon() // Pebble drops the tables under those deletions only once they are in a table too.
+	s.DropFleeting()
 	s.OnSeal(sp.seal)
 	return sp, nil
 }

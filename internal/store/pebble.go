@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/bloom"
 )
 
 const pebbleDir = "store"
@@ -12,13 +13,14 @@ func (s *Store) pebbleOptions() *pebble.Options {
 	options := &pebble.Options{
 		FS:               s.options.FS,
 		Logger:           pebbleLog{s},
+		Comparer:         keyOrder,
 		ErrorIfNotExists: s.options.Expect == Existing,
 		// Pinned, so that a newer Pebble does not upgrade folders by itself.
 		FormatMajorVersion: pebble.FormatTableFormatV6,
 		// Memtables are charged to the cache. A message consumed while it is
 		// still in one is never written to a table.
-		CacheSize:                   80 << 20,
-		MemTableSize:                16 << 20,
+		CacheSize:                   cacheBytes,
+		MemTableSize:                memTableBytes,
 		MemTableStopWritesThreshold: 4,
 		LBaseMaxBytes:               256 << 20,
 		L0CompactionThreshold:       8,
@@ -30,9 +32,15 @@ func (s *Store) pebbleOptions() *pebble.Options {
 			},
 		},
 	}
-	// Queues are read in order, which larger blocks make cheaper. Lower levels inherit the size.
-	options.Levels[0].BlockSize = 16 << 10
-	options.Levels[0].IndexBlockSize = 16 << 10
+	// A get by id reads one block of an index and one of messages. Small blocks make those cheap,
+	// filters spare it the other levels, and large tables leave few to open. Lower levels inherit from the first.
+	options.Levels[0].BlockSize = 4 << 10
+	options.Levels[0].IndexBlockSize = 4 << 10
+	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
+	for level := range options.TargetFileSizes {
+		options.TargetFileSizes[level] = 16 << 20
+	}
+	options.Experimental.SpanPolicyFunc = endOfTable
 	return options
 }
 

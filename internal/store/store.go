@@ -127,9 +127,18 @@ func (s *Store) Get(key []byte) []byte {
 // Scan visits the keys from start up to end, in order, until visit returns false.
 // The slices are valid only during the visit. Get's caution applies.
 func (s *Store) Scan(start, end []byte, visit func(key, value []byte) bool) {
-	iter, err := s.db.NewIter(&pebble.IterOptions{LowerBound: start, UpperBound: end})
+	s.scan(start, end, (*pebble.Iterator).First, visit)
+}
+
+// ScanIndex is Scan between two index keys that share their first IndexPrefixBytes. It reads only the tables that may have those.
+func (s *Store) ScanIndex(start, end []byte, visit func(key, value []byte) bool) {
+	s.scan(start, end, func(iter *pebble.Iterator) bool { return iter.SeekPrefixGE(start) }, visit)
+}
+
+func (s *Store) scan(start, end []byte, first func(*pebble.Iterator) bool, visit func(key, value []byte) bool) {
+	iter, err := s.db.NewIter(&pebble.IterOptions{LowerBound: start, UpperBound: end, UseL6Filters: true})
 	s.must("read", err)
-	for valid := iter.First(); valid; valid = iter.Next() {
+	for valid := first(iter); valid; valid = iter.Next() {
 		value, err := iter.ValueAndErr()
 		s.must("read", err)
 		if !visit(iter.Key(), value) {
@@ -157,21 +166,24 @@ func (s *Store) Compact(ctx context.Context, start, end []byte) {
 	}
 }
 
-// CompactFleeting gives back the space of what was dropped at the start, if that is worth the work.
-func (s *Store) CompactFleeting(ctx context.Context) {
-	const worthwhileBytes = 16 << 20
+// DropFleeting deletes the Fleeting spaces. It is for the start, before anything reads or writes them.
+//
+// A deleted range alone would not give the space back soon. Pebble drops the tables under one only
+// if it has found them before a compaction takes them, which reads them all. So they are cut out first.
+func (s *Store) DropFleeting() {
+	const worthwhileBytes = 1 << 20
 	for _, space := range Fleeting {
-		start, end := space.Key(), (space + 1).Key()
-		if bytes, err := s.db.EstimateDiskUsage(start, end); err != nil || bytes >= worthwhileBytes {
-			s.Compact(ctx, start, end)
+		span := pebble.KeyRange{Start: space.Key(), End: (space + 1).Key()}
+		size, err := s.db.EstimateDiskUsage(span.Start, span.End)
+		if s.must("read", err); size >= worthwhileBytes {
+			s.must("write", s.db.Excise(context.Background(), span))
 		}
 	}
-}
-
-// FlushSoon has what is in memory written to tables, and does not wait.
-func (s *Store) FlushSoon() {
-	_, err := s.db.AsyncFlush()
-	s.must("write", err)
+	s.Update(func(tx *Tx) {
+		for _, space := range Fleeting {
+			tx.DeletePrefix(space.Key())
+		}
+	}).Wait()
 }
 
 // Damaged stops the process over stored data that is missing or cannot be decoded.

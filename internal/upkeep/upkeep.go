@@ -79,7 +79,6 @@ func (u *Upkeep) sweep(ctx context.Context) {
 }
 
 func (u *Upkeep) reclaim(ctx context.Context) {
-	u.Store.CompactFleeting(ctx)
 	for wake.Sleep(ctx, reclaimInterval) {
 		var spans []spool.Span
 		u.Store.View(func() { spans = u.Spool.Reclaimable() })
