@@ -12,22 +12,23 @@ type Parameter struct {
 	Keyword string
 	// Values is nil on a bare keyword. Unquoted values are in upper case.
 	Values []string
-	// End is the offset in the command just after the parameter.
-	End int
+	// Start and End are its offsets in the command.
+	Start, End int
 }
 
 // SyntaxError is a command that cannot be understood.
 type SyntaxError struct {
-	// End is the offset just after the bad token.
-	End   int
-	Cause string
+	// Start and End are the offsets of the bad token.
+	Start, End int
+	Cause      string
 }
 
 func (e *SyntaxError) Error() string { return e.Cause }
 
 // Errorf returns a SyntaxError that points at the parameter.
 func (p Parameter) Errorf(format string, args ...any) error {
-	return &SyntaxError{End: p.End, Cause: fmt.Sprintf(format, args...)}
+	hidden := lookalikeIn(strings.Join(p.Values, ""), nonBreakingSpace, oddSpace, invisible)
+	return &SyntaxError{Start: p.Start, End: p.End, Cause: fmt.Sprintf(format, args...) + hidden}
 }
 
 // Parse splits a command into its parameters, the verb first.
@@ -37,7 +38,10 @@ func Parse(command string) ([]Parameter, error) {
 	for p.skip(separators); !p.atEnd(); p.skip(separators) {
 		if p.take(';') {
 			if p.skip(separators + ";"); !p.atEnd() {
-				p.at = len(p.text)
+				if c, _ := utf8.DecodeRuneInString(p.text[p.at:]); lookalikes[c] != "" {
+					return nil, p.unexpected("nothing")
+				}
+				p.token, p.at = p.at, len(p.text)
 				return nil, p.errorf("a semicolon ends the command; put the next one on a line of its own")
 			}
 			break
@@ -57,11 +61,14 @@ func Parse(command string) ([]Parameter, error) {
 const (
 	blanks     = " \t\r\n"
 	separators = blanks + ","
+
+	keywordCharacters = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789"
 )
 
 type parser struct {
-	text string
-	at   int
+	text  string
+	at    int
+	token int // Where the one that is being read starts.
 }
 
 func (p *parser) atEnd() bool { return p.at == len(p.text) }
@@ -79,16 +86,15 @@ func (p *parser) take(c byte) bool {
 }
 
 func (p *parser) errorf(format string, args ...any) error {
-	return Parameter{End: p.at}.Errorf(format, args...)
+	return Parameter{Start: p.token, End: p.at}.Errorf(format, args...)
 }
 
 func (p *parser) parameter() (Parameter, error) {
-	start := p.at
-	p.skip("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789")
-	if p.at == start {
+	p.token = p.at
+	if p.skip(keywordCharacters); p.at == p.token {
 		return Parameter{}, p.unexpected("a keyword")
 	}
-	parameter := Parameter{Keyword: strings.ToUpper(p.text[start:p.at]), End: p.at}
+	parameter := Parameter{Keyword: strings.ToUpper(p.text[p.token:p.at]), Start: p.token, End: p.at}
 	if p.skip(blanks); !p.take('(') {
 		return parameter, nil
 	}
@@ -137,7 +143,7 @@ func (p *parser) quoted() (string, error) {
 		part, _, closed := strings.Cut(p.text[p.at:], "'")
 		if !closed {
 			p.at = len(p.text)
-			return "", p.errorf("a string lacks its closing quote")
+			return "", p.errorf("a string lacks its closing quote%s", lookalikeIn(part, curlyQuote, accent))
 		}
 		value.WriteString(part)
 		p.at += len(part) + 1
@@ -148,21 +154,18 @@ func (p *parser) quoted() (string, error) {
 	}
 }
 
-// lookalikes come from pasting out of documents, and are hard to see.
-var lookalikes = map[rune]string{
-	'\u00a0': "a non-breaking space; type a plain one",
-	'\u2018': curlyQuote, '\u2019': curlyQuote, '\u201c': curlyQuote, '\u201d': curlyQuote,
-	'"': "a double quote; MQSC uses single ones",
-	0:   "a zero byte; save the file as UTF-8, or as UTF-16 with a byte-order mark",
-}
-
-const curlyQuote = "a curly quote; type a straight one (')"
-
 func (p *parser) unexpected(wanted string) error {
 	c, size := utf8.DecodeRuneInString(p.text[p.at:])
-	p.at += size
+	p.token, p.at = p.at, p.at+size
 	if explanation := lookalikes[c]; explanation != "" {
 		return p.errorf("found %s", explanation)
+	}
+	if p.token == 0 && strings.ContainsRune("*#/", c) {
+		return p.errorf("found %q where a command should start; a comment has * in column 1", c)
+	}
+	// In DESCR('a’) CLUSTER('b') the string runs on to the next straight quote, and the error shows only there.
+	if hint := lookalikeIn(p.text[:p.at], curlyQuote); c == '\'' && hint != "" {
+		return p.errorf("the command's quotes do not pair up%s", hint)
 	}
 	return p.errorf("found %q where %s should be", c, wanted)
 }

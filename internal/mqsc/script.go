@@ -4,121 +4,161 @@ package mqsc
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
 	"strings"
+	"unicode"
 	"unicode/utf8"
-
-	"golang.org/x/text/encoding/charmap"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 )
 
 // MaxCommandBytes bounds a line, and a command with its continuations joined.
 const MaxCommandBytes = 64 << 10
+
+var (
+	errTooLong    = fmt.Errorf("the command is longer than %d bytes", MaxCommandBytes)
+	errUnfinished = errors.New("the input ends after a continuation character, so the command is not run; add the rest, or remove the last + or -")
+)
 
 // Statement is one command of a script.
 type Statement struct {
 	Text string
 	// Line is where it starts, counted from 1.
 	Line int
-	// Err is set if the command is too long to be read; Text is then empty.
+	// Err is set if the command must not be run. Text is then as much as is worth showing.
 	Err error
+
+	pieces []piece
 }
+
+// piece is the part of a statement's text that one line gave.
+type piece struct{ offset, line int }
 
 // Script splits text into commands. It reads no further than the command that it returns.
 type Script struct {
 	// Echo, if set, is shown each line as it is read. starts is true on a command's first line.
 	Echo func(line string, starts bool)
 
-	reader *bufio.Reader
-	line   int
+	read func(continued bool) (line string, more bool, err error)
+	line int
+	// A command that is too long is refused before it has all been read. Then the next call
+	// skips the rest of its line, if midLine is set, and the lines that continue it.
+	skipping, midLine bool
+	continuation      byte // The + or - that ended the last line of a command, or 0.
 }
 
-// NewScript reads UTF-8, or UTF-16 with a byte-order mark. A line that is not
-// valid UTF-8 is taken as Windows-1252.
+// NewScript reads UTF-8, UTF-16 or UTF-32, with lines that end in LF, CR LF or CR.
+// A line that is not valid UTF-8 is taken as Windows-1252.
 func NewScript(r io.Reader) *Script {
-	decoded := transform.NewReader(r, unicode.BOMOverride(transform.Nop))
-	return &Script{reader: bufio.NewReaderSize(decoded, MaxCommandBytes)}
+	lines := &lineReader{in: bufio.NewReader(r)}
+	return &Script{read: func(bool) (string, bool, error) { return lines.read() }}
+}
+
+// NewTypedScript takes its lines from prompt. An error from that drops the command that was being typed.
+func NewTypedScript(prompt func(continued bool) (string, error)) *Script {
+	return &Script{read: func(continued bool) (string, bool, error) {
+		line, err := prompt(continued)
+		return line, false, err
+	}}
 }
 
 // Next returns the next command, or io.EOF at the end of the text or at END, EXIT or QUIT.
 func (s *Script) Next() (Statement, error) {
+	if err := s.skipRefused(); err != nil {
+		return Statement{}, err
+	}
 	var (
-		statement    Statement
-		text         strings.Builder
-		continuation byte
+		statement Statement
+		text      strings.Builder
 	)
-	for {
-		line, tooLong, err := s.readLine()
+	for s.continuation = 0; statement.Line == 0 || s.continuation != 0; {
+		line, err := s.nextLine()
 		if errors.Is(err, io.EOF) && statement.Line != 0 {
+			statement.Err = errUnfinished
 			break
 		}
 		if err != nil {
-			return statement, err
+			return Statement{}, err
 		}
-		ignored := strings.HasPrefix(line, "*") || statement.Line == 0 && strings.Trim(line, " \t;\x1a") == "" && !tooLong
-		if s.Echo != nil {
-			s.Echo(line, !ignored && statement.Line == 0)
-		}
-		if ignored {
-			continue
-		}
-		if statement.Line == 0 {
-			statement.Line = s.line
-		}
-		if continuation == '+' {
+		if statement.Line = cmp.Or(statement.Line, s.line); s.continuation == '+' || text.Len() == 0 {
 			line = strings.TrimLeft(line, " \t")
 		}
-		line, continuation = cutContinuation(line)
-		if tooLong || text.Len()+len(line) > MaxCommandBytes {
-			statement.Err = fmt.Errorf("the command is longer than %d bytes", MaxCommandBytes)
-		} else {
+		line, err = s.cutContinuation(line)
+		if s.midLine || text.Len()+len(line) > MaxCommandBytes {
+			s.skipping = true
+			return Statement{Line: statement.Line, Err: errTooLong}, nil
+		}
+		if statement.Err = cmp.Or(statement.Err, err); line != "" {
+			statement.pieces = append(statement.pieces, piece{text.Len(), s.line})
 			text.WriteString(line)
 		}
-		if continuation == 0 {
-			break
-		}
 	}
-	if statement.Err == nil {
-		statement.Text = strings.TrimSpace(text.String())
-	}
-	if slices.Contains([]string{"END", "EXIT", "QUIT"}, strings.ToUpper(strings.TrimRight(statement.Text, "; \t"))) {
+	statement.Text = strings.TrimRight(text.String(), " \t")
+	if statement.Err == nil && slices.Contains([]string{"END", "EXIT", "QUIT"}, strings.ToUpper(strings.TrimRight(statement.Text, "; \t"))) {
 		return Statement{}, io.EOF
 	}
 	return statement, nil
 }
 
-func cutContinuation(line string) (string, byte) {
-	line = strings.TrimRight(line, " \t")
-	if strings.HasSuffix(line, "+") || strings.HasSuffix(line, "-") {
-		return line[:len(line)-1], line[len(line)-1]
+// nextLine passes over comments and blank lines, in the middle of a command too.
+func (s *Script) nextLine() (string, error) {
+	const shownOfLongLine = 60
+	for {
+		continued := s.continuation != 0
+		line, more, err := s.read(continued)
+		if err != nil {
+			return "", err
+		}
+		s.line, s.midLine = s.line+1, more
+		content := strings.TrimSpace(line)
+		ignored := strings.HasPrefix(line, "*") || !more && (content == "" || !continued && strings.Trim(content, "; \t") == "")
+		if s.Echo != nil && more {
+			s.Echo(fmt.Sprintf("%.*s...", shownOfLongLine, line), !ignored && !continued)
+		} else if s.Echo != nil {
+			s.Echo(line, !ignored && !continued)
+		}
+		if !ignored {
+			return line, nil
+		}
+		for s.midLine {
+			if _, s.midLine, err = s.read(continued); err != nil {
+				return "", err
+			}
+		}
 	}
-	return line, 0
 }
 
-// readLine gives only the start of a line that is too long.
-func (s *Script) readLine() (line string, tooLong bool, err error) {
-	raw, more, err := s.reader.ReadLine()
-	if err != nil {
-		return "", false, err
+// cutContinuation takes a + or - for what it is even before an odd space, lest the lines after it run by themselves.
+func (s *Script) cutContinuation(line string) (string, error) {
+	line, s.continuation = strings.TrimRight(line, " \t"), 0
+	visible := strings.TrimRightFunc(line, unicode.IsSpace)
+	if !strings.HasSuffix(visible, "+") && !strings.HasSuffix(visible, "-") {
+		return line, nil
 	}
-	s.line++
-	if tooLong = more; tooLong {
-		raw = raw[:60]
+	s.continuation = visible[len(visible)-1]
+	if last, _ := utf8.DecodeLastRuneInString(line); lookalikes[last] != "" {
+		return visible[:len(visible)-1], fmt.Errorf("after the %c on line %d is %s", s.continuation, s.line, lookalikes[last])
 	}
-	line = string(raw)
-	for more && err == nil {
-		_, more, err = s.reader.ReadLine()
+	return visible[:len(visible)-1], nil
+}
+
+func (s *Script) skipRefused() (err error) {
+	for s.skipping && (s.midLine || s.continuation != 0) {
+		var line string
+		if s.midLine {
+			line, s.midLine, err = s.read(true)
+		} else {
+			line, err = s.nextLine()
+		}
+		if err != nil {
+			break
+		}
+		if strings.TrimSpace(line) != "" {
+			_, _ = s.cutContinuation(line) // The command has been refused already.
+		}
 	}
-	if err != nil && !errors.Is(err, io.EOF) {
-		return "", false, err
-	}
-	if !utf8.ValidString(line) {
-		line, err = charmap.Windows1252.NewDecoder().String(line)
-		return line, tooLong, err
-	}
-	return line, tooLong, nil
+	s.skipping = false
+	return err
 }

@@ -1,0 +1,107 @@
+package mqsc
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"io"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+// lineReader cuts a file into lines of UTF-8, however it was saved. It never waits for
+// more than the line that it returns, since tools hold a conversation over a pipe.
+type lineReader struct {
+	in      *bufio.Reader
+	sniffed bool
+	// afterCR is set while the last line's ending may still turn out to be CR LF, or CR CR LF.
+	afterCR bool
+	blanks  int // Empty lines that have been read and not yet returned.
+}
+
+// wideEncoding tells UTF-16 and UTF-32 by their byte-order marks, or by the zero bytes of the first character.
+func wideEncoding(in *bufio.Reader) encoding.Encoding {
+	start, _ := in.Peek(2) // The next read reports a failure.
+	if len(start) < 2 {
+		return nil
+	}
+	little := start[0] == 0xff && start[1] == 0xfe || start[0] != 0 && start[1] == 0
+	switch {
+	case start[0] == 0 && start[1] == 0:
+		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
+	case start[0] == 0 || start[0] == 0xfe && start[1] == 0xff:
+		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	case !little:
+		return nil
+	}
+	if start, _ = in.Peek(4); bytes.HasSuffix(start[2:], []byte{0, 0}) {
+		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
+	}
+	return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+}
+
+// read returns the next line, or with more set the next part of one that is over MaxCommandBytes.
+func (l *lineReader) read() (line string, more bool, err error) {
+	if !l.sniffed {
+		if wide := wideEncoding(l.in); wide != nil {
+			l.in = bufio.NewReader(wide.NewDecoder().Reader(l.in))
+		}
+		l.sniffed = true
+	}
+	if err := l.finishEnding(); err != nil {
+		return "", false, err
+	}
+	if l.blanks > 0 {
+		l.blanks--
+		return "", false, nil
+	}
+	var raw []byte
+	for len(raw) <= MaxCommandBytes {
+		c, err := l.in.ReadByte()
+		if err != nil && (len(raw) == 0 || !errors.Is(err, io.EOF)) {
+			return "", false, err
+		}
+		if l.afterCR = c == '\r'; err != nil || c == '\n' || l.afterCR {
+			return decode(raw), false, nil
+		}
+		raw = append(raw, c)
+	}
+	return decode(raw), true, nil
+}
+
+func (l *lineReader) finishEnding() error {
+	for l.afterCR {
+		c, err := l.in.ReadByte()
+		switch {
+		case err != nil:
+			return err
+		case c == '\r':
+			l.blanks++
+		case c == '\n':
+			l.afterCR, l.blanks = false, 0
+		default:
+			l.afterCR = false
+			return l.in.UnreadByte()
+		}
+	}
+	return nil
+}
+
+// decode drops a byte-order mark on any line, as files that were joined have several,
+// and the Ctrl-Z with which DOS ends a file.
+func decode(raw []byte) string {
+	raw = bytes.TrimSuffix(bytes.TrimPrefix(raw, []byte("\ufeff")), []byte("\x1a"))
+	if utf8.Valid(raw) {
+		return string(raw)
+	}
+	var line strings.Builder
+	for _, c := range raw {
+		line.WriteRune(charmap.Windows1252.DecodeByte(c))
+	}
+	return line.String()
+}
