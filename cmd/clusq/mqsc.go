@@ -3,17 +3,16 @@ package main
 import (
 	"bufio"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"os"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/clusq/clusq/client"
-	"github.com/clusq/clusq/internal/command"
 	"github.com/clusq/clusq/internal/mqsc"
-	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+	"github.com/clusq/clusq/internal/prompt"
 )
 
 // The exit statuses of runmqsc.
@@ -26,6 +25,8 @@ type mqscOptions struct {
 	server
 	file          string
 	noEcho, check bool
+	// patience bounds each command; 0 is no bound.
+	patience time.Duration
 }
 
 func newMQSC() *cobra.Command {
@@ -34,6 +35,7 @@ func newMQSC() *cobra.Command {
 		Use:   "mqsc",
 		Short: "Run MQSC commands",
 		Long: `Run MQSC commands from standard input or a file. A failed command does not stop the rest.
+On a terminal, Tab completes a word, the arrow keys recall earlier commands, and ? gives help.
 
 The exit status is 0 if all were done, 10 if some failed, and 20 if the script could not be run.`,
 		Example: `  echo 'DEFINE QLOCAL(ORDERS) CLUSTER(INVENTORY)' | clusq mqsc
@@ -44,84 +46,63 @@ The exit status is 0 if all were done, 10 if some failed, and 20 if the script c
 			}
 			return nil
 		},
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			tally, err := options.run(cmd.Context(), cmd.InOrStdin(), cmd.OutOrStdout())
-			switch {
-			case err != nil:
-				return &exitError{exitNotRun, err}
-			case tally.SyntaxErrors+tally.Failed > 0:
-				return &exitError{status: exitSomeFailed}
-			}
-			return nil
-		},
+		RunE: func(cmd *cobra.Command, _ []string) error { return options.run(cmd) },
 	}
-	cmd.SetFlagErrorFunc(func(_ *cobra.Command, err error) error {
-		return &exitError{exitNotRun, fmt.Errorf("%w; see clusq mqsc --help", err)}
-	})
-	options.register(cmd)
-	cmd.Flags().StringVarP(&options.file, "file", "f", "", "read `FILE` instead of standard input")
-	cmd.Flags().BoolVarP(&options.noEcho, "no-echo", "e", false, "do not repeat the commands in the output")
-	cmd.Flags().BoolVarP(&options.check, "verify", "v", false, "only check the commands, with no queue manager")
+	options.registerScript(cmd)
 	return cmd
 }
 
-type runner func(ctx context.Context, text string) (*clusqv1.CommandResponse, error)
+// registerScript adds the flags that clusq mqsc and runmqsc share.
+func (o *mqscOptions) registerScript(cmd *cobra.Command) {
+	cmd.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return &exitError{exitNotRun, fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())}
+	})
+	cmd.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+		return exitStatus(mqsc.Tally{}, readEnvironment(cmd.Flags()))
+	}
+	o.register(cmd)
+	cmd.Flags().StringVarP(&o.file, "file", "f", "", "read `FILE` instead of standard input")
+	cmd.Flags().BoolVarP(&o.noEcho, "no-echo", "e", false, "do not repeat the commands in the output")
+	cmd.Flags().BoolVarP(&o.check, "verify", "v", false, "only check the commands, with no queue manager")
+}
 
-func (o *mqscOptions) run(ctx context.Context, in io.Reader, out io.Writer) (tally mqsc.Tally, err error) {
+func exitStatus(tally mqsc.Tally, err error) error {
+	switch {
+	case err != nil:
+		return &exitError{exitNotRun, err}
+	case tally.SyntaxErrors+tally.Failed > 0:
+		return &exitError{status: exitSomeFailed}
+	}
+	return nil
+}
+
+func (o *mqscOptions) run(cmd *cobra.Command) error {
+	ctx, in := cmd.Context(), cmd.InOrStdin()
 	if o.file != "" {
 		file, err := os.Open(o.file)
 		if err != nil {
-			return tally, err
+			return &exitError{exitNotRun, err}
 		}
 		defer func() { _ = file.Close() }()
 		in = file
 	}
-	in = interruptible(ctx, in)
+	c := &conversation{mqscOptions: o, out: bufio.NewWriter(cmd.OutOrStdout())}
+	converse := func() error {
+		if o.file == "" && prompt.Available() {
+			return c.atTerminal(ctx, cmd.ErrOrStderr())
+		}
+		return c.follow(ctx, mqsc.NewScript(interruptible(ctx, in)))
+	}
+	var err error
 	if o.check {
-		return o.runScript(ctx, in, out, func(_ context.Context, text string) (*clusqv1.CommandResponse, error) {
-			return command.Check(text), nil
+		err = converse()
+	} else {
+		err = o.with(ctx, func(conn *client.Conn) error {
+			c.conn = conn
+			return converse()
 		})
 	}
-	err = o.with(ctx, func(conn *client.Conn) (err error) {
-		tally, err = o.runScript(ctx, in, out, conn.Command)
-		return err
-	})
-	return tally, err
-}
-
-func (o *mqscOptions) runScript(ctx context.Context, in io.Reader, to io.Writer, run runner) (tally mqsc.Tally, err error) {
-	out := bufio.NewWriter(to)
-	say := func(text string) { _, _ = out.WriteString(text) } // Flush reports a failure.
-	script := mqsc.NewScript(in)
-	if !o.noEcho {
-		script.Echo = func(line string, starts bool) {
-			number := 0
-			if starts {
-				number = tally.Read + 1
-			}
-			say(mqsc.FormatEcho(number, line))
-		}
-	}
-	for {
-		statement, err := script.Next()
-		if errors.Is(err, io.EOF) {
-			say(tally.Summary(!o.check || tally.Failed > 0))
-			return tally, out.Flush()
-		}
-		var response *clusqv1.CommandResponse
-		if statement.Err != nil {
-			response = command.SyntaxError("", statement.Err)
-		} else if err == nil {
-			response, err = run(ctx, statement.Text)
-		}
-		for _, reply := range response.GetReplies() {
-			say(mqsc.FormatReply(reply))
-		}
-		if err = errors.Join(err, out.Flush()); err != nil {
-			return tally, err
-		}
-		tally.Add(response.GetOutcome())
-	}
+	return exitStatus(c.tally, err)
 }
 
 // interruptible returns a reader that fails once ctx ends, even while in has nothing to give.
