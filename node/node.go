@@ -88,7 +88,7 @@ func (n *Node) start(ctx context.Context, config Config, seams seams) error {
 		n.serveHTTP(httpListener, p, processor)
 	}
 	p.join()
-	problems := startup.Apply(ctx, processor, config.Log)
+	problems := startup.Apply(ctx, processor, config.Cluster, config.Log)
 	stopUpkeep, err := p.upkeep.Start()
 	if close(started); err != nil {
 		return err

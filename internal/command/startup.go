@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/clusq/clusq/internal/conname"
 	"github.com/clusq/clusq/internal/mqsc"
 	"github.com/clusq/clusq/internal/reason"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
@@ -70,8 +71,9 @@ func (s Startup) load(path string) (Startup, error) {
 		if err = errors.Join(err, statement.Err); err != nil {
 			return nil, fmt.Errorf("%s: %w", where, err)
 		}
-		if response := Check(statement.Text); response.GetOutcome() == clusqv1.Outcome_OUTCOME_SYNTAX_ERROR {
-			return nil, fmt.Errorf("%s: %s", where, firstLine(response.GetReplies()[0]))
+		if response := Verify(statement.Text); response.GetOutcome() == clusqv1.Outcome_OUTCOME_SYNTAX_ERROR {
+			mistake := statement.Locate(response)
+			return nil, fmt.Errorf("%s:%d: %s\n%s", path, mistake.Line, firstLine(response.GetReplies()[0]), mistake.Format(""))
 		}
 		s = append(s, startupCommand{where, statement.Text})
 	}
@@ -82,12 +84,26 @@ func firstLine(reply *clusqv1.Reply) string {
 	return line
 }
 
+// runStartup fills in the inserts. Without --cluster, +AUTOCL+ is the one cluster that the queue manager is in by now.
+func (p *Processor) runStartup(ctx context.Context, text, cluster string) *clusqv1.CommandResponse {
+	if cluster == "" && needsCluster(text) {
+		clusters := p.Directory.Clusters()
+		if len(clusters) != 1 {
+			return respond(text, &output{}, reason.Errorf(reason.CommandFailed,
+				"%s stands for the cluster, and %s knows of %d; start it with --cluster NAME", clusterInsert, p.Reporter.Name, len(clusters)))
+		}
+		cluster = clusters[0]
+	}
+	return p.run(ctx, inserts{p.Reporter.Name, cluster, conname.Format(p.Reporter.Address)}.expand(text), false)
+}
+
 // Apply runs the commands, and returns what failed. An object that already exists is no failure.
-func (s Startup) Apply(ctx context.Context, p *Processor, log *slog.Logger) (problems []string) {
+// cluster is that of --cluster, and may be empty.
+func (s Startup) Apply(ctx context.Context, p *Processor, cluster string, log *slog.Logger) (problems []string) {
 	const maxProblems = 20 // The log has the rest.
 	before := p.Directory.Mark()
 	for _, c := range s {
-		response := p.run(ctx, c.text, false)
+		response := p.runStartup(ctx, c.text, cluster)
 		replies := response.GetReplies()
 		if response.GetOutcome() != clusqv1.Outcome_OUTCOME_DONE && response.GetReason() != reason.AlreadyExists {
 			problem := fmt.Sprintf("the start-up command at %s failed: %s", c.where, firstLine(replies[len(replies)-1]))
