@@ -10,6 +10,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/clusq/clusq/internal/folder"
+	"github.com/clusq/clusq/internal/nearby"
 	"github.com/clusq/clusq/internal/store"
 	"github.com/clusq/clusq/internal/wake"
 )
@@ -29,6 +30,16 @@ func openFolder(ctx context.Context, config *Config, disk vfs.FS) (*folder.Folde
 			return nil, ctx.Err()
 		}
 	}
+}
+
+// announce lets runmqsc find the queue manager by its name.
+func (n *Node) announce(config *Config) {
+	announcement, err := nearby.Announce(nearby.Manager{Name: config.Name, Address: n.address})
+	if err != nil {
+		config.Log.Warn("runmqsc will not find this queue manager by its name; give it --server", "cause", err)
+		return
+	}
+	n.undo = append(n.undo, announcement.Close)
 }
 
 // Restore fills an empty data folder from what client.Conn.Backup wrote, and returns the queue manager's name.
