@@ -96,6 +96,7 @@ func (n *Node) start(ctx context.Context, config Config, seams seams) error {
 	n.onClose(stopUpkeep)
 	n.onClose(p.services.StopAll) // First, so that they can still use their queues.
 	p.scriptProblems.Store(new(append(problems, p.services.StartAll()...)))
+	n.announce(&config)
 	n.ready.Store(true)
 	config.Log.Info("the queue manager is ready", "name", config.Name, "qmid", data.QMID, "listen", port.Address(), "advertise", p.advertise, "http", n.httpAddress, "data", config.Data)
 	return nil
