@@ -43,7 +43,7 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), signals...)
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // A closed pipe is then an error to report, not a silent end.
 	context.AfterFunc(ctx, stop)                            // A second signal ends the process at once.
-	status, err := 1, newRoot().ExecuteContext(ctx)
+	status, err := 1, newProgram(os.Args[0]).ExecuteContext(ctx)
 	if err == nil {
 		return
 	}
