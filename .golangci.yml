@@ -27,7 +27,7 @@ linters:
         routing:
           list-mode: strict
           files: ["**/routing/*.go", "!$test"]
-          allow: [cmp, errors, fmt, iter, maps, math$, slices, strings]
+          allow: [cmp, errors, fmt, iter, maps, math$, math/bits, slices, strings, github.com/clusq/clusq/proto/clusq/v1]
         layers:
           list-mode: lax
           files: ["**/repository/**", "**/transport/**"]

@@ -75,6 +75,9 @@ type Reports struct {
 	Arrival, Delivery, Expiry, Exception ReportData
 	// PassCorrelationID gives reports the message's CorrelationID instead.
 	PassCorrelationID bool
+	// Discard keeps a message that cannot be delivered off the dead-letter queue. With
+	// an Exception report WithAllData, that returns it to its sender.
+	Discard bool
 }
 
 // Feedback says what a report reports: one of these, or the Reason of an exception.
@@ -107,6 +110,8 @@ type Message struct {
 	LastInGroup bool
 	Reports     Reports
 	Feedback    Feedback
+	// Key, of at most 256 bytes, sends all messages that share it to the same instance of a cluster queue.
+	Key string
 
 	// The queue manager sets the rest, whatever a put says.
 
@@ -152,12 +157,12 @@ func (m *Message) wire() (*clusqv1.Message, error) {
 	w := &clusqv1.Message{
 		Body: m.Body, Id: m.ID.wire(), CorrelationId: m.CorrelationID.wire(), GroupId: m.GroupID.wire(),
 		LifetimeMillis: m.Lifetime.Milliseconds(), ReplyToQueue: m.ReplyToQueue, ReplyToQueueManager: m.ReplyToManager,
-		Format: m.Format, Sequence: m.Sequence, LastInGroup: m.LastInGroup, Feedback: uint32(m.Feedback),
+		Format: m.Format, Sequence: m.Sequence, LastInGroup: m.LastInGroup, Feedback: uint32(m.Feedback), Key: m.Key,
 	}
 	if r := m.Reports; r != (Reports{}) {
 		w.Reports = &clusqv1.Reports{
 			Arrival: clusqv1.ReportData(r.Arrival), Delivery: clusqv1.ReportData(r.Delivery), Expiry: clusqv1.ReportData(r.Expiry),
-			Exception: clusqv1.ReportData(r.Exception), PassCorrelationId: r.PassCorrelationID,
+			Exception: clusqv1.ReportData(r.Exception), PassCorrelationId: r.PassCorrelationID, Discard: r.Discard,
 		}
 	}
 	if m.Lifetime != 0 && w.GetLifetimeMillis() == 0 { // Rounding must not make it immortal.
@@ -181,10 +186,10 @@ func (m *Message) wire() (*clusqv1.Message, error) {
 		}
 		w.Properties[key] = property.wire()
 	}
-	if len(m.Body) > MaxBodyBytes || sizeOf(w)+len(m.ReplyToQueue)+len(m.ReplyToManager)+len(m.Format) > maxFrameBytes-frameBytes {
+	if len(m.Body) > MaxBodyBytes || sizeOf(w)+len(m.ReplyToQueue)+len(m.ReplyToManager)+len(m.Format)+len(m.Key) > maxFrameBytes-frameBytes {
 		return nil, errorf(clusqv1.Reason_REASON_MSG_TOO_BIG_FOR_Q_MGR, "the message is too big: no queue manager takes a body over %d bytes; send less", MaxBodyBytes)
 	}
-	return w, checkText(clusqv1.Reason_REASON_MD_ERROR, m.ReplyToQueue, m.ReplyToManager, m.Format)
+	return w, checkText(clusqv1.Reason_REASON_MD_ERROR, m.ReplyToQueue, m.ReplyToManager, m.Format, m.Key)
 }
 
 func messageOf(w *clusqv1.Message) Message {
@@ -193,10 +198,10 @@ func messageOf(w *clusqv1.Message) Message {
 		Priority: new(int(w.GetPriority())), Persistence: NonPersistent, Lifetime: time.Duration(w.GetLifetimeMillis()) * time.Millisecond,
 		ReplyToQueue: w.GetReplyToQueue(), ReplyToManager: w.GetReplyToQueueManager(),
 		PutTime: time.Unix(0, w.GetPutUnixNanos()), OriginManager: w.GetOriginQueueManager(), OriginApplication: w.GetOriginApplication(),
-		Format: w.GetFormat(), Sequence: w.GetSequence(), LastInGroup: w.GetLastInGroup(), Feedback: Feedback(w.GetFeedback()), BackoutCount: int(w.GetBackoutCount()),
+		Format: w.GetFormat(), Sequence: w.GetSequence(), LastInGroup: w.GetLastInGroup(), Feedback: Feedback(w.GetFeedback()), BackoutCount: int(w.GetBackoutCount()), Key: w.GetKey(),
 	}
 	r := w.GetReports()
-	m.Reports = Reports{ReportData(r.GetArrival()), ReportData(r.GetDelivery()), ReportData(r.GetExpiry()), ReportData(r.GetException()), r.GetPassCorrelationId()}
+	m.Reports = Reports{ReportData(r.GetArrival()), ReportData(r.GetDelivery()), ReportData(r.GetExpiry()), ReportData(r.GetException()), r.GetPassCorrelationId(), r.GetDiscard()}
 	if w.GetPersistent() {
 		m.Persistence = Persistent
 	}

@@ -15,6 +15,7 @@ import (
 
 	"github.com/clusq/clusq/internal/conname"
 	"github.com/clusq/clusq/internal/name"
+	"github.com/clusq/clusq/routing"
 )
 
 // Config describes a queue manager. Its fields match the flags of `clusq serve`,
@@ -47,6 +48,10 @@ type Config struct {
 	Standby bool
 	// WideArea slows gossip down to bear round trips of up to a second.
 	WideArea bool
+
+	// WorkloadExit has the last word on each choice of an instance, while CLWLEXIT is blank. It may be nil.
+	// It is called concurrently, and must not block.
+	WorkloadExit routing.Exit
 
 	// Log is slog's default if it is nil.
 	Log *slog.Logger

@@ -247,7 +247,7 @@ func TestASenderRestoredFromABackupRepeatsNothingByItself(t *testing.T) {
 	s.restore(backup).start().put("Q", "new")
 	s.restart().run("START CHANNEL(TO.A)")
 	s.awaitProblem("1 messages may have been delivered already", "RESOLVE CHANNEL(TO.A)")
-	check.Contains(t, s.run("RESOLVE CHANNEL(TO.A) ACTION(COMMIT)"), "1 messages are discarded")
+	check.Contains(t, s.run("RESOLVE CHANNEL(TO.A) ACTION(COMMIT)"), "1 messages were in doubt; 1 are discarded")
 	a.expect("Q", "new")
 	s.awaitSent()
 	a.awaitDepth("Q", 0)

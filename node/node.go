@@ -11,8 +11,8 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"github.com/clusq/clusq/internal/admin"
 	"github.com/clusq/clusq/internal/command"
+	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/transport"
 )
@@ -95,7 +95,7 @@ func (n *Node) start(ctx context.Context, config Config, seams seams) error {
 	}
 	n.onClose(stopUpkeep)
 	n.onClose(p.services.StopAll) // First, so that they can still use their queues.
-	p.scriptProblems.Store(new(append(problems, p.services.StartAll()...)))
+	p.scriptProblems.Store(new(slices.Concat(problems, p.listeners.StartAll(ctx), p.services.StartAll())))
 	n.announce(&config)
 	n.ready.Store(true)
 	config.Log.Info("the queue manager is ready", "name", config.Name, "qmid", data.QMID, "listen", port.Address(), "advertise", p.advertise, "http", n.httpAddress, "data", config.Data)
@@ -104,10 +104,13 @@ func (n *Node) start(ctx context.Context, config Config, seams seams) error {
 
 func (n *Node) serveGRPC(port *transport.Port, started <-chan struct{}, p *parts, processor *command.Processor) {
 	clusqv1.RegisterQueueServiceServer(port.ServicesAfter(started), p.sessions)
-	clusqv1.RegisterAdminServiceServer(port.ServicesAfter(started), &admin.Service{Processor: processor, Leaver: p.leaver(), Folder: p.data})
+	clusqv1.RegisterAdminServiceServer(port.ServicesAfter(started), p.admin(processor))
+	peerv1.RegisterDemandServiceServer(port.ServicesAfter(started), p.demand)
 	p.channels.Register(port.ServicesAfter(started))
 	port.Serve()
 	n.onClose(port.StopServing)
+	n.onClose(p.listeners.Close)
+	n.onClose(p.channels.Close) // While the port still carries their confirmations.
 	n.onClose(p.sessions.Drain)
 }
 

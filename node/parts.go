@@ -8,12 +8,16 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/clusq/clusq/internal/admin"
 	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/channels"
 	"github.com/clusq/clusq/internal/command"
+	"github.com/clusq/clusq/internal/deadletter"
+	"github.com/clusq/clusq/internal/demand"
 	"github.com/clusq/clusq/internal/dispatch"
 	"github.com/clusq/clusq/internal/folder"
 	"github.com/clusq/clusq/internal/leave"
+	"github.com/clusq/clusq/internal/listener"
 	"github.com/clusq/clusq/internal/membership"
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/report"
@@ -22,6 +26,7 @@ import (
 	"github.com/clusq/clusq/internal/shorthand"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
+	"github.com/clusq/clusq/internal/trace"
 	"github.com/clusq/clusq/internal/transmit"
 	"github.com/clusq/clusq/internal/upkeep"
 	"github.com/clusq/clusq/internal/version"
@@ -52,6 +57,10 @@ type parts struct {
 	sessions   *session.Service
 	services   *service.Runner
 	upkeep     *upkeep.Upkeep
+	dispatcher *dispatch.Dispatcher
+	demand     *demand.Watcher
+	tracer     *trace.Tracer
+	listeners  *listener.Listeners
 
 	scriptProblems atomic.Pointer[[]string]
 }
@@ -78,9 +87,10 @@ func (p *parts) openQueues(context.Context) error {
 		return err
 	}
 	p.spool, p.queues = messages, queue.Open(s, messages, p.catalog, p.config.Log)
-	p.delivery = transmit.NewDelivery(s, messages, p.queues, p.catalog, p.config.Log)
-	p.queues.CheckNoneHeld = p.delivery.CheckNoneHeld
-	p.outbox, err = transmit.OpenOutbox(s, messages, p.config.Log)
+	p.delivery = transmit.NewDelivery(s, messages, p.queues, p.catalog)
+	p.tracer = trace.New(p.config.Name, s)
+	p.delivery.OnProbe = p.tracer.OnProbe
+	p.outbox, err = transmit.OpenOutbox(s, messages, p.catalog, p.queues, p.config.Log)
 	return err
 }
 
@@ -112,7 +122,7 @@ func (p *parts) openCluster(ctx context.Context) (err error) {
 	}
 	p.channels, err = channels.Open(channels.Config{
 		Name: c.Name, QMID: p.data.QMID, Store: s, Catalog: p.catalog, Queues: p.queues, Outbox: p.outbox, Delivery: p.delivery,
-		Directory: p.directory, Membership: p.membership, Dial: p.seams.dialer.Dial, Offline: c.NoChannels, Log: c.Log,
+		Directory: p.directory, Membership: p.membership, Dial: p.seams.dialer.Dial, OnEcho: p.tracer.OnEcho, Offline: c.NoChannels, Log: c.Log,
 	})
 	if err != nil {
 		return err
@@ -139,7 +149,6 @@ func (p *parts) run(context.Context) error {
 		return err
 	}
 	p.declared()
-	p.delivery.Start()
 	p.channels.Run()
 	p.node.onClose(p.channels.Close)
 	p.directory.Register(p.port.Services())
@@ -167,15 +176,29 @@ func (p *parts) join() {
 }
 
 func (p *parts) openApplications(context.Context) error {
-	dispatcher := dispatch.New(dispatch.Config{
+	var dial demand.Dial
+	if !p.config.NoChannels {
+		dial = p.seams.dialer.Dial
+	}
+	p.demand = demand.NewWatcher(&demand.Gauge{QMID: p.data.QMID, Catalog: p.catalog, Queues: p.queues}, dial)
+	p.node.onClose(p.demand.Close)
+	p.dispatcher = dispatch.New(dispatch.Config{
 		Name: p.config.Name, QMID: p.data.QMID, Store: p.data.Store, Catalog: p.catalog, Queues: p.queues, Outbox: p.outbox,
-		Directory: p.directory, Membership: p.membership, AwaitCluster: p.shorthand.AwaitCluster, Condition: p.channels.Condition, Liveness: p.gossip.Liveness, Meet: p.gossip.Meet,
+		Directory: p.directory, Membership: p.membership, Channels: p.channels, Demand: p.demand, Exit: p.config.WorkloadExit,
+		AwaitCluster: p.shorthand.AwaitCluster, Liveness: p.gossip.Liveness, Meet: p.gossip.Meet,
 	})
-	p.sessions = session.NewService(p.data.Store, p.catalog, p.queues, dispatcher)
+	p.sessions = session.NewService(p.data.Store, p.catalog, p.queues, p.dispatcher)
 	p.sessions.Stopped = p.channels.Stopped
 	p.services = &service.Runner{Catalog: p.catalog, Allowed: p.config.AllowExec, Address: p.local, Log: p.config.Log}
 	p.upkeep = &upkeep.Upkeep{
-		Store: p.data.Store, Spool: p.spool, Catalog: p.catalog, Queues: p.queues, Outbox: p.outbox, Delivery: p.delivery, Dispatcher: dispatcher, Log: p.config.Log,
+		Store: p.data.Store, Spool: p.spool, Catalog: p.catalog, Queues: p.queues, Outbox: p.outbox, Delivery: p.delivery, Dispatcher: p.dispatcher, Tracer: p.tracer, Log: p.config.Log,
+	}
+	host, _, _ := net.SplitHostPort(p.config.Listen)
+	p.listeners = &listener.Listeners{
+		Catalog: p.catalog, Port: p.port, Host: host, Offline: p.config.NoChannels, Log: p.config.Log,
+		Allow: func(ctx context.Context, address string) error {
+			return p.config.checkListening(ctx, "its address", address)
+		},
 	}
 	return nil
 }
@@ -183,18 +206,23 @@ func (p *parts) openApplications(context.Context) error {
 func (p *parts) processor() *command.Processor {
 	p.scriptProblems.Store(new([]string))
 	reporter := &report.Reporter{
-		Sessions: p.sessions, Services: p.services, Started: time.Now(),
+		Sessions: p.sessions, Services: p.services, Listeners: p.listeners, Started: time.Now(),
 		Name: p.config.Name, QMID: p.data.QMID, Version: version.String(), Address: p.advertise,
-		Store: p.data.Store, Catalog: p.catalog, Queues: p.queues, Outbox: p.outbox, Delivery: p.delivery, Channels: p.channels, Directory: p.directory, Gossip: p.gossip,
+		Store: p.data.Store, Catalog: p.catalog, Dispatcher: p.dispatcher, Outbox: p.outbox, Delivery: p.delivery, Channels: p.channels, Directory: p.directory, Gossip: p.gossip,
 		Problems: func() []string {
 			return slices.Concat(p.shorthand.Problems(), p.membership.Problems(), p.upkeep.Problems(), *p.scriptProblems.Load())
 		},
 	}
 	return &command.Processor{
-		Catalog: p.catalog, Membership: p.membership, Channels: p.channels, Directory: p.directory, Queues: p.queues, Sessions: p.sessions, Services: p.services, Reporter: reporter,
+		Catalog: p.catalog, Membership: p.membership, Channels: p.channels, Directory: p.directory, Queues: p.queues, Sessions: p.sessions, Services: p.services,
+		Listeners: p.listeners, Dispatcher: p.dispatcher, Reporter: reporter,
 	}
 }
 
-func (p *parts) leaver() *leave.Leaver {
-	return &leave.Leaver{Catalog: p.catalog, Queues: p.queues, Outbox: p.outbox, Channels: p.channels, Membership: p.membership, Directory: p.directory, Gossip: p.gossip}
+func (p *parts) admin(processor *command.Processor) *admin.Service {
+	return &admin.Service{
+		Processor: processor, Folder: p.data, Tracer: p.tracer,
+		Leaver:  &leave.Leaver{Catalog: p.catalog, Queues: p.queues, Outbox: p.outbox, Channels: p.channels, Membership: p.membership, Directory: p.directory, Gossip: p.gossip},
+		Letters: &deadletter.Handler{Store: p.data.Store, Catalog: p.catalog, Queues: p.queues, Dispatcher: p.dispatcher, Log: p.config.Log},
+	}
 }

@@ -95,6 +95,9 @@ func (d *Directory) FindManager(ctx context.Context, name string) (Found, error)
 // CachedQueue returns the known instances of a queue, and asks nobody.
 func (d *Directory) CachedQueue(name string) []Record { return d.cached(ledger.QueueName(name)) }
 
+// CachedManager is like CachedQueue, for the member with a name.
+func (d *Directory) CachedManager(name string) []Record { return d.cached(ledger.ManagerName(name)) }
+
 // Partner returns the cached records under a member's name, for messages that are
 // already on their way. Those include a member that has withdrawn, and clusters being left.
 func (d *Directory) Partner(name string) []Record {

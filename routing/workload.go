@@ -3,7 +3,7 @@ package routing
 
 import (
 	"errors"
-	"math"
+	"math/bits"
 )
 
 // Why Choose found nothing.
@@ -21,8 +21,18 @@ const (
 	Healthy Health = -iota
 	// Failing is retrying, or toward a member that is dead or has left.
 	Failing
-	// Halted is paused or stopped.
+	// Halted is stopped.
 	Halted
+)
+
+// Demand ranks an instance by how it is being read; higher is better.
+type Demand int8
+
+// The zero Demand is the best, which an instance that does not follow its readers always has.
+const (
+	Read Demand = -iota
+	Unread
+	NearlyFull
 )
 
 // Rule is a step of the workload algorithm.
@@ -37,11 +47,29 @@ const (
 	RuleQueueRank
 	RuleSuspended
 	RuleHealth
+	RuleDemand
 	RuleNetPriority
 	RuleChannelPriority
 	RuleQueuePriority
 	RuleRecentlyUsed
 )
+
+var ruleTexts = [...]string{
+	RulePutDisabled:     "it has PUT(DISABLED)",
+	RuleLocalInstance:   "the local instance is preferred (CLWLUSEQ)",
+	RuleChannelRank:     "another channel has a higher CLWLRANK",
+	RuleQueueRank:       "another instance has a higher CLWLRANK",
+	RuleSuspended:       "its queue manager is suspended",
+	RuleHealth:          "another channel is in a better state",
+	RuleDemand:          "another instance has a reader, or more room (CLWLREAD)",
+	RuleNetPriority:     "another channel to it has a higher NETPRTY",
+	RuleChannelPriority: "another channel has a higher CLWLPRTY",
+	RuleQueuePriority:   "another instance has a higher CLWLPRTY",
+	RuleRecentlyUsed:    "it is not among the most recently used channels (CLWLMRUC)",
+}
+
+// String says why the rule removes a candidate; it is empty for NoRule.
+func (r Rule) String() string { return ruleTexts[r] }
 
 // Candidate is an instance of a queue together with one channel to it. A local
 // instance takes its channel's figures from its own CLUSRCVR.
@@ -52,7 +80,13 @@ type Candidate struct {
 	PutDisabled bool
 	Suspended   bool
 	Health      Health
+	// Paused is true while the instance refuses what its channel brings. It ranks as Halted.
+	Paused bool
+	Demand Demand
+	// Seed is the Hash of its queue manager's name.
+	Seed uint64
 
+	// Ranks and priorities are from 0 to 9.
 	QueueRank, QueuePriority     int
 	ChannelRank, ChannelPriority int
 	NetPriority                  int
@@ -68,10 +102,12 @@ type Candidate struct {
 
 // Policy is what the queue manager's own settings add to a choice.
 type Policy struct {
-	// PreferLocal takes the local instance if it accepts puts.
+	// PreferLocal takes the local instance if it accepts puts and is being read.
 	PreferLocal bool
 	// MaxChannels limits the choice to so many of the most recently used channels; 0 is no limit.
 	MaxChannels int
+	// keyed leaves out what changes with load, which would scatter a key's messages.
+	keyed bool
 }
 
 // Choose returns the index of the candidate that takes the next message, and moves
@@ -101,26 +137,26 @@ func Filter(candidates []Candidate, policy Policy) error {
 	if len(candidates) == 0 {
 		return ErrNoCandidate
 	}
-	left, local := 0, false
+	// The rules from the ranks to the demand, and then the priorities, each compare as one number.
+	best, left := uint64(0), 0
 	for i := range candidates {
-		c := &candidates[i]
-		c.RemovedBy = RulePutDisabled
-		if !c.PutDisabled {
-			c.RemovedBy = NoRule
-			left++
-			local = local || c.Local
-		}
+		best = max(best, candidates[i].standing(policy))
 	}
-	if left == 0 {
+	if best < 1<<putShift {
+		for i := range candidates {
+			candidates[i].RemovedBy = RulePutDisabled
+		}
 		return ErrPutDisabled
 	}
-	for rule := RuleLocalInstance; rule < RuleRecentlyUsed && left > 1; rule++ {
-		switch {
-		case rule == RuleNetPriority:
-			left -= keepBestRoutes(candidates)
-		case rule != RuleLocalInstance || policy.PreferLocal && local:
-			left -= keepHighest(candidates, rule)
+	for i := range candidates {
+		c := &candidates[i]
+		if c.RemovedBy = firstDifference(c.standing(policy), best, RuleDemand); c.RemovedBy == NoRule {
+			left++
 		}
+	}
+	if left > 1 {
+		keepBestRoutes(candidates)
+		left = keepHighestPriority(candidates)
 	}
 	if policy.MaxChannels > 0 && left > policy.MaxChannels {
 		keepRecentlyUsed(candidates, policy.MaxChannels)
@@ -128,53 +164,56 @@ func Filter(candidates []Candidate, policy Policy) error {
 	return nil
 }
 
-func (c *Candidate) score(rule Rule) int {
-	switch rule {
-	case RuleLocalInstance:
-		return oneIf(c.Local)
-	case RuleChannelRank:
-		return c.ChannelRank
-	case RuleQueueRank:
-		return c.QueueRank
-	case RuleSuspended:
-		return oneIf(!c.Suspended)
-	case RuleHealth:
-		return int(c.Health)
-	case RuleChannelPriority:
-		return c.ChannelPriority
-	case RuleQueuePriority:
-		return c.QueuePriority
-	default:
-		return 0
+const putShift = 8 * (RuleDemand - RulePutDisabled)
+
+// standing has a byte for each rule from RulePutDisabled, the highest, down to RuleDemand.
+func (c *Candidate) standing(policy Policy) uint64 {
+	health, demand := c.Health, c.Demand
+	if policy.keyed {
+		demand = Read
+	} else if c.Paused {
+		health = Halted
 	}
+	return oneIf(!c.PutDisabled)<<48 | oneIf(policy.PreferLocal && c.Local && demand == Read)<<40 | uint64(c.ChannelRank)<<32 | uint64(c.QueueRank)<<24 |
+		oneIf(!c.Suspended)<<16 | uint64(health-Halted)<<8 | uint64(demand-NearlyFull)
 }
 
-func oneIf(condition bool) int {
+// firstDifference names the rule of the highest byte in which two numbers differ. last is that of the lowest byte.
+func firstDifference(a, b uint64, last Rule) Rule {
+	if a == b {
+		return NoRule
+	}
+	return last - Rule((bits.Len64(a^b)-1)/8)
+}
+
+func oneIf(condition bool) uint64 {
 	if condition {
 		return 1
 	}
 	return 0
 }
 
-func keepHighest(candidates []Candidate, rule Rule) (removed int) {
-	lowest, highest := math.MaxInt, math.MinInt
+func (c *Candidate) priority() uint64 { return uint64(c.ChannelPriority)<<8 | uint64(c.QueuePriority) }
+
+func keepHighestPriority(candidates []Candidate) (left int) {
+	best := uint64(0)
 	for i := range candidates {
 		if c := &candidates[i]; c.RemovedBy == NoRule {
-			score := c.score(rule)
-			lowest, highest = min(lowest, score), max(highest, score)
+			best = max(best, c.priority())
 		}
 	}
-	for i := 0; lowest < highest && i < len(candidates); i++ {
-		if c := &candidates[i]; c.RemovedBy == NoRule && c.score(rule) < highest {
-			c.RemovedBy = rule
-			removed++
+	for i := range candidates {
+		if c := &candidates[i]; c.RemovedBy == NoRule {
+			if c.RemovedBy = firstDifference(c.priority(), best, RuleQueuePriority); c.RemovedBy == NoRule {
+				left++
+			}
 		}
 	}
-	return removed
+	return left
 }
 
 // keepBestRoutes relies on the routes to one host being next to each other.
-func keepBestRoutes(candidates []Candidate) (removed int) {
+func keepBestRoutes(candidates []Candidate) {
 	for start, end := 0, 0; start < len(candidates); start = end {
 		highest := 0
 		for ; end < len(candidates) && candidates[end].Host == candidates[start].Host; end++ {
@@ -185,11 +224,9 @@ func keepBestRoutes(candidates []Candidate) (removed int) {
 		for i := start; i < end; i++ {
 			if c := &candidates[i]; c.RemovedBy == NoRule && c.NetPriority < highest {
 				c.RemovedBy = RuleNetPriority
-				removed++
 			}
 		}
 	}
-	return removed
 }
 
 // keepRecentlyUsed counts channels, so it never removes a local instance.

@@ -3,6 +3,7 @@ package transport
 import (
 	"context"
 	"errors"
+	"io"
 	"net"
 	"os"
 
@@ -44,7 +45,7 @@ func (d Dialer) Dial(ctx context.Context, address string) (*grpc.ClientConn, err
 			return nil, errEnded
 		}),
 		grpc.WithTransportCredentials(insecure.NewCredentials()),
-		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxFrameBytes)),
+		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(MaxFrameBytes)),
 		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: keepaliveInterval, Timeout: keepaliveInterval}),
 		grpc.WithIdleTimeout(0),
 		grpc.WithReadBufferSize(readBufferBytes),
@@ -88,6 +89,9 @@ func plain(err error) error {
 	}
 	if failure, ok := errors.AsType[*net.DNSError](err); ok {
 		return errors.New("the host name " + failure.Name + " does not resolve")
+	}
+	if errors.Is(err, io.EOF) {
+		return errEnded
 	}
 	if errors.Is(err, context.DeadlineExceeded) || errors.Is(err, os.ErrDeadlineExceeded) {
 		return errNoAnswer

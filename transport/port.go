@@ -9,6 +9,7 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -22,8 +23,8 @@ import (
 )
 
 const (
-	// maxFrameBytes admits the longest body that MAXMSGL allows, with its descriptor.
-	maxFrameBytes = 104 << 20
+	// MaxFrameBytes admits the longest body that MAXMSGL allows, with its descriptor.
+	MaxFrameBytes = 104 << 20
 	// windowBytes is how much a stream may have in flight, which bounds what a stalled one costs.
 	windowBytes = 4 << 20
 	// A silent connection is pinged after this long, and dropped after as long again.
@@ -41,24 +42,34 @@ type Port struct {
 	server   *grpc.Server
 	serving  sync.WaitGroup
 	tunnels  tunnels
+
+	takePacket atomic.Pointer[func([]byte, net.Addr)]
 }
 
 // Listen binds both sides of address. Port 0 picks one that is free on both.
 func Listen(address string) (*Port, error) {
+	listener, packets, err := bind(address)
+	if err != nil {
+		return nil, err
+	}
+	return newPort(listener, packets), nil
+}
+
+func bind(address string) (net.Listener, *net.UDPConn, error) {
 	const attemptsAtAFreePort = 20
 	_, port, _ := net.SplitHostPort(address)
 	for attempt := 1; ; attempt++ {
 		listener, err := net.Listen("tcp", address)
 		if err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 		packets, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(listener.Addr().(*net.TCPAddr).AddrPort()))
 		if err == nil {
-			return newPort(listener, packets), nil
+			return listener, packets, nil
 		}
 		_ = listener.Close()
 		if port != "0" || !errors.Is(err, syscall.EADDRINUSE) || attempt == attemptsAtAFreePort {
-			return nil, fmt.Errorf("gossip needs the UDP port too: %w", err)
+			return nil, nil, fmt.Errorf("gossip needs the UDP port too: %w", err)
 		}
 	}
 }
@@ -66,7 +77,7 @@ func Listen(address string) (*Port, error) {
 func newPort(listener net.Listener, packets *net.UDPConn) *Port {
 	p := &Port{listener: listener, packets: packets, tunnels: tunnels{endpoints: map[string]*endpoint{}}}
 	p.server = grpc.NewServer(
-		grpc.MaxRecvMsgSize(maxFrameBytes),
+		grpc.MaxRecvMsgSize(MaxFrameBytes),
 		grpc.ReadBufferSize(readBufferBytes),
 		grpc.MaxConcurrentStreams(maxStreams),
 		grpc.StaticStreamWindowSize(windowBytes),
@@ -125,6 +136,42 @@ func (g gate) RegisterService(description *grpc.ServiceDesc, service any) {
 		}
 	}
 	g.server.RegisterService(&gated, service)
+}
+
+// ListenAlso accepts the same calls and packets on a further address, until stop is called. Its connections outlive it.
+// An address that the port has already needs nothing more.
+func (p *Port) ListenAlso(address string) (stop func(), err error) {
+	own := p.listener.Addr().(*net.TCPAddr)
+	if wanted, err := net.ResolveTCPAddr("tcp", address); err == nil && wanted.Port == own.Port && (own.IP.IsUnspecified() || own.IP.Equal(wanted.IP)) {
+		return func() {}, nil
+	}
+	listener, packets, err := bind(address)
+	if err != nil {
+		return nil, err
+	}
+	p.serving.Go(func() { _ = p.server.Serve(listener) })
+	p.serving.Go(func() { p.read(packets) })
+	return func() { _, _ = listener.Close(), packets.Close() }, nil
+}
+
+// ReadPackets gives take each packet that arrives at any of the port's addresses, until its own UDP side is closed.
+// The bytes are valid only during the call.
+func (p *Port) ReadPackets(take func(packet []byte, from net.Addr)) {
+	p.takePacket.Store(&take)
+	p.read(p.packets)
+}
+
+func (p *Port) read(packets *net.UDPConn) {
+	buffer := make([]byte, 64<<10)
+	for {
+		n, from, err := packets.ReadFrom(buffer)
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if take := p.takePacket.Load(); err == nil && n > 0 && take != nil {
+			(*take)(buffer[:n], from)
+		}
+	}
 }
 
 // Serve starts to accept connections.

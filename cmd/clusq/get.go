@@ -179,6 +179,7 @@ type messageLine struct {
 	Format         string                     `json:"format,omitempty"`
 	Sequence       uint32                     `json:"sequence,omitempty"`
 	LastInGroup    bool                       `json:"lastInGroup,omitempty"`
+	Key            string                     `json:"key,omitempty"`
 	Feedback       client.Feedback            `json:"feedback,omitempty"`
 	BackoutCount   int                        `json:"backoutCount"`
 	PutApplication string                     `json:"putAppl"`
@@ -196,7 +197,7 @@ func describe(m client.Message) messageLine {
 	line := messageLine{
 		ID: m.ID.String(), CorrelationID: m.CorrelationID.String(), Priority: *m.Priority, Persistent: m.Persistence == client.Persistent,
 		ReplyToQueue: m.ReplyToQueue, ReplyToQMgr: m.ReplyToManager, PutTime: m.PutTime.UTC(), PutManager: m.OriginManager, Properties: m.Properties,
-		Format: m.Format, Sequence: m.Sequence, LastInGroup: m.LastInGroup, Feedback: m.Feedback, BackoutCount: m.BackoutCount, PutApplication: m.OriginApplication,
+		Format: m.Format, Key: m.Key, Sequence: m.Sequence, LastInGroup: m.LastInGroup, Feedback: m.Feedback, BackoutCount: m.BackoutCount, PutApplication: m.OriginApplication,
 	}
 	if utf8.Valid(m.Body) {
 		line.Body = new(string(m.Body))

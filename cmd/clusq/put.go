@@ -21,11 +21,11 @@ import (
 
 type putOptions struct {
 	server
-	file, manager, bind, replyTo, correlation, group, format string
-	priority                                                 int
-	expiry                                                   time.Duration
-	properties                                               []string
-	persistent, nonPersistent, json                          bool
+	file, manager, bind, replyTo, correlation, group, format, key string
+	priority                                                      int
+	expiry                                                        time.Duration
+	properties                                                    []string
+	persistent, nonPersistent, returnToSender, json               bool
 }
 
 var bindings = map[string]client.Binding{"": client.BindingOfQueue, "open": client.BindOnOpen, "notfixed": client.BindNotFixed, "group": client.BindOnGroup}
@@ -67,6 +67,8 @@ Messages are persistent, unless the queue has DEFPSIST(NO) or --non-persistent i
 	flags.StringVar(&o.replyTo, "reply-to", "", "the `QUEUE`, or QUEUE@MANAGER, for replies")
 	flags.StringVar(&o.correlation, "correl-id", "", "the correlation `ID`: 48 hexadecimal digits, or up to 24 bytes of text")
 	flags.StringVar(&o.group, "group", "", "the group `ID`, written the same way; its messages are numbered from 1")
+	flags.StringVar(&o.key, "key", "", "send to the instance that takes all messages with this `KEY`")
+	flags.BoolVar(&o.returnToSender, "return-to-sender", false, "send a message that cannot be delivered to the --reply-to queue, not to a dead-letter queue")
 	flags.StringVar(&o.format, "format", "", "what the bodies are, as a `NAME` such as MQSTR")
 	flags.StringArrayVar(&o.properties, "property", nil, "a text property, `KEY=VALUE`; may repeat")
 	flags.BoolVar(&o.persistent, "persistent", false, "keep the messages over a restart, even if the queue has DEFPSIST(NO)")
@@ -79,7 +81,10 @@ func (o *putOptions) message() (m client.Message, err error) {
 	if _, known := bindings[strings.ToLower(o.bind)]; !known {
 		return m, fmt.Errorf("--bind takes open, notfixed or group, not %q", o.bind)
 	}
-	m = client.Message{Lifetime: o.expiry, Format: o.format, Properties: map[string]client.Property{}}
+	m = client.Message{Lifetime: o.expiry, Format: o.format, Key: o.key, Properties: map[string]client.Property{}}
+	if o.returnToSender {
+		m.Reports = client.Reports{Exception: client.WithAllData, Discard: true}
+	}
 	switch {
 	case o.persistent && o.nonPersistent:
 		return m, errors.New("--persistent and --non-persistent contradict each other; keep one")

@@ -8,9 +8,11 @@ import (
 	"io"
 	"strings"
 	"text/tabwriter"
+	"time"
 
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/clusq/clusq/client"
 	"github.com/clusq/clusq/internal/mqsc"
@@ -35,7 +37,7 @@ func newStatus() *cobra.Command {
 					return err
 				}
 				if asJSON {
-					return writeStatusJSON(cmd.OutOrStdout(), status)
+					return writeJSON(cmd.OutOrStdout(), status)
 				}
 				return writeStatus(cmd.OutOrStdout(), status)
 			})
@@ -46,8 +48,8 @@ func newStatus() *cobra.Command {
 	return cmd
 }
 
-func writeStatusJSON(out io.Writer, status *clusqv1.StatusResponse) error {
-	encoded, err := protojson.MarshalOptions{EmitDefaultValues: true}.Marshal(status)
+func writeJSON(out io.Writer, message proto.Message) error {
+	encoded, err := protojson.MarshalOptions{EmitDefaultValues: true}.Marshal(message)
 	if err != nil {
 		return err
 	}
@@ -62,6 +64,8 @@ func writeStatusJSON(out io.Writer, status *clusqv1.StatusResponse) error {
 // page lines up tab-separated columns.
 type page struct{ *tabwriter.Writer }
 
+func newPage(out io.Writer) page { return page{tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)} }
+
 func (p page) line(format string, args ...any) {
 	_, _ = fmt.Fprintln(p, mqsc.Printable(fmt.Sprintf(format, args...))) // Flush reports a failure.
 }
@@ -73,7 +77,7 @@ func (p page) problems(indent string, problems []string) {
 }
 
 func writeStatus(out io.Writer, status *clusqv1.StatusResponse) error {
-	p := page{tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)}
+	p := newPage(out)
 	p.line("Queue manager %s at %s, QMID %s", status.GetQueueManager(), status.GetAddress(), status.GetQmid())
 	p.problems("", status.GetProblems())
 	if len(status.GetClusters()) == 0 {
@@ -96,6 +100,7 @@ func writeStatus(out io.Writer, status *clusqv1.StatusResponse) error {
 		}
 		p.line("%s\t%s\t%s\t%d\t%s", c.GetName(), direction+cmp.Or(c.GetPartner(), c.GetAddress(), "anyone"), lastWord(c.GetState()), c.GetMessages(), waiting)
 	}
+	p.backlogs(status.GetBacklogs())
 	if len(status.GetQueues()) > 0 {
 		p.line("")
 		p.line("QUEUE\tDEPTH\tREADERS")
@@ -104,6 +109,25 @@ func writeStatus(out io.Writer, status *clusqv1.StatusResponse) error {
 		p.line("%s\t%d\t%d", q.GetName(), q.GetDepth(), q.GetReaders())
 	}
 	return p.Flush()
+}
+
+func (p page) backlogs(backlogs []*clusqv1.Backlog) {
+	if len(backlogs) > 0 {
+		p.line("")
+		p.line("BACKLOG FOR\tCHANNEL\tCOUNT\tOLDEST\tBOUND\tMOVABLE\tIN DOUBT\tNEXT RETRY\tLAST ERROR")
+	}
+	for _, b := range backlogs {
+		retry := "-"
+		if b.NextRetrySeconds != nil {
+			retry = "in " + seconds(b.GetNextRetrySeconds())
+		}
+		p.line("%s\t%s\t%d\t%s\t%d\t%d\t%d\t%s\t%s", abridged(b.GetDestinations()), cmp.Or(b.GetChannel(), "none"), b.GetCount(), seconds(b.GetOldestAgeSeconds()),
+			b.GetBound(), b.GetMovable(), b.GetInDoubt(), retry, b.GetLastError())
+	}
+}
+
+func seconds(count float64) string {
+	return time.Duration(count * float64(time.Second)).Round(100 * time.Millisecond).String()
 }
 
 func (p page) cluster(c *clusqv1.ClusterStatus) {

@@ -8,9 +8,11 @@ import (
 	"time"
 
 	"github.com/clusq/clusq/internal/command"
+	"github.com/clusq/clusq/internal/deadletter"
 	"github.com/clusq/clusq/internal/folder"
 	"github.com/clusq/clusq/internal/leave"
 	"github.com/clusq/clusq/internal/reason"
+	"github.com/clusq/clusq/internal/trace"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
@@ -23,6 +25,8 @@ type Service struct {
 	Processor *command.Processor
 	Leaver    *leave.Leaver
 	Folder    *folder.Folder
+	Tracer    *trace.Tracer
+	Letters   *deadletter.Handler
 }
 
 // Command runs one MQSC command.
@@ -39,6 +43,21 @@ func (s *Service) Command(request *clusqv1.CommandRequest, stream clusqv1.AdminS
 // Status describes the queue manager and its clusters.
 func (s *Service) Status(context.Context, *clusqv1.StatusRequest) (*clusqv1.StatusResponse, error) {
 	return s.Processor.Reporter.Status(), nil
+}
+
+// Explain says where a put would go.
+func (s *Service) Explain(ctx context.Context, request *clusqv1.ExplainRequest) (*clusqv1.ExplainResponse, error) {
+	return s.Processor.Dispatcher.Explain(ctx, request), nil
+}
+
+// Trace follows a probe.
+func (s *Service) Trace(request *clusqv1.TraceRequest, stream clusqv1.AdminService_TraceServer) error {
+	return s.Tracer.Trace(stream.Context(), s.Processor.Dispatcher, request, stream.Send)
+}
+
+// DeadLetters works on the dead-letter queue.
+func (s *Service) DeadLetters(ctx context.Context, request *clusqv1.DeadLettersRequest) (*clusqv1.DeadLettersResponse, error) {
+	return s.Letters.Handle(ctx, request), nil
 }
 
 // Backup streams a backup.

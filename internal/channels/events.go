@@ -23,7 +23,7 @@ func (c *Channels) announce(e channel.Event) {
 	event := channelEvent{"CHANNEL_STARTED", 2282, time.Now().UTC(), c.config.Name, e.Channel, e.Partner, e.Failure}
 	if !e.Running {
 		event.Event, event.Reason = "CHANNEL_STOPPED", 2283
-		if c.stopped.Has(e.Channel) {
+		if c.stops.has(e.Key) {
 			event.Event, event.Reason, event.Cause = "CHANNEL_STOPPED_BY_USER", 2279, "STOP CHANNEL"
 		}
 	}

@@ -1,14 +1,11 @@
 package channels
 
 import (
-	"context"
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/clusq/clusq/internal/object"
-	"github.com/clusq/clusq/internal/wake"
 	"github.com/clusq/clusq/repository"
 	"github.com/clusq/clusq/transport/channel"
 )
@@ -64,25 +61,20 @@ func (m *Manual) match(members []repository.Record) {
 }
 
 // startManual starts each defined CLUSSDR once, when its partner is known. From then on it is like an automatic one.
-func (c *Channels) startManual(ctx context.Context) {
-	const settling = 50 * time.Millisecond // On a full repository, news of members comes in bursts.
-	started := map[channel.Key]bool{}
-	for pause := time.Duration(0); c.news.Wait(ctx, pause) && wake.Sleep(ctx, settling); {
-		pause = time.Minute
-		now := map[channel.Key]bool{}
-		var answered []string
-		for _, m := range c.Manual() {
-			if !m.Unanswered {
-				answered = append(answered, m.id())
-			}
-			key := channel.Key{Partner: m.Partner, Channel: m.Channel}
-			if m.Partner == "" {
-				pause = time.Second
-			} else if now[key] = true; !started[key] && m.Partner != c.config.Name {
+// It returns those that have been started.
+func (c *Channels) startManual(started map[channel.Key]bool) map[channel.Key]bool {
+	now := map[channel.Key]bool{}
+	var answered []string
+	for _, m := range c.Manual() {
+		if !m.Unanswered {
+			answered = append(answered, m.id())
+		}
+		if key := (channel.Key{Partner: m.Partner, Channel: m.Channel}); m.Partner != "" && m.Partner != c.config.Name {
+			if now[key] = true; !started[key] {
 				c.senders.Start(key)
 			}
 		}
-		started = now
-		c.answered.Replace(answered)
 	}
+	c.answered.Replace(answered)
+	return now
 }

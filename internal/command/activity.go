@@ -2,7 +2,9 @@ package command
 
 import (
 	"context"
+	"errors"
 
+	"github.com/clusq/clusq/internal/listener"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/session"
@@ -53,4 +55,28 @@ func parseStartService(a *arguments) (command, error) {
 func parseStopService(a *arguments) (command, error) {
 	service := a.name(object.Services)
 	return simple("AMQ8732I", "STOP SERVICE accepted.", func(p *Processor) error { return p.Services.Stop(service) })
+}
+
+func parseStartListener(a *arguments) (command, error) {
+	listenerName, mayBeRunning := object.Listener.Template, a.word("IGNSTATE", "YES", "NO") == "YES"
+	if a.subject.Values != nil {
+		listenerName = a.name(object.Listeners)
+	}
+	return command{settled: true, run: func(ctx context.Context, p *Processor, out *output) error {
+		if err := p.Listeners.Start(ctx, listenerName); err != nil && (!mayBeRunning || reason.Of(err) != reason.InUse) {
+			return err
+		}
+		out.say("AMQ8021I", "START LISTENER accepted.")
+		return nil
+	}}, nil
+}
+
+func parseStopListener(a *arguments) (command, error) {
+	listenerName, mayBeStopped := a.name(object.Listeners), a.word("IGNSTATE", "YES", "NO") == "YES"
+	return simple("AMQ8706I", "STOP LISTENER accepted.", func(p *Processor) error {
+		if err := p.Listeners.Stop(listenerName); !mayBeStopped || !errors.Is(err, listener.ErrNotRunning) {
+			return err
+		}
+		return nil
+	})
 }

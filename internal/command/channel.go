@@ -2,49 +2,101 @@ package command
 
 import (
 	"context"
+	"strconv"
+	"strings"
 
+	"github.com/clusq/clusq/internal/channels"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/session"
+	"github.com/clusq/clusq/internal/transmit"
 )
+
+const maxSequence = 999999999
+
+// number returns absent if the parameter is.
+func (a *arguments) number(keyword string, lowest, highest, absent int) int {
+	p, given := a.take(keyword, true)
+	if !given {
+		return absent
+	}
+	number, err := strconv.Atoi(strings.TrimSpace(a.single(p)))
+	if err != nil || number < lowest || number > highest {
+		a.fail(p, "%s takes a number from %d to %d", keyword, lowest, highest)
+	}
+	return number
+}
 
 func parseStart(a *arguments) (command, error) {
 	channel := a.name(object.Channels)
 	a.word("IGNSTATE", "YES", "NO") // Starting a channel that runs is never an error.
-	return command{settled: true, run: func(_ context.Context, p *Processor, out *output) error {
-		err := p.Channels.Start(channel)
-		if err == nil {
-			out.say("AMQ8018I", "START CHANNEL accepted.")
-		}
-		return err
-	}}, nil
+	return simple("AMQ8018I", "START CHANNEL accepted.", func(p *Processor) error { return p.Channels.Start(channel) })
 }
 
 func parseStop(a *arguments) (command, error) {
-	channel := a.name(object.Channels)
+	channel, status, mode := a.name(object.Channels), a.word("STATUS", "STOPPED", "INACTIVE"), a.word("MODE", "QUIESCE", "FORCE", "TERMINATE")
 	a.word("IGNSTATE", "YES", "NO")
-	a.word("STATUS", "STOPPED")
-	a.word("MODE", "QUIESCE", "FORCE", "TERMINATE") // All end it at once: the next start settles what was on its way.
+	how := channels.Stopping{Force: mode == "FORCE" || mode == "TERMINATE", Partner: a.text("QMNAME"), Address: a.text("CONNAME")}
+	how.Inactive = status == "INACTIVE" || status == "" && how.Partner+how.Address != ""
 	return command{settled: true, run: func(ctx context.Context, p *Processor, out *output) error {
-		err := p.Channels.Stop(ctx, channel)
+		clients := func(c session.Identity) bool {
+			return c.Channel == channel && how.Partner == "" && channels.IsAt(c.Address, how.Address)
+		}
+		if how.Address == "" || p.Sessions.Stop(clients) == 0 {
+			if err := p.Channels.Stop(ctx, channel, how); err != nil {
+				return err
+			}
+			p.Sessions.Stop(clients)
+		} else if !how.Inactive {
+			out.notice("those clients are disconnected, but may connect again; only a whole SVRCONN stays stopped")
+		}
+		out.say("AMQ8019I", "STOP CHANNEL accepted.")
+		return nil
+	}}, nil
+}
+
+func parsePingChannel(a *arguments) (command, error) {
+	channel, bytes := a.name(object.Channels), a.number("DATALEN", 16, 32768, 16)
+	return command{settled: true, run: func(ctx context.Context, p *Processor, out *output) error {
+		partners, err := p.Channels.Ping(ctx, channel, bytes)
 		if err == nil {
-			p.Sessions.Stop(func(c session.Identity) bool { return c.Channel == channel })
-			out.say("AMQ8019I", "STOP CHANNEL accepted.")
+			out.say("AMQ8020I", "Ping of channel %s complete: %s would accept it.", channel, strings.Join(partners, ", "))
 		}
 		return err
 	}}, nil
 }
 
+func parseResetChannel(a *arguments) (command, error) {
+	channel, next := a.name(object.Channels), a.number("SEQNUM", 1, maxSequence, 1)
+	return simple("AMQ8023I", "Channel "+channel+" reset.", func(p *Processor) error { return p.Channels.Reset(channel, uint64(next)) })
+}
+
 func parseResolve(a *arguments) (command, error) {
-	channel, action := a.name(object.Channels), a.word("ACTION", "COMMIT", "BACKOUT")
-	if action == "" {
-		a.fail(a.subject, "RESOLVE CHANNEL needs ACTION(BACKOUT), to send the messages in doubt again, or ACTION(COMMIT), to discard them")
+	channel, action, upTo := a.name(object.Channels), a.word("ACTION", "COMMIT", "BACKOUT", "RELEASE"), a.number("SEQNUM", 1, maxSequence, 0)
+	switch {
+	case action == "":
+		a.fail(a.subject, "RESOLVE CHANNEL needs ACTION(BACKOUT), to send the messages in doubt again, ACTION(COMMIT), to discard them, or ACTION(RELEASE), to let bound messages go elsewhere")
+	case upTo != 0 && action != "COMMIT":
+		a.fail(a.subject, "SEQNUM says how far the messages have arrived, and so goes only with ACTION(COMMIT)")
 	}
 	return command{settled: true, run: func(_ context.Context, p *Processor, out *output) error {
-		count, err := p.Channels.Resolve(channel, action == "COMMIT")
-		fate := map[string]string{"COMMIT": "are discarded", "BACKOUT": "will be sent again"}[action]
+		if action == "RELEASE" {
+			return p.release(channel, out)
+		}
+		discarded, freed, err := p.Channels.Resolve(transmit.Decision{Channel: channel, Arrived: action == "COMMIT", UpTo: uint64(upTo)})
 		if err == nil {
-			out.say("AMQ8024I", "Channel %s resolved: %d messages %s.", channel, count, fate)
+			out.say("AMQ8024I", "Channel %s resolved: %d messages were in doubt; %d are discarded, and %d will be sent again.", channel, discarded+freed, discarded, freed)
 		}
 		return err
 	}}, nil
+}
+
+func (p *Processor) release(channel string, out *output) error {
+	released, addressed, err := p.Channels.Release(channel)
+	if err != nil {
+		return err
+	}
+	if out.say("AMQ8024I", "Channel %s resolved: %d messages are released to other instances of their queues.", channel, released); addressed > 0 {
+		out.notice(strconv.Itoa(addressed) + " messages are addressed to a queue manager by name, and can take only another way to that name")
+	}
+	return nil
 }

@@ -11,6 +11,8 @@ import (
 
 	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/channels"
+	"github.com/clusq/clusq/internal/dispatch"
+	"github.com/clusq/clusq/internal/listener"
 	"github.com/clusq/clusq/internal/membership"
 	"github.com/clusq/clusq/internal/mqsc"
 	"github.com/clusq/clusq/internal/queue"
@@ -31,6 +33,8 @@ type Processor struct {
 	Queues     *queue.Set
 	Sessions   *session.Service
 	Services   *service.Runner
+	Listeners  *listener.Listeners
+	Dispatcher *dispatch.Dispatcher
 	Reporter   *report.Reporter
 }
 

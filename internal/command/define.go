@@ -10,9 +10,11 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/clusq/clusq/internal/catalog"
+	"github.com/clusq/clusq/internal/mqsc"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/reason"
+	"github.com/clusq/clusq/routing"
 )
 
 // messageIDs are the ids with which changes to a family's objects are reported.
@@ -24,6 +26,7 @@ var familyIDs = map[object.Family]messageIDs{
 	object.Channels:  {"AMQ8014I", "AMQ8016I", "AMQ8015I"},
 	object.Namelists: {"AMQ8552I", "AMQ8551I", "AMQ8553I"},
 	object.Processes: {"AMQ8010I", "AMQ8012I", "AMQ8011I"},
+	object.Listeners: {"AMQ8626I", "AMQ8623I", "AMQ8621I"},
 	object.Services:  {"AMQ8625I", "AMQ8624I", "AMQ8622I"},
 }
 
@@ -59,6 +62,9 @@ func (a *arguments) objectType() (*object.Type, error) {
 // values takes the attributes of a type, with a notice for those that do nothing.
 func (a *arguments) values(t *object.Type) (values []object.Value, notices []string) {
 	var idle []string
+	if at := slices.IndexFunc(a.rest, func(p mqsc.Parameter) bool { return p.Keyword == "TARGQ" }); at >= 0 && t == object.AliasQueue {
+		a.rest[at].Keyword = string(object.Target) // Its older name.
+	}
 	for _, attribute := range t.Attributes {
 		var value object.Value
 		if attribute.Class == object.ReadOnly {
@@ -124,8 +130,17 @@ func (p *Processor) unmet(d *object.Definition) (notices []string) {
 	if (d.On(object.DepthHighEvents) || d.On(object.DepthLowEvents)) && !p.Catalog.Manager().On(object.PerformanceEvents) {
 		notices = append(notices, "depth events need ALTER QMGR PERFMEV(ENABLED)")
 	}
-	if d.On(object.Trigger) && d.Text(object.TriggerType) != "NONE" && (d.Text(object.InitiationQueue) == "" || d.Text(object.ProcessName) == "") {
+	if d.On(object.Trigger) && !d.IsTransmissionQueue() && d.Text(object.TriggerType) != "NONE" && (d.Text(object.InitiationQueue) == "" || d.Text(object.ProcessName) == "") {
 		notices = append(notices, "a queue triggers only once it has an INITQ and a PROCESS")
+	}
+	if d.Type == object.AliasQueue || d.Type == object.RemoteQueue {
+		to := routing.Name{Queue: d.Name}
+		if d.IsManagerAlias() {
+			to.Manager = d.Name
+		}
+		if _, err := p.Dispatcher.Path(to); reason.Of(err) == reason.UnknownManager {
+			notices = append(notices, "it cannot be opened, because "+err.Error())
+		}
 	}
 	return notices
 }
@@ -202,7 +217,7 @@ func parseDelete(a *arguments) (command, error) {
 			case before == nil:
 				return catalog.Change{}, p.notFound(family, objectName)
 			}
-			return catalog.Change{Purge: purge}, cmp.Or(checkType(before, t), p.checkUnnamed(before))
+			return catalog.Change{Purge: purge}, cmp.Or(checkType(before, t), p.checkUnnamed(before), p.checkNotListening(before))
 		})
 	}}, nil
 }
@@ -217,6 +232,15 @@ func (p *Processor) checkUnnamed(d *object.Definition) error {
 			if user.Text(object.ClusterList) == d.Name || user.Text(object.RepositoryList) == d.Name {
 				return reason.Errorf(reason.InUse, "namelist %s is in use by %v; alter that first", d.Name, user)
 			}
+		}
+	}
+	return nil
+}
+
+func (p *Processor) checkNotListening(d *object.Definition) error {
+	for _, running := range p.Listeners.All() {
+		if d.Type == object.Listener && running.Definition.Name == d.Name {
+			return reason.Errorf(reason.InUse, "listener %s is in use; run STOP LISTENER(%s) first", d.Name, name.Quote(d.Name))
 		}
 	}
 	return nil

@@ -29,6 +29,8 @@ type view struct {
 	// handles is what TYPE(HANDLE) shows instead, and own the TYPE that means this view.
 	handles *view
 	own     string
+	// saved is what SAVED shows instead.
+	saved *view
 }
 
 func words(list string) (all []object.Keyword) {
@@ -47,6 +49,10 @@ var (
 		"QUEUE":    queueView,
 		"QLOCAL":   queueView,
 		"QMODEL":   queueView,
+		"QALIAS":   queueView,
+		"QREMOTE":  queueView,
+		"LISTENER": {table: report.Listeners, id: "AMQ8630I", title: "listener information", noun: "listener", family: object.Listeners, selectors: words("TRPTYPE")},
+		"LSSTATUS": {table: report.ListenerStatus, id: "AMQ8631I", title: "listener status", noun: "running listener", always: words("PID STATUS")},
 		"PROCESS":  {table: report.Processes, id: "AMQ8407I", title: "Process", noun: "process", family: object.Processes},
 		"SERVICE":  {table: report.Services, id: "AMQ8629I", title: "service information", noun: "service", family: object.Services},
 		"SVSTATUS": {table: report.ServiceStatus, id: "AMQ8632I", title: "service status", noun: "running service", always: words("PID STATUS")},
@@ -66,6 +72,7 @@ var (
 		"CHSTATUS": {
 			table: report.ChannelStatus, id: "AMQ8417I", title: "Channel Status", brief: true,
 			always: words("CONNAME CURRENT RQMNAME STATUS SUBSTATE XMITQ"), selectors: words("CHLTYPE CONNAME XMITQ"),
+			saved: &view{table: report.SavedChannelStatus, id: "AMQ8417I", title: "Channel Status", brief: true, always: words("CONNAME RQMNAME SAVED STATUS XMITQ")},
 		},
 	}
 )
@@ -98,6 +105,9 @@ func parseDisplay(a *arguments) (command, error) {
 		case "ALL":
 			d.views = append(d.views, v.handles)
 		}
+	}
+	if v.saved != nil && a.bare("SAVED") {
+		d.views = []*view{v.saved}
 	}
 	if v.table == report.Manager || v.table == report.ManagerStatus {
 		a.noName()
@@ -172,6 +182,8 @@ func (d *display) run(_ context.Context, p *Processor, out *output) error {
 		return nil
 	case v.table == report.ChannelStatus:
 		return reason.Errorf(reason.NoChannelStatus, "channel status for %s not found: no such channel is active", d.pattern)
+	case v.table == report.SavedChannelStatus:
+		return reason.Errorf(reason.NoChannelStatus, "channel status for %s not found: no such channel has ever run", d.pattern)
 	case len(d.filters) > 0:
 		return reason.Errorf(reason.UnknownObject, "%s %s not found, with those values", cmp.Or(v.noun, "queue manager"), d.pattern)
 	case v.family != "":

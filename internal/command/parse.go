@@ -26,19 +26,19 @@ var verbs = map[string]map[string]func(*arguments) (command, error){
 	"DELETE":  forObjects(parseDelete),
 	"CLEAR":   {"QLOCAL": parseClear},
 	"DISPLAY": displayParsers(),
-	"PING":    {"QMGR": parsePing},
+	"PING":    {"QMGR": parsePing, "CHANNEL": parsePingChannel},
 	"SUSPEND": {"QMGR": parseSuspend},
 	"RESUME":  {"QMGR": parseResume},
 	"REFRESH": {"CLUSTER": parseRefresh},
-	"RESET":   {"CLUSTER": parseReset},
-	"START":   {"CHANNEL": parseStart, "SERVICE": parseStartService},
-	"STOP":    {"CHANNEL": parseStop, "SERVICE": parseStopService, "CONN": parseStopConnection},
+	"RESET":   {"CLUSTER": parseReset, "CHANNEL": parseResetChannel},
+	"START":   {"CHANNEL": parseStart, "LISTENER": parseStartListener, "SERVICE": parseStartService},
+	"STOP":    {"CHANNEL": parseStop, "LISTENER": parseStopListener, "SERVICE": parseStopService, "CONN": parseStopConnection},
 	"RESOLVE": {"CHANNEL": parseResolve},
 }
 
 func forObjects(parser func(*arguments) (command, error), more ...string) map[string]func(*arguments) (command, error) {
 	parsers := map[string]func(*arguments) (command, error){}
-	for _, subject := range append(more, "QLOCAL", "QMODEL", "CHANNEL", "NAMELIST", "PROCESS", "SERVICE") {
+	for _, subject := range append(more, "QLOCAL", "QMODEL", "QALIAS", "QREMOTE", "CHANNEL", "LISTENER", "NAMELIST", "PROCESS", "SERVICE") {
 		parsers[subject] = parser
 	}
 	return parsers
@@ -49,7 +49,7 @@ var (
 	otherVerbs    = strings.Fields("PURGE SET")
 	otherSubjects = strings.Fields(`AUTHINFO AUTHREC AUTHSERV CHANNEL CHLAUTH COMMINFO CONN ENTAUTH LISTENER LSSTATUS POLICY PROCESS PUBSUB QALIAS
 		QLOCAL QMGR QMODEL QMSTATUS QREMOTE QSTATUS SBSTATUS SECURITY SERVICE SUB SVSTATUS TCLUSTER TOPIC TOPICSTR TPSTATUS`)
-	otherChannelTypes = strings.Fields("SDR SVR RCVR RQSTR CLNTCONN AMQP MQTT")
+	otherChannelTypes = strings.Fields("CLNTCONN AMQP MQTT")
 )
 
 func unsupported(what string) error {

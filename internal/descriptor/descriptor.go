@@ -26,6 +26,7 @@ const (
 	fieldLifetime    = 7
 	fieldPutTime     = 11
 	fieldReports     = 17
+	fieldUnbound     = 24
 	fieldEnveloped   = 7
 )
 
@@ -47,8 +48,10 @@ func NewID() []byte {
 type Summary struct {
 	ID, Correlation, Group []byte
 	// Expires is in Unix milliseconds; 0 is never.
-	Expires      int64
-	WantsReports bool
+	Expires int64
+	// Put is in Unix nanoseconds.
+	Put                   int64
+	WantsReports, Unbound bool
 }
 
 // each stops at the first malformed field, which decoding reports.
@@ -81,7 +84,7 @@ func each(data []byte, visit func(field protowire.Number, number uint64, content
 
 // Read summarises an encoded clusq.v1.Message.
 func Read(message []byte) (s Summary) {
-	var lifetime, put int64
+	var lifetime int64
 	each(message, func(field protowire.Number, number uint64, content []byte) {
 		switch field {
 		case fieldID:
@@ -93,13 +96,15 @@ func Read(message []byte) (s Summary) {
 		case fieldLifetime:
 			lifetime = int64(number)
 		case fieldPutTime:
-			put = int64(number)
+			s.Put = int64(number)
+		case fieldUnbound:
+			s.Unbound = number != 0
 		case fieldReports:
 			s.WantsReports = len(content) > 0
 		}
 	})
 	if lifetime > 0 {
-		s.Expires = max(1, time.Unix(0, put).UnixMilli()+min(lifetime, math.MaxInt64/2))
+		s.Expires = max(1, time.Unix(0, s.Put).UnixMilli()+min(lifetime, math.MaxInt64/2))
 	}
 	return s
 }

@@ -1,7 +1,6 @@
 package dispatch
 
 import (
-	"cmp"
 	"time"
 	"unicode/utf8"
 
@@ -13,11 +12,13 @@ import (
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/spool"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+	"github.com/clusq/clusq/routing"
 )
 
 const (
 	maxPropertyBytes = 1 << 20
 	maxFormatLength  = 8
+	maxKeyBytes      = 256
 )
 
 // checkDescriptor also pads the ids.
@@ -31,6 +32,8 @@ func checkDescriptor(m *clusqv1.Message) error {
 		return reason.Errorf(reason.BadDescriptor, "an id is too long; message, correlation and group ids take at most %d bytes", descriptor.IDBytes)
 	case utf8.RuneCountInString(m.GetFormat()) > maxFormatLength:
 		return reason.Errorf(reason.BadDescriptor, "the format %.20q is too long; use at most %d characters", m.GetFormat(), maxFormatLength)
+	case len(m.GetKey()) > maxKeyBytes:
+		return reason.Errorf(reason.BadDescriptor, "the key has %d bytes; use at most %d", len(m.GetKey()), maxKeyBytes)
 	case len(m.GetGroupId()) == 0 && (m.GetSequence() > 0 || m.GetLastInGroup()):
 		return reason.Errorf(reason.BadDescriptor, "the message has a place in a group, but no group id; give it one")
 	case m.GetPriority() > spool.MaxPriority:
@@ -66,20 +69,25 @@ func checkProperties(properties map[string]*clusqv1.Property) error {
 	return nil
 }
 
-// stamp fills in what the queue and the queue manager decide.
-func (d *Dispatcher) stamp(m *clusqv1.Message, queue *object.Definition, application string) {
+// stamp fills in what the queue manager decides.
+func (d *Dispatcher) stamp(m *clusqv1.Message, application string) {
 	if len(m.GetId()) == 0 {
 		m.Id = descriptor.NewID()
 	}
-	if m.Priority == nil {
-		m.Priority = new(min(uint32(queue.Int(object.DefaultPriority)), spool.MaxPriority))
-	}
-	if m.Persistent == nil {
-		m.Persistent = new(queue.On(object.DefaultPersistent) && queue.Text(object.DefinitionType) != object.TemporaryDynamic)
-	}
 	if m.GetReplyToQueue() != "" {
-		m.ReplyToQueueManager = cmp.Or(m.GetReplyToQueueManager(), d.config.Name)
+		replyTo := d.resolver().ReplyTo(routing.Name{Queue: m.GetReplyToQueue(), Manager: m.GetReplyToQueueManager()})
+		m.ReplyToQueue, m.ReplyToQueueManager = replyTo.Queue, replyTo.Manager
 	}
 	m.PutUnixNanos, m.OriginQueueManager, m.OriginApplication = time.Now().UnixNano(), d.config.Name, application
-	m.DeadLetter, m.Forward, m.BackoutCount, m.Streamed = nil, nil, 0, false
+	m.DeadLetter, m.Forward, m.BackoutCount, m.Streamed, m.Unbound = nil, nil, 0, false, false
+}
+
+// applyDefaults fills in what the first queue on a message's path decides.
+func applyDefaults(m *clusqv1.Message, queue *object.Definition, temporary bool) {
+	if m.Priority == nil {
+		m.Priority = new(uint32(digit(queue, object.DefaultPriority)))
+	}
+	if m.Persistent == nil {
+		m.Persistent = new(queue.On(object.DefaultPersistent) && !temporary)
+	}
 }

@@ -1,31 +1,32 @@
-// Package dispatch carries out puts: it resolves a name, has routing choose an
-// instance, and stores the message on a local queue or for a channel.
+// Package dispatch decides where messages go. It gives package routing what this queue manager
+// knows, and packs each message for the local queue or the channel that routing chooses.
 package dispatch
 
 import (
-	"cmp"
 	"context"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/clusq/clusq/internal/catalog"
+	"github.com/clusq/clusq/internal/channels"
+	"github.com/clusq/clusq/internal/demand"
 	"github.com/clusq/clusq/internal/membership"
-	"github.com/clusq/clusq/internal/name"
-	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/store"
 	"github.com/clusq/clusq/internal/transmit"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/repository"
-	"github.com/clusq/clusq/transport/channel"
+	"github.com/clusq/clusq/routing"
 )
 
-// localPatience bounds the lookup of a queue that has a local instance to fall back on.
-const localPatience = time.Second
+// Past these bounds a cache is emptied. That costs a new resolution, or a round-robin's place in its cycle.
+const (
+	maxPlans = 16384
+	maxPools = 65536
+)
 
 // Config is what a Dispatcher needs.
 type Config struct {
@@ -36,9 +37,12 @@ type Config struct {
 	Outbox     *transmit.Outbox
 	Directory  *repository.Directory
 	Membership *membership.Membership
+	Channels   *channels.Channels
+	Demand     *demand.Watcher
+	// Exit is used while CLWLEXIT is blank. It may be nil.
+	Exit routing.Exit
 	// AwaitCluster fails while the queue manager has a cluster to join that it cannot ask yet.
 	AwaitCluster func(ctx context.Context) error
-	Condition    func(key channel.Key) (clusqv1.ChannelState, time.Time)
 	Liveness     func(qmid string) (clusqv1.Liveness, time.Time)
 	// Meet waits a moment for a first word on the liveness of members.
 	Meet func(ctx context.Context, qmids []string)
@@ -46,122 +50,108 @@ type Config struct {
 
 // Dispatcher is safe for concurrent use.
 type Dispatcher struct {
-	config Config
-	turns  atomic.Uint64 // Counts choices, to order channels by their last use.
+	config   Config
+	turns    atomic.Uint64 // Counts choices, to order channels by their last use.
+	compiled atomic.Pointer[compiledExit]
 
-	mu sync.Mutex
-	// plans has those with a choice to make, so that all handles share one round-robin.
+	mu    sync.Mutex
 	plans map[target]*plan
+	// pools has those with a choice to make, so that all handles share one round-robin.
+	pools    map[routing.Name]*pool
+	lastUses map[transmit.Lane]*atomic.Uint64
+	relays   map[relayKey]*relay
 }
 
-// target is what an application opens. manager is empty if it names none.
-type target struct{ queue, manager string }
+// target is a name, and the purpose for which it is resolved.
+type target struct {
+	routing.Name
+	scope scope
+}
+
+type scope uint8
+
+const (
+	// usual asks no cluster while the local instance takes everything.
+	usual scope = iota
+	// whole has every instance.
+	whole
+	// fromCluster prefers the local instance, whatever CLWLUSEQ says.
+	fromCluster
+	// resolved is whole, for a name to which the local aliases have been applied already.
+	resolved
+)
 
 // New returns a Dispatcher.
 func New(config Config) *Dispatcher {
-	return &Dispatcher{config: config, plans: map[target]*plan{}}
+	return &Dispatcher{config: config, plans: map[target]*plan{}, pools: map[routing.Name]*pool{}, lastUses: map[transmit.Lane]*atomic.Uint64{}, relays: map[relayKey]*relay{}}
 }
 
 // generation changes whenever a plan may have to.
 func (d *Dispatcher) generation() uint64 {
-	return d.config.Catalog.Generation() + d.config.Directory.Generation()
+	return d.config.Catalog.Generation() + d.config.Directory.Generation() + d.config.Channels.Generation()
 }
 
-// plan returns a current plan for t, given the one that the caller last had.
+// plan returns a current plan for t, given the one that the caller last had. After a failure it shows how far the name resolves.
 func (d *Dispatcher) plan(ctx context.Context, t target, last *plan) (*plan, error) {
-	if last.current(d.generation()) {
+	generation := d.generation()
+	if last.current(generation) && last.target == t {
 		return last, nil
 	}
 	d.mu.Lock()
 	shared := d.plans[t]
 	d.mu.Unlock()
-	if shared.current(d.generation()) {
+	if shared.current(generation) {
 		return shared, nil
 	}
-	made := &plan{generation: d.generation()}
-	err := d.resolve(ctx, t, made)
-	if len(made.routes) > 1 {
-		d.config.Meet(ctx, made.strangers(shared))
+	made := &plan{target: t, generation: generation}
+	err := d.resolve(ctx, made)
+	if reason.Of(err) == reason.ClusterResolution && shared != nil && shared.byDefault {
+		err = d.resolveByDefault(made) // No cluster knew the name when one last answered.
 	}
 
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if shared = d.plans[t]; err == nil && shared != nil && shared.generation >= made.generation {
-		return shared, nil // Another has made it meanwhile.
+	if delete(d.plans, t); err == nil {
+		putBounded(d.plans, maxPlans, t, made)
 	}
-	if delete(d.plans, t); err != nil {
-		return nil, err
-	}
-	if made.inherit(shared); len(made.routes) > 1 {
-		d.plans[t] = made
-	}
-	return made, nil
+	return made, err
 }
 
-func (d *Dispatcher) resolve(ctx context.Context, t target, p *plan) error {
-	manager := d.config.Catalog.Manager()
-	p.policy.MaxChannels = manager.Int(object.WorkloadChannels)
-	if t.manager != "" && t.manager != d.config.Name {
-		return d.resolveManager(ctx, t, p)
+func putBounded[K comparable, V any](cache map[K]V, limit int, key K, value V) {
+	if len(cache) >= limit {
+		clear(cache)
 	}
-	local := d.config.Catalog.Get(object.Queues, t.queue)
-	if local == nil {
-		return d.resolveRemote(ctx, t, p)
-	}
-	if local.Type != object.LocalQueue {
-		return reason.Errorf(reason.WrongTypeForOption, "%s is a model queue, which holds no messages; open it to make a queue", local.Name)
-	}
-	p.add(d.localRoute(local))
-	useQueue := local.Text(object.WorkloadUseQueue)
-	p.policy.PreferLocal = useQueue == "LOCAL" || useQueue == "QMGR" && manager.Text(object.WorkloadUseQueue) == "LOCAL"
-	if t.manager != "" || len(d.config.Membership.ClustersOf(local)) == 0 || p.policy.PreferLocal && local.On(object.Put) {
-		return nil
-	}
-	ctx, cancel := context.WithTimeout(ctx, localPatience)
-	defer cancel()
-	found, _ := d.config.Directory.FindQueue(ctx, t.queue) // Without an answer, the local instance takes everything.
-	if len(found.Records) == 0 {
-		p.expires = time.Now().Add(10 * localPatience) // The name is not followed, so nothing else would end this plan.
-	}
-	d.addRemote(p, found.Records, nil)
-	return nil
+	cache[key] = value
 }
 
-func (d *Dispatcher) resolveRemote(ctx context.Context, t target, p *plan) (err error) {
-	var found repository.Found
-	if t.manager == "" {
-		if err = d.config.AwaitCluster(ctx); err == nil {
-			found, err = d.config.Directory.FindQueue(ctx, t.queue)
-		}
+// share returns the pool of a name, with the given routes unless another plan has just brought it up to date.
+func (d *Dispatcher) share(ctx context.Context, name routing.Name, generation uint64, routes []*route) *pool {
+	if len(routes) < 2 {
+		return newPool(generation, routes...)
 	}
-	if d.addRemote(p, found.Records, nil); err != nil || len(p.routes) > 0 {
-		return err
+	d.mu.Lock()
+	earlier := d.pools[name]
+	d.mu.Unlock()
+	d.config.Meet(ctx, earlier.strangers(routes))
+
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if earlier = d.pools[name]; earlier != nil && earlier.generation >= generation {
+		return earlier
 	}
-	return reason.Errorf(reason.UnknownObject, "no queue %s on %s%s%s", t.queue, d.config.Name, inClusters(" or in", found.Asked),
-		name.Suggest(t.queue, slices.Values(append(d.config.Catalog.Names(object.Queues), found.Similar))))
+	made := newPool(generation, routes...)
+	made.inherit(earlier)
+	putBounded(d.pools, maxPools, name, made)
+	return made
 }
 
-func inClusters(lead string, clusters []string) string {
-	switch len(clusters) {
-	case 0:
-		return ""
-	case 1:
-		return lead + " cluster " + clusters[0]
+func (d *Dispatcher) lastUse(lane transmit.Lane) *atomic.Uint64 {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.lastUses[lane] == nil {
+		putBounded(d.lastUses, maxPools, lane, new(atomic.Uint64))
 	}
-	return lead + " clusters " + strings.Join(clusters, ", ")
-}
-
-// resolveManager leaves it to that queue manager to find the queue, which need not be advertised.
-func (d *Dispatcher) resolveManager(ctx context.Context, t target, p *plan) error {
-	if err := d.config.AwaitCluster(ctx); err != nil {
-		return err
-	}
-	found, err := d.config.Directory.FindManager(ctx, t.manager)
-	if d.addRemote(p, found.Records, d.config.Directory.CachedQueue(t.queue)); err != nil || len(p.routes) > 0 {
-		return err
-	}
-	return reason.Errorf(reason.UnknownManager, "no queue manager %s%s%s", t.manager, cmp.Or(inClusters(" in", found.Asked), ": "+d.config.Name+" is in no cluster"),
-		name.Suggest(t.manager, slices.Values([]string{d.config.Name, found.Similar})))
+	return d.lastUses[lane]
 }
 
 // KnownHosts names a few other queue managers that are known here to host a queue.
@@ -173,4 +163,11 @@ func (d *Dispatcher) KnownHosts(queue string) (hosts []string) {
 		}
 	}
 	return slices.Compact(hosts)
+}
+
+// Usage is that of a local queue. The depth of a transmission queue is its lanes'.
+func (d *Dispatcher) Usage(queueName string) queue.Usage {
+	usage := d.config.Queues.Usage(queueName)
+	usage.Depth += d.config.Outbox.Depth(queueName)
+	return usage
 }

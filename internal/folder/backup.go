@@ -123,7 +123,10 @@ func (r backupReader) fill(options store.Options) error {
 		}
 		s.Update(func(tx *store.Tx) { tx.Set(key, value) })
 	}
-	s.Update((*store.Tx).Sync).Wait()
+	s.Update(func(tx *store.Tx) {
+		tx.Set(store.RestoredKey, []byte{1})
+		tx.Sync()
+	}).Wait()
 	if trailer, _ := io.ReadAll(io.LimitReader(r.in, sha256.Size+1)); !bytes.Equal(trailer, r.sum.Sum(nil)) {
 		err = errBadBackup
 	}

@@ -135,9 +135,9 @@ func (d *departure) drain(ctx context.Context) error {
 	var said time.Time
 	for {
 		var waiting []string
-		for key, backlog := range d.Outbox.Backlogs() {
-			if !d.reachableOtherwise(key) {
-				waiting = append(waiting, fmt.Sprintf("%d for %s on channel %s", backlog.Waiting, key.Partner, key.Channel))
+		for lane, count := range d.Outbox.Busy() {
+			if lane.Queue == "" && !d.reachableOtherwise(lane.Key) {
+				waiting = append(waiting, fmt.Sprintf("%d for %s on channel %s", count, lane.Partner, lane.Channel))
 			}
 		}
 		if len(waiting) == 0 {
@@ -221,7 +221,7 @@ func (d *departure) finish(ctx context.Context) error {
 // arrivals counts the messages received on channels that are now in no cluster.
 func (d *departure) arrivals() (count int64) {
 	for _, status := range d.Channels.Status() {
-		if !status.GetSender() && len(d.Membership.ClustersOf(d.Catalog.Get(object.Channels, status.GetName()))) == 0 {
+		if c := d.Catalog.Get(object.Channels, status.GetName()); c != nil && c.Type == object.ClusterReceiver && !status.GetSender() && len(d.Membership.ClustersOf(c)) == 0 {
 			count += status.GetMessages()
 		}
 	}

@@ -111,7 +111,11 @@ func (m *Membership) ClustersOf(d *object.Definition) []string {
 }
 
 func advertisement(queue *object.Definition) *peerv1.Queue {
-	return &peerv1.Queue{Name: queue.Name, Type: queue.Type.Keyword, Attributes: queue.Advertised()}
+	advertised := &peerv1.Queue{Name: queue.Name, Type: queue.Type.Keyword, Attributes: queue.Advertised()}
+	if queue.IsManagerAlias() {
+		advertised.Type = object.Manager.Keyword
+	}
+	return advertised
 }
 
 // Addresses returns those in a channel's CONNAME, which was checked when it was set.

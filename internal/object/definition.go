@@ -19,7 +19,13 @@ const (
 	PerformanceEventQueue  = "SYSTEM.ADMIN.PERFM.EVENT"
 	ChannelEventQueue      = "SYSTEM.ADMIN.CHANNEL.EVENT"
 	DefaultInitiationQueue = "SYSTEM.DEFAULT.INITIATION.QUEUE"
+	ChannelInitiationQueue = "SYSTEM.CHANNEL.INITQ"
+	// ClusterTransmissionModel is the model of the queues that DEFCLXQ(CHANNEL) makes.
+	ClusterTransmissionModel = "SYSTEM.CLUSTER.TRANSMIT.MODEL.QUEUE"
 )
+
+// AutoReceiver is the model of the channels that CHAD(ENABLED) makes.
+const AutoReceiver = "SYSTEM.AUTO.RECEIVER"
 
 // OwnApplication is the origin of the messages that the queue manager itself makes.
 const OwnApplication = "queue manager"
@@ -46,6 +52,9 @@ func Initial(manager string) []*Definition {
 		New(LocalQueue, PerformanceEventQueue, Number(MaxDepth, 3000)),
 		New(LocalQueue, ChannelEventQueue, Number(MaxDepth, 3000)),
 		New(LocalQueue, DefaultInitiationQueue),
+		New(LocalQueue, ChannelInitiationQueue),
+		New(ModelQueue, ClusterTransmissionModel, Number(MaxDepth, maxCount), Text(Usage, "XMITQ"), Text(DefinitionType, PermanentDynamic)),
+		New(Receiver, AutoReceiver),
 	}
 	for _, t := range Types {
 		if t.Template != "" {
@@ -124,6 +133,14 @@ func (d *Definition) Advertised() []Value {
 // IsTemplate reports whether d only gives its attributes to new objects.
 func (d *Definition) IsTemplate() bool { return d.Name == d.Type.Template }
 
+// IsTransmissionQueue reports whether d, which may be nil, is a local queue with USAGE(XMITQ).
+func (d *Definition) IsTransmissionQueue() bool {
+	return d != nil && d.Type == LocalQueue && d.Text(Usage) == "XMITQ"
+}
+
+// IsManagerAlias reports whether d stands for a queue manager rather than a queue.
+func (d *Definition) IsManagerAlias() bool { return d.Type == RemoteQueue && d.Text(RemoteName) == "" }
+
 // String is the object as MQSC names it.
 func (d *Definition) String() string { return fmt.Sprintf("%s(%s)", d.Type.Keyword, d.Name) }
 
@@ -146,6 +163,14 @@ func (d *Definition) Validate() error {
 		return reason.Errorf(reason.BadAttributeValue, "a temporary dynamic queue cannot be in a cluster; address it by its queue manager's name")
 	case d.Type == ClusterSender && !d.IsTemplate() && d.Text(ConnectionName) == "":
 		return reason.Errorf(reason.BadAttributeValue, "a CLUSSDR needs the address of a full repository; add CONNAME('host(port)')")
+	case (d.Type == Sender || d.Type == Requester) && !d.IsTemplate() && d.Text(ConnectionName) == "":
+		return reason.Errorf(reason.BadAttributeValue, "a %s needs the address of its partner; add CONNAME('host(port)')", d.Type.Keyword)
+	case (d.Type == Sender || d.Type == Server) && !d.IsTemplate() && d.Text(Transmission) == "":
+		return reason.Errorf(reason.BadAttributeValue, "a %s needs a transmission queue; add XMITQ(name)", d.Type.Keyword)
+	case d.Text(DefaultTransmission) == ClusterTransmissionQueue || d.Type.Family == Channels && d.Text(Transmission) == ClusterTransmissionQueue:
+		return reason.Errorf(reason.BadAttributeValue, "%s is for cluster channels alone; name another transmission queue", ClusterTransmissionQueue)
+	case d.Text(ClusterChannels) != "" && !d.IsTransmissionQueue():
+		return reason.Errorf(reason.BadAttributeValue, "CLCHNAME is for transmission queues; add USAGE(XMITQ), or blank it")
 	}
 	for _, value := range d.Explicit() {
 		if attribute := d.Type.Attribute(Keyword(value.GetName())); attribute.Class == Unsafe {

@@ -1,7 +1,13 @@
 package object
 
 import (
+	"errors"
+	"net/netip"
+	"strings"
+
 	"github.com/clusq/clusq/internal/conname"
+	"github.com/clusq/clusq/internal/exit"
+	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/words"
 )
 
@@ -39,14 +45,18 @@ var managerAttributes = []Attribute{
 	word(PerformanceEvents, off).acts("Whether queues' depth events are put to SYSTEM.ADMIN.PERFM.EVENT."),
 	word(ChannelEvents, off+" EXCEPTION").acts("Whether channels' starts and stops are put to SYSTEM.ADMIN.CHANNEL.EVENT; EXCEPTION, only stops by a failure or a command."),
 	number(TriggerInterval, 0, maxCount, maxCount).acts("With TRIGTYPE(FIRST), a put to a queue that nobody serves triggers again after this many milliseconds."),
+	named(DefaultTransmission).acts("The transmission queue for a queue manager that no other definition or cluster leads to."),
+	word(DefaultClusterQueues, "SCTQ CHANNEL").acts("CHANNEL gives each cluster channel a transmission queue of its own, unless a CLCHNAME names one."),
+	word(AutoDefinition, off).acts("Whether a sender that names no defined channel gets a RCVR made from SYSTEM.AUTO.RECEIVER."),
+	text(WorkloadExit, 4096).acts("A CEL expression that has the last word on each choice of an instance.").checked(exit.Check),
+	text(WorkloadData, 1024).acts("Text for the workload exit."),
+	number(WorkloadLength, 0, MaxMessageBytes, 100).acts("How many bytes of the body the workload exit sees."),
 
 	word("ACCTCONO", off), number("ACCTINT", 1, 604800, 1800), word("ACCTMQI", "OFF ON"), word("ACCTQ", "OFF ON NONE"),
 	word("ACTIVREC", "MSG QUEUE DISABLED"), word("ACTVCONO", off), word("ACTVTRC", "OFF ON"), word("AUTHOREV", off),
 	number("CCSID", 1, 65535, 1208), text("CERTLABL", 64), word("CERTVPOL", "ANY RFC5280 NONE"),
-	word("CHAD", off), word("CHADEV", off), text("CHADEXIT", 128).unsafe(), word("CHLAUTH", off).unsafe(),
-	text("CLWLDATA", 32), text("CLWLEXIT", 128), number("CLWLLEN", 0, MaxMessageBytes, 100),
+	word("CHADEV", off), text("CHADEXIT", 128).unsafe(), word("CHLAUTH", off).unsafe(),
 	word("CMDEV", off+" NODISPLAY"), word("CONFIGEV", off), named("CONNAUTH").unsafe(), custom,
-	word("DEFCLXQ", "SCTQ CHANNEL"), named("DEFXMITQ"),
 	number("IMGINTVL", 1, maxCount, 60).or("OFF"), number("IMGLOGLN", 1, maxCount, 0).or("OFF").preset("OFF"),
 	word("IMGRCOVO", "YES NO"), word("IMGRCOVQ", "YES NO"), word("IMGSCHED", "MANUAL AUTO"),
 	word("INHIBTEV", off), word("IPADDRV", "IPV4 IPV6"), word("LOCALEV", off), word("LOGGEREV", off),
@@ -90,8 +100,21 @@ const (
 var localQueueAttributes = []Attribute{
 	word(WorkloadUseQueue, "QMGR LOCAL ANY").acts("Overrides the queue manager's CLWLUSEQ."),
 	word(DefinitionType, Predefined+" "+PermanentDynamic+" "+TemporaryDynamic).readOnly(),
+	word(WorkloadReaders, "NO YES").acts("YES: instances with no reader, or past QDEPTHHI, are avoided, and unbound messages leave one that has no reader.").advertised(),
+	text(ClusterChannels, 20).acts("With USAGE(XMITQ): the cluster channels whose messages wait here. An asterisk stands for any characters.").checked(checkWildcards),
+}
 
-	text("CLCHNAME", 20),
+var aliasQueueAttributes = []Attribute{
+	named(Target).acts("The queue that it stands for: a local, remote or cluster queue."),
+	word(Get, on).acts("Whether messages can be got through it."),
+
+	word("DEFREADA", "NO YES DISABLED"), word("PROPCTL", "COMPAT NONE ALL FORCE V6COMPAT"), word(TargetType, "QUEUE TOPIC"),
+}
+
+var remoteQueueAttributes = []Attribute{
+	named(RemoteName).acts("The queue's name where it is. Blank makes this an alias of a queue manager."),
+	named(RemoteManager).acts("The queue manager that has it. Blank is wherever the name is found, here or in a cluster."),
+	named(Transmission).acts("The transmission queue to use, in place of the one that RQMNAME leads to."),
 }
 
 var modelQueueAttributes = []Attribute{
@@ -104,7 +127,7 @@ var storageAttributes = []Attribute{
 	number(MaxDepth, 0, maxCount, 5000).acts("How many messages it holds, uncommitted ones included."),
 	number(MaxMessageLength, 0, MaxMessageBytes, defaultMessageBytes).acts("The longest body, in bytes."),
 	word(DeliverySequence, "PRIORITY FIFO").acts("Whether messages of higher priority go first."),
-	word(Usage, "NORMAL XMITQ").acts("Applications cannot open a transmission queue."),
+	word(Usage, "NORMAL XMITQ").acts("XMITQ makes it a transmission queue, which only channels use."),
 	flag(Share, true).acts("NOSHARE makes every open for input exclusive."),
 	word(DefaultSharing, "SHARED EXCL").acts("The sharing of an open for input that does not say."),
 	number(BackoutThreshold, 0, maxCount, 0).acts("A message that has been backed out this often is moved to BOQNAME; 0 is never."),
@@ -169,65 +192,31 @@ var serverConnectionAttributes = []Attribute{
 	number("SHARECNV", 0, maxCount, 10), word("SSLCAUTH", "REQUIRED OPTIONAL"), text("SSLCIPH", 32).unsafe(), text("SSLPEER", 1024).unsafe(),
 }
 
-var channelAttributes = []Attribute{
-	description, cluster, clusterList,
-	word("TRPTYPE", "TCP").acts("Only TCP is spoken.").advertised(),
-
-	number("BATCHHB", 0, 999999, 0), number("BATCHINT", 0, maxCount, 0),
-	wordList("COMPHDR", "NONE SYSTEM"), wordList("COMPMSG", "NONE RLE ZLIBFAST ZLIBHIGH LZ4FAST LZ4HIGH ANY"), word("CONVERT", "NO YES"),
-	number("HBINT", 0, 999999, 300), number("KAINT", 0, 99999, 0).or("AUTO").preset("AUTO"), text("LOCLADDR", 48),
-	number("LONGRTY", 0, maxCount, maxCount), number("LONGTMR", 0, maxCount, 1200),
-	text("MCANAME", 20), word("MCATYPE", "THREAD PROCESS"), text("MCAUSER", 1024).unsafe(), text("MODENAME", 8), word("MONCHL", monitoring),
-	text("MSGDATA", 999), text("MSGEXIT", 999).unsafe(), word("NPMSPEED", "FAST NORMAL"), word("PROPCTL", "COMPAT NONE ALL"),
-	text("RCVDATA", 999), text("RCVEXIT", 999).unsafe(), text("SCYDATA", 32), text("SCYEXIT", 128).unsafe(),
-	text("SENDDATA", 999), text("SENDEXIT", 999).unsafe(), number("SEQWRAP", 100, maxCount, maxCount), number("SHORTRTY", 0, maxCount, 10),
-	text("SSLCIPH", 32).unsafe(), text("SSLPEER", 1024).unsafe(), word("STATCHL", monitoring), text("TPNAME", 64),
-}
-
-// transferAttributes act on a CLUSRCVR, whose values every sender to it takes.
-// On a CLUSSDR they are only stored.
-func transferAttributes(acting bool) []Attribute {
-	rows := []Attribute{
-		number(BatchSize, 1, 9999, 50).acts("The most messages in a batch."),
-		number(BatchLimit, 0, 999999, 5000).acts("A batch closes at this many KiB; 0 is no limit."),
-		number(DisconnectAfter, 0, 999999, 6000).acts("An idle channel ends after this many seconds; 0 is never."),
-		number(ShortRetryTimer, 0, maxCount, 60).acts("An upper bound, in seconds, on the pause between attempts to connect."),
-		number(MaxMessageLength, 0, MaxMessageBytes, defaultMessageBytes).acts("The longest body, in bytes; 0 is no limit of its own."),
-		number(WorkloadRank, 0, 9, 0).acts("Only the channels of highest rank are used, even while they are down."),
-		number(WorkloadPriority, 0, 9, 0).acts("Of the channels that are up, those of highest priority are used."),
-		number(WorkloadWeight, 1, 99, 50).acts("Its share of the messages that are balanced."),
-		word(UseDeadLetters, "YES NO").acts("NO: an undeliverable message waits instead of going to DEADQ."),
-	}
-	for i := range rows {
-		if rows[i].Advertised = acting; !acting {
-			rows[i].Class = Stored
-		}
-	}
-	return rows
-}
-
-func connectionName(meaning string) Attribute {
-	return text(ConnectionName, 264).acts(meaning).checked(func(text string) error {
-		_, err := conname.Parse(text, "localhost:"+conname.DefaultPort)
-		return err
-	})
-}
-
-var clusterReceiverAttributes = []Attribute{
-	connectionName("Where others reach this queue manager: 'host(port)', or a list. Blank, or a port alone, is completed from --advertise."),
-	number(NetPriority, 0, 9, 0).acts("Of several channels to one queue manager, those of highest priority are used.").advertised(),
-
-	text("CERTLABL", 64), text("MRDATA", 32), text("MREXIT", 128), number("MRRTY", 0, maxCount, maxCount), number("MRTMR", 0, maxCount, 1000),
-	word("PUTAUT", "DEF CTX").unsafe(), word("SSLCAUTH", "REQUIRED OPTIONAL"),
-}
-
-var clusterSenderAttributes = []Attribute{
-	connectionName("The address of a full repository: 'host(port)', or a list."),
-
-	text("PASSWORD", 12).unsafe(), text("USERID", 12),
-}
-
 var namelistAttributes = []Attribute{
 	text(Description, 64).acts("A description."),
 	Attribute{Keyword: Names, Kind: KindNames, Max: 256, Default: List(Names)}.acts("The names."),
+}
+
+var listenerAttributes = []Attribute{
+	text(Description, 64).acts("A description."),
+	word("TRPTYPE", "TCP").acts("Only TCP is spoken."),
+	word(Control, "MANUAL QMGR STARTONLY").acts("Anything but MANUAL starts it with the queue manager. All end with it."),
+	number(Port, 0, 65535, 0).acts("Its port; 0 is 1414."),
+	text(IPAddress, 264).acts("Its address or host name. Blank is the host of --listen.").checked(checkHost),
+
+	number("BACKLOG", 0, maxCount, 0),
+}
+
+func checkHost(host string) error {
+	if _, err := netip.ParseAddr(host); err == nil || host == "" {
+		return nil
+	}
+	return conname.CheckAddress(host + ":" + conname.DefaultPort)
+}
+
+func checkWildcards(pattern string) error {
+	if plain := strings.ReplaceAll(pattern, "*", ""); plain != "" && name.Check(plain, name.MaxChannelLength) != nil {
+		return errors.New("use only the characters of a channel's name, and asterisks")
+	}
+	return nil
 }

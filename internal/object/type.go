@@ -18,6 +18,7 @@ const (
 	Namelists Family = "namelist"
 	Processes Family = "process"
 	Services  Family = "service"
+	Listeners Family = "listener"
 )
 
 // MaxNameLength is the longest name in the family.
@@ -42,17 +43,26 @@ type Type struct {
 
 // The types.
 var (
-	Manager          = newType("QMGR", Managers, "", managerAttributes)
-	LocalQueue       = newType("QLOCAL", Queues, "SYSTEM.DEFAULT.LOCAL.QUEUE", queueAttributes, clusterQueueAttributes, storageAttributes, localQueueAttributes)
-	ModelQueue       = newType("QMODEL", Queues, "SYSTEM.DEFAULT.MODEL.QUEUE", queueAttributes, storageAttributes, modelQueueAttributes)
-	ClusterReceiver  = newType("CLUSRCVR", Channels, "SYSTEM.DEF.CLUSRCVR", channelAttributes, clusterReceiverAttributes, transferAttributes(true))
-	ClusterSender    = newType("CLUSSDR", Channels, "SYSTEM.DEF.CLUSSDR", channelAttributes, clusterSenderAttributes, transferAttributes(false))
+	Manager         = newType("QMGR", Managers, "", managerAttributes)
+	LocalQueue      = newType("QLOCAL", Queues, "SYSTEM.DEFAULT.LOCAL.QUEUE", queueAttributes, clusterQueueAttributes, storageAttributes, localQueueAttributes)
+	ModelQueue      = newType("QMODEL", Queues, "SYSTEM.DEFAULT.MODEL.QUEUE", queueAttributes, storageAttributes, modelQueueAttributes)
+	AliasQueue      = newType("QALIAS", Queues, "SYSTEM.DEFAULT.ALIAS.QUEUE", queueAttributes, clusterQueueAttributes, aliasQueueAttributes)
+	RemoteQueue     = newType("QREMOTE", Queues, "SYSTEM.DEFAULT.REMOTE.QUEUE", queueAttributes, clusterQueueAttributes, remoteQueueAttributes)
+	ClusterReceiver = newType("CLUSRCVR", Channels, "SYSTEM.DEF.CLUSRCVR", channelAttributes, callingAttributes, clusterChannelAttributes, receivingAttributes, clusterReceiverAttributes,
+		advertise(termAttributes, sendingAttributes, channelWorkloadAttributes))
+	ClusterSender = newType("CLUSSDR", Channels, "SYSTEM.DEF.CLUSSDR", channelAttributes, callingAttributes, clusterChannelAttributes, loginAttributes, clusterSenderAttributes,
+		onlyStore(termAttributes, sendingAttributes, channelWorkloadAttributes))
+	Sender           = newType("SDR", Channels, "SYSTEM.DEF.SENDER", channelAttributes, callingAttributes, termAttributes, sendingAttributes, loginAttributes, senderAttributes)
+	Server           = newType("SVR", Channels, "SYSTEM.DEF.SERVER", channelAttributes, callingAttributes, termAttributes, sendingAttributes, loginAttributes, serverAttributes)
+	Receiver         = newType("RCVR", Channels, "SYSTEM.DEF.RECEIVER", channelAttributes, termAttributes, receivingAttributes)
+	Requester        = newType("RQSTR", Channels, "SYSTEM.DEF.REQUESTER", channelAttributes, callingAttributes, termAttributes, receivingAttributes, loginAttributes, requesterAttributes)
+	Listener         = newType("LISTENER", Listeners, "SYSTEM.DEFAULT.LISTENER.TCP", listenerAttributes)
 	Namelist         = newType("NAMELIST", Namelists, "SYSTEM.DEFAULT.NAMELIST", namelistAttributes)
 	ServerConnection = newType("SVRCONN", Channels, "SYSTEM.DEF.SVRCONN", serverConnectionAttributes)
 	Process          = newType("PROCESS", Processes, "SYSTEM.DEFAULT.PROCESS", processAttributes)
 	Service          = newType("SERVICE", Services, "SYSTEM.DEFAULT.SERVICE", serviceAttributes)
 
-	Types = []*Type{Manager, LocalQueue, ModelQueue, ClusterReceiver, ClusterSender, ServerConnection, Namelist, Process, Service}
+	Types = []*Type{Manager, LocalQueue, ModelQueue, AliasQueue, RemoteQueue, ClusterReceiver, ClusterSender, Sender, Server, Receiver, Requester, ServerConnection, Listener, Namelist, Process, Service}
 )
 
 func newType(keyword string, family Family, template string, groups ...[]Attribute) *Type {

@@ -11,6 +11,7 @@ import (
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+	"github.com/clusq/clusq/routing"
 )
 
 // IBM MQ's feedback codes.
@@ -69,6 +70,9 @@ func (s *Set) report(tx *store.Tx, about *clusqv1.Message, data clusqv1.ReportDa
 	}
 	m := s.newMessage(about.GetFormat(), body)
 	m.Feedback, m.CorrelationId, m.Priority, m.Persistent = feedback, about.GetId(), about.Priority, about.Persistent
+	if data == clusqv1.ReportData_REPORT_DATA_ALL {
+		m.Properties = about.GetProperties()
+	}
 	if about.GetReports().GetPassCorrelationId() {
 		m.CorrelationId = about.GetCorrelationId()
 	}
@@ -83,9 +87,22 @@ func (s *Set) ReportExpiry(tx *store.Tx, message []byte) {
 	}
 }
 
-// ReportException sends the report on a message that cannot be delivered, if it asks for one.
-func (s *Set) ReportException(tx *store.Tx, m *clusqv1.Message, cause reason.Code) {
-	s.report(tx, m, m.GetReports().GetException(), uint32(cause))
+// Reject disposes of an encoded message that a channel cannot deliver: it goes back to its sender if it
+// asks for that, or else to the dead-letter queue. If Reject fails the caller must keep the message.
+func (s *Set) Reject(tx *store.Tx, message []byte, to routing.Name, cause error, useDeadLetters bool) error {
+	m, code := Decode(s.store, message), reason.Of(cause)
+	discard := m.GetReports().GetDiscard()
+	q := s.queues[s.catalog.Manager().Text(object.DeadLetterQueue)]
+	if !discard && (q == nil || !useDeadLetters || q.admitOwn(len(m.GetBody()), m.GetPersistent()) != nil) {
+		return fmt.Errorf("%w, and no dead-letter queue takes it (see DEADQ and USEDLQ)", cause)
+	}
+	s.report(tx, m, m.GetReports().GetException(), uint32(code))
+	if !discard {
+		m.DeadLetter, m.Unbound = &clusqv1.DeadLetter{Reason: code, Queue: to.Queue, QueueManager: to.Manager, UnixNanos: time.Now().UnixNano()}, false
+		q.Keep(tx, m.GetPriority(), m.GetPersistent(), Encode(m))
+		s.deadLetter.Set(s.log, fmt.Sprintf("messages for %v go to the dead-letter queue, with reason %d; see clusq dlq", to, code))
+	}
+	return nil
 }
 
 // Expire removes a taken entry of a local queue.

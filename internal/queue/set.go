@@ -22,14 +22,35 @@ type Set struct {
 	log     *slog.Logger
 	queues  map[string]*Queue
 
-	due         map[*Queue]struct{} // Those that may owe an event or a trigger.
-	triggered   map[*Queue]struct{}
-	stagedBytes int
-	undelivered trouble.Note
+	due                     map[*Queue]struct{} // Those that may owe an event or a trigger.
+	triggered               map[*Queue]struct{}
+	stagedBytes             int
+	undelivered, deadLetter trouble.Note
 	// Fired rings when a TRIGTYPE(DEPTH) queue has triggered; see Disarm.
 	Fired wake.Bell
-	// CheckNoneHeld, if set, fails while messages wait elsewhere to get onto a queue.
-	CheckNoneHeld func(name string) error
+	// Annexes are set before the catalog is shared.
+	Annexes []Annex
+}
+
+// Annex keeps messages that count as a queue's, but are not in its own list.
+type Annex interface {
+	// Vacate is called, under the store's lock, before a queue is deleted, cleared or given another USAGE.
+	// It fails if it has messages for the queue, unless it may and can purge them.
+	Vacate(tx *store.Tx, queue string, purge bool) (purged int, err error)
+}
+
+func (s *Set) vacate(tx *store.Tx, q *Queue, action string, purge bool) (count int, err error) {
+	if err := q.checkUnused(action, true); err != nil {
+		return 0, err
+	}
+	for _, annex := range s.Annexes {
+		purged, err := annex.Vacate(tx, q.definition.Name, purge)
+		if err != nil {
+			return 0, reason.Errorf(reason.Of(err), "queue %s cannot be %s: %v", q.definition.Name, action, err)
+		}
+		count += purged
+	}
+	return count + q.list.Len(), q.checkUnused(action, purge)
 }
 
 // Open pairs the defined queues with their stored messages, and deletes the temporary ones.
@@ -90,12 +111,7 @@ func (s *Set) enact(tx *store.Tx, change catalog.Change) error {
 	case q == nil:
 		s.add(tx, subject, nil)
 	case change.After == nil:
-		if s.CheckNoneHeld != nil && !change.Purge && !change.Force {
-			if err := s.CheckNoneHeld(subject.Name); err != nil {
-				return err
-			}
-		}
-		if err := q.checkUnused("deleted", change.Purge); err != nil && !change.Force {
+		if _, err := s.vacate(tx, q, "deleted", change.Purge); err != nil && !change.Force {
 			return err
 		}
 		q.deleted = true
@@ -105,7 +121,7 @@ func (s *Set) enact(tx *store.Tx, change catalog.Change) error {
 		delete(s.triggered, q)
 	default:
 		if change.After.Text(object.Usage) != q.definition.Text(object.Usage) {
-			if err := q.checkUnused("given another USAGE", false); err != nil {
+			if _, err := s.vacate(tx, q, "given another USAGE", false); err != nil {
 				return err
 			}
 		}
@@ -131,8 +147,7 @@ func (s *Set) Clear(name string) (count int, err error) {
 		q := s.queues[name]
 		if q == nil {
 			err = reason.Errorf(reason.UnknownObject, "local queue %s not found", name)
-		} else if err = q.checkUnused("cleared", true); err == nil {
-			count = q.list.Len()
+		} else if count, err = s.vacate(tx, q, "cleared", true); err == nil {
 			q.list.Drop(tx)
 			q.list = s.newList(tx, name)
 			q.changed()

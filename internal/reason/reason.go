@@ -60,6 +60,11 @@ const (
 	UnknownChannel       = clusqv1.Reason_REASON_UNKNOWN_CHANNEL_NAME
 	ConnectionStopped    = clusqv1.Reason_REASON_CONNECTION_QUIESCING
 	BadPropertyName      = clusqv1.Reason_REASON_PROPERTY_NAME_ERROR
+	TooManyHops          = clusqv1.Reason_REASON_MAX_ACTIVITIES
+	UnknownAliasTarget   = clusqv1.Reason_REASON_UNKNOWN_ALIAS_BASE_Q
+	WrongAliasTarget     = clusqv1.Reason_REASON_ALIAS_BASE_Q_TYPE_ERROR
+	StoppedByExit        = clusqv1.Reason_REASON_STOPPED_BY_CLUSTER_EXIT
+	ExitFailed           = clusqv1.Reason_REASON_CLUSTER_EXIT_ERROR
 	CommandFailed        = clusqv1.Reason_REASON_COMMAND_FAILED
 	NoChannelStatus      = clusqv1.Reason_REASON_CHL_STATUS_NOT_FOUND
 	AlreadyExists        = clusqv1.Reason_REASON_OBJECT_ALREADY_EXISTS

@@ -1,7 +1,10 @@
 package report
 
 import (
+	"net"
+	"os"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/clusq/clusq/internal/conname"
@@ -42,6 +45,11 @@ var (
 		Fields:   []object.Keyword{"CONNS", "STARTDA", "STARTTI", "STATUS"},
 		rows:     (*Reporter).managerStatusRows,
 	}
+	ListenerStatus = &Table{
+		Identity: []object.Keyword{"LISTENER"},
+		Fields:   append(keywords(nil, object.Listener), "PID", "STARTDA", "STARTTI", "STATUS"),
+		rows:     (*Reporter).listenerStatusRows,
+	}
 	ServiceStatus = &Table{
 		Identity: []object.Keyword{"SERVICE"},
 		Fields:   append(keywords(nil, object.Service), "PID", "STARTDA", "STARTTI", "STATUS"),
@@ -62,7 +70,7 @@ func (r *Reporter) queueStatusRows(pattern name.Pattern) (rows []Row) {
 		if d.Type != object.LocalQueue {
 			continue
 		}
-		usage := r.usage(d.Name)
+		usage := r.Dispatcher.Usage(d.Name)
 		uncommitted := object.Text("UNCOM", "NO")
 		if usage.Uncommitted > 0 {
 			uncommitted = object.Number("UNCOM", int64(usage.Uncommitted))
@@ -143,6 +151,18 @@ func (r *Reporter) serviceStatusRows(pattern name.Pattern) (rows []Row) {
 		if pattern.Matches(s.Definition.Name) {
 			rows = append(rows, slices.Concat(s.Definition.Values(), moment("STARTDA", "STARTTI", s.Since),
 				Row{object.Text("SERVICE", s.Definition.Name), object.Text("STATUS", "RUNNING"), object.Number("PID", int64(s.PID))}))
+		}
+	}
+	return rows
+}
+
+func (r *Reporter) listenerStatusRows(pattern name.Pattern) (rows []Row) {
+	for _, l := range r.Listeners.All() {
+		if pattern.Matches(l.Definition.Name) {
+			host, port, _ := net.SplitHostPort(l.Address)
+			number, _ := strconv.ParseInt(port, 10, 32)
+			rows = append(rows, slices.Concat(l.Definition.With("", object.Text(object.IPAddress, host), object.Number(object.Port, number)).Values(), moment("STARTDA", "STARTTI", l.Since),
+				Row{object.Text("LISTENER", l.Definition.Name), object.Text("STATUS", "RUNNING"), object.Number("PID", int64(os.Getpid()))}))
 		}
 	}
 	return rows

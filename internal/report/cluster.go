@@ -1,7 +1,6 @@
 package report
 
 import (
-	"cmp"
 	"slices"
 	"strings"
 
@@ -9,11 +8,12 @@ import (
 	"github.com/clusq/clusq/internal/conname"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/transmit"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/transport/channel"
 )
 
-// The tables of what is known of clusters and channels.
+// The tables of what is known of clusters.
 var (
 	ClusterManagers = &Table{
 		Identity: []object.Keyword{"CLUSQMGR"},
@@ -24,11 +24,6 @@ var (
 		Identity: []object.Keyword{"QUEUE", "TYPE"},
 		Fields:   append(keywords(advertised, object.LocalQueue), "CLUSQMGR", "CLUSQT", "CLUSTER", "QMID"),
 		rows:     (*Reporter).clusterQueueRows,
-	}
-	ChannelStatus = &Table{
-		Identity: []object.Keyword{"CHANNEL", "CHLTYPE"},
-		Fields:   []object.Keyword{"BATCHES", "CONNAME", "CURRENT", "INDOUBT", "LASTERR", "LSTSEQNO", "MSGS", "RQMNAME", "STATUS", "SUBSTATE", "XMITQ", "XQMSGSA"},
-		rows:     (*Reporter).channelStatusRows,
 	}
 )
 
@@ -45,12 +40,12 @@ func livenessWord(liveness clusqv1.Liveness) string {
 
 // clusterManager is one channel to one member of one cluster.
 type clusterManager struct {
-	name, qmid, cluster, defType string
-	addresses                    []string
-	settings                     *object.Definition
-	state                        clusqv1.ChannelState
-	liveness                     clusqv1.Liveness
-	repository, suspended        bool
+	name, qmid, cluster, defType, transmissionQueue string
+	addresses                                       []string
+	settings                                        *object.Definition
+	state                                           clusqv1.ChannelState
+	liveness                                        clusqv1.Liveness
+	repository, suspended                           bool
 }
 
 func (m clusterManager) row() Row {
@@ -62,7 +57,7 @@ func (m clusterManager) row() Row {
 		object.Text("CLUSQMGR", m.name), object.Text("QMID", m.qmid), object.Text("CLUSTER", m.cluster), object.Text("CHANNEL", m.settings.Name),
 		object.Text("CONNAME", conname.Format(m.addresses...)), object.Text("DEFTYPE", m.defType), object.Text("QMTYPE", qmType),
 		object.Text("STATUS", stateWord(m.state)), object.YesNo("SUSPEND", m.suspended), object.Text("LIVENESS", livenessWord(m.liveness)),
-		object.Text("XMITQ", object.ClusterTransmissionQueue))
+		object.Text("XMITQ", m.transmissionQueue))
 }
 
 func (r *Reporter) clusterManagerRows(pattern name.Pattern) (rows []Row) {
@@ -83,7 +78,8 @@ func (r *Reporter) clusterManagerRows(pattern name.Pattern) (rows []Row) {
 				name: member.GetName(), qmid: member.GetQmid(), cluster: record.Cluster, defType: "CLUSSDRA", addresses: receiver.GetAddresses(),
 				settings: channels.Settings(receiver), liveness: r.liveness(member.GetQmid()), repository: record.Serving, suspended: member.GetSuspended(),
 			}
-			m.state, _ = r.Channels.Condition(channel.Key{Partner: m.name, Channel: receiver.GetChannel()})
+			lane := transmit.Lane{Key: channel.Key{Partner: m.name, Channel: receiver.GetChannel()}}
+			m.state, m.transmissionQueue = r.Channels.StateOf(lane), r.Outbox.QueueOf(lane)
 			if m.qmid == r.QMID {
 				m.defType, m.state = "CLUSRCVR", max(clusqv1.ChannelState_CHANNEL_STATE_INACTIVE, receiving[receiver.GetChannel()])
 			} else if slices.ContainsFunc(manual, func(defined channels.Manual) bool {
@@ -97,7 +93,7 @@ func (r *Reporter) clusterManagerRows(pattern name.Pattern) (rows []Row) {
 	for _, defined := range manual {
 		if placeholder := "SYSTEM.TEMPQMGR." + conname.Format(defined.Addresses[0]); defined.Unanswered && pattern.Matches(placeholder) {
 			rows = append(rows, clusterManager{
-				name: placeholder, cluster: defined.Cluster, defType: "CLUSSDR", addresses: defined.Addresses,
+				name: placeholder, cluster: defined.Cluster, defType: "CLUSSDR", transmissionQueue: object.ClusterTransmissionQueue, addresses: defined.Addresses,
 				settings: object.New(object.ClusterReceiver, defined.Channel), state: clusqv1.ChannelState_CHANNEL_STATE_RETRYING,
 			}.row())
 		}
@@ -113,40 +109,4 @@ func (r *Reporter) clusterQueueRows(pattern name.Pattern) (rows []Row) {
 			object.Text("CLUSTER", record.Cluster), object.Text("CLUSQMGR", record.Member.GetName()), object.Text("QMID", record.Member.GetQmid())))
 	}
 	return rows
-}
-
-func (r *Reporter) channelStatusRows(pattern name.Pattern) (rows []Row) {
-	for _, status := range r.Channels.Status() {
-		if !pattern.Matches(status.GetName()) {
-			continue
-		}
-		row := Row{
-			object.Text("CHANNEL", status.GetName()), object.Text("CONNAME", conname.Format(status.GetAddress())), object.Flag("CURRENT", true),
-			object.Text("RQMNAME", status.GetPartner()), object.Text("STATUS", stateWord(status.GetState())), object.Text("SUBSTATE", substate(status)),
-			object.Number("MSGS", status.GetMessages()), object.Number("BATCHES", status.GetBatches()), object.Number("LSTSEQNO", status.GetSequence()),
-			object.YesNo("INDOUBT", status.GetInDoubt() > 0),
-		}
-		if status.GetSender() {
-			row = append(row, object.Text("CHLTYPE", object.ClusterSender.Keyword), object.Text("XMITQ", object.ClusterTransmissionQueue),
-				object.Number("XQMSGSA", status.GetWaiting()), object.Text("LASTERR", status.GetLastError()))
-		} else {
-			row = append(row, object.Text("CHLTYPE", cmp.Or(r.Catalog.Get(object.Channels, status.GetName()), r.Catalog.Template(object.ClusterReceiver)).Type.Keyword))
-		}
-		rows = append(rows, row)
-	}
-	return append(rows, r.clientChannelRows(pattern)...)
-}
-
-func substate(status *clusqv1.ChannelStatus) string {
-	switch state := status.GetState(); {
-	case state == clusqv1.ChannelState_CHANNEL_STATE_BINDING:
-		return "NETCONNECT"
-	case state != clusqv1.ChannelState_CHANNEL_STATE_RUNNING:
-		return ""
-	case !status.GetSender():
-		return "RECEIVE"
-	case status.GetWaiting() > 0:
-		return "SEND"
-	}
-	return "MQGET"
 }

@@ -5,7 +5,6 @@ import (
 
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
-	"github.com/clusq/clusq/internal/queue"
 )
 
 // The tables of defined objects.
@@ -31,6 +30,7 @@ var (
 		rows:     (*Reporter).namelistRows,
 	}
 	Processes = plainTable("PROCESS", object.Process)
+	Listeners = plainTable("LISTENER", object.Listener)
 	Services  = plainTable("SERVICE", object.Service)
 )
 
@@ -51,19 +51,11 @@ func (r *Reporter) definitionRows(family object.Family, pattern name.Pattern, ex
 	return rows
 }
 
-func (r *Reporter) usage(queueName string) queue.Usage {
-	usage := r.Queues.Usage(queueName)
-	if queueName == object.ClusterTransmissionQueue {
-		r.Store.View(func() { usage.Depth = r.Outbox.Len() })
-	}
-	return usage
-}
-
 func (r *Reporter) queueRows(pattern name.Pattern) []Row {
 	return r.definitionRows(object.Queues, pattern, func(d *object.Definition) Row {
 		row := Row{object.Text("QUEUE", d.Name), object.Text("TYPE", d.Type.Keyword)}
 		if d.Type == object.LocalQueue {
-			row = append(row, r.usage(d.Name).Values()...)
+			row = append(row, r.Dispatcher.Usage(d.Name).Values()...)
 		}
 		return row
 	})

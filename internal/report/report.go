@@ -8,9 +8,10 @@ import (
 
 	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/channels"
+	"github.com/clusq/clusq/internal/dispatch"
+	"github.com/clusq/clusq/internal/listener"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
-	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/service"
 	"github.com/clusq/clusq/internal/session"
 	"github.com/clusq/clusq/internal/store"
@@ -24,17 +25,18 @@ import (
 type Reporter struct {
 	Name, QMID, Version, Address string
 
-	Store     *store.Store
-	Catalog   *catalog.Catalog
-	Queues    *queue.Set
-	Outbox    *transmit.Outbox
-	Delivery  *transmit.Delivery
-	Channels  *channels.Channels
-	Directory *repository.Directory
-	Gossip    *gossip.Gossip
-	Sessions  *session.Service
-	Services  *service.Runner
-	Started   time.Time
+	Store      *store.Store
+	Catalog    *catalog.Catalog
+	Dispatcher *dispatch.Dispatcher
+	Outbox     *transmit.Outbox
+	Delivery   *transmit.Delivery
+	Channels   *channels.Channels
+	Directory  *repository.Directory
+	Gossip     *gossip.Gossip
+	Sessions   *session.Service
+	Services   *service.Runner
+	Listeners  *listener.Listeners
+	Started    time.Time
 	// Problems returns those of the other parts.
 	Problems func() []string
 }
@@ -86,7 +88,7 @@ func (t *Table) Has(keyword object.Keyword) bool {
 // IsNumber reports whether the values of an attribute are always numbers.
 func IsNumber(keyword object.Keyword) bool {
 	numeric := keywords(func(a *object.Attribute) bool { return a.Kind == object.KindNumber && a.Words == nil }, object.Types...)
-	return slices.Contains(append(numeric, "BATCHES", "CONNS", "PID", "UOWMSGS", "CURDEPTH", "IPPROCS", "LSTSEQNO", "MSGS", "NAMCOUNT", "OPPROCS", "XQMSGSA"), keyword)
+	return slices.Contains(slices.Concat(numeric, channelCounters, []object.Keyword{"CONNS", "PID", "UOWMSGS", "CURDEPTH", "IPPROCS", "NAMCOUNT", "OPPROCS"}), keyword)
 }
 
 func keywords(include func(*object.Attribute) bool, types ...*object.Type) (all []object.Keyword) {

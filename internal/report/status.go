@@ -2,34 +2,34 @@ package report
 
 import (
 	"fmt"
-	"maps"
-	"slices"
 	"strings"
 
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/reason"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+	"github.com/clusq/clusq/routing"
 )
 
 // Status is the queue manager and its clusters at a glance.
 func (r *Reporter) Status() *clusqv1.StatusResponse {
 	status := &clusqv1.StatusResponse{
 		QueueManager: r.Name, Qmid: r.QMID, Version: r.Version, Address: r.Address,
-		Clusters: r.clusters(), Channels: r.Channels.Status(), Problems: append(r.Problems(), r.Channels.Problems()...),
+		Clusters: r.clusters(), Channels: r.Channels.Status(), Backlogs: r.Channels.Backlogs(), Problems: append(r.Problems(), r.Channels.Problems()...),
 	}
-	held := r.Delivery.Held()
-	for _, d := range r.Catalog.Match(object.Queues, "*") {
-		if usage := r.usage(d.Name); usage.Depth > 0 || d.Type == object.LocalQueue && !strings.HasPrefix(d.Name, "SYSTEM.") {
-			status.Queues = append(status.Queues, &clusqv1.QueueStatus{Name: d.Name, Depth: int64(usage.Depth), Readers: int64(usage.Readers), Held: int64(held[d.Name].Count)})
+	held := map[routing.Name]int{}
+	for _, h := range r.Delivery.Held() {
+		if held[h.To] = h.Count; h.Cause != nil {
+			status.Problems = append(status.Problems, fmt.Sprintf("%d messages have arrived for %v, and wait: %s", h.Count, h.To, reason.Failure(h.Cause).GetCause()))
 		}
 	}
-	for _, queueName := range slices.Sorted(maps.Keys(held)) {
-		if h := held[queueName]; h.Cause != "" {
-			status.Problems = append(status.Problems, fmt.Sprintf("%d messages have arrived for %s, and wait: %s", h.Count, queueName, h.Cause))
+	for _, d := range r.Catalog.Match(object.Queues, "*") {
+		if usage := r.Dispatcher.Usage(d.Name); usage.Depth > 0 || d.Type == object.LocalQueue && !strings.HasPrefix(d.Name, "SYSTEM.") {
+			status.Queues = append(status.Queues, &clusqv1.QueueStatus{Name: d.Name, Depth: int64(usage.Depth), Readers: int64(usage.Readers), Held: int64(held[routing.Name{Queue: d.Name}])})
 		}
 	}
 	deadLetters := r.Catalog.Manager().Text(object.DeadLetterQueue)
-	if depth := r.usage(deadLetters).Depth; depth > 0 {
-		status.Problems = append(status.Problems, fmt.Sprintf("%d messages could not be delivered; see why with clusq get %s --browse --json", depth, deadLetters))
+	if depth := r.Dispatcher.Usage(deadLetters).Depth; depth > 0 {
+		status.Problems = append(status.Problems, fmt.Sprintf("%d messages could not be delivered; clusq dlq says why", depth))
 	} else if deadLetters != "" && r.Catalog.Get(object.Queues, deadLetters) == nil {
 		status.Problems = append(status.Problems, fmt.Sprintf("DEADQ names %s, which does not exist, so undeliverable messages will be held; define it", deadLetters))
 	}

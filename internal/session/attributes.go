@@ -25,11 +25,18 @@ func (c *connection) inquire(request *clusqv1.Inquire, answer *clusqv1.Answer) e
 	if !h.options.GetInquire() {
 		return reason.Errorf(reason.NotOpenForInquire, "queue %s was not opened to inquire", h.queue)
 	}
-	d := c.service.catalog.Get(object.Queues, h.queue)
-	if d == nil {
-		return deleted(h.queue)
+	var values []object.Value
+	switch d := c.service.catalog.Get(object.Queues, h.queue); {
+	case d == nil:
+		if values, err = c.service.dispatcher.Describe(c.ctx, h.queue); err != nil {
+			return deleted(h.queue)
+		}
+	case d.Type == object.LocalQueue:
+		values = append(d.Values(), c.service.dispatcher.Usage(d.Name).Values()...)
+	default:
+		values = d.Values()
 	}
-	answer.Result = &clusqv1.Answer_Inquired{Inquired: &clusqv1.Inquired{Attributes: append(d.Values(), c.service.queues.Usage(h.queue).Values()...)}}
+	answer.Result = &clusqv1.Answer_Inquired{Inquired: &clusqv1.Inquired{Attributes: values}}
 	return nil
 }
 
@@ -50,6 +57,11 @@ func (c *connection) set(request *clusqv1.Set) error {
 	return c.service.catalog.Edit(object.Queues, h.queue, func(before *object.Definition) (catalog.Change, error) {
 		if before == nil {
 			return catalog.Change{}, deleted(h.queue)
+		}
+		for _, value := range values {
+			if before.Type.Attribute(object.Keyword(value.GetName())) == nil {
+				return catalog.Change{}, reason.Errorf(reason.BadSelector, "%v has no attribute %s; set it on the local queue", before, value.GetName())
+			}
 		}
 		return catalog.Change{After: before.With(h.queue, values...)}, nil
 	})

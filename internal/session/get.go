@@ -33,6 +33,9 @@ func (c *connection) get(id uint64, get *clusqv1.Get) error {
 	if err := errors.Join(err, errSelector); err != nil {
 		return err
 	}
+	if err := c.service.checkAlias(h); err != nil {
+		return err
+	}
 	limit, patience := max(1, int(get.GetMaxMessages())), waitOf(get.GetWaitMillis())
 	if get.GetUnit() == 0 {
 		if !h.options.GetBrowse() {

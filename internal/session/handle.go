@@ -1,6 +1,7 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -18,6 +19,7 @@ import (
 type handle struct {
 	options *clusqv1.Open
 	queue   string // As opened, or the dynamic queue that a model has made.
+	base    string // The local queue that it reads, which an alias may have led to.
 	writer  *dispatch.Writer
 	reader  *queue.Reader
 	dispose func() // Deletes a temporary queue.
@@ -100,26 +102,61 @@ func (s *Service) attach(ctx context.Context, h *handle, application string) (er
 		return reason.Errorf(reason.BadOptions, "an open needs at least one of output, input, browse, inquire and set, and a sharing that this queue manager knows")
 	case needsLocal && !here:
 		return reason.Errorf(reason.WrongTypeForOption, "only a queue on %s itself can be opened for more than output; connect to %.48s", own, manager)
-	case needsLocal && local == nil:
+	case (reads || options.GetSet()) && local == nil:
 		return s.notLocal(h.queue)
+	case needsLocal && local == nil:
+		if _, err := s.dispatcher.Describe(ctx, h.queue); err != nil {
+			return err
+		}
 	case here && local != nil && local.Type == object.ModelQueue:
 		if err := s.makeDynamic(h, local); err != nil {
 			return err
 		}
 	}
-	if needsLocal {
+	if reads || needsLocal && local != nil && local.Type.Attribute(object.MaxDepth) != nil {
 		manager = own // Output then goes to the same instance.
 	}
 	if !options.GetInput() {
 		access = queue.BrowseOnly
 	}
 	if reads {
-		h.reader, err = s.queues.OpenReader(h.queue, access)
+		if h.base, err = s.baseOf(h.queue); err == nil {
+			h.reader, err = s.queues.OpenReader(h.base, access)
+		}
 	}
 	if err == nil && options.GetOutput() {
 		h.writer, err = s.dispatcher.Open(ctx, dispatch.Opening{Queue: h.queue, Manager: manager, Binding: options.GetBinding(), Bonds: options.GetBonds(), Application: application})
 	}
 	return err
+}
+
+// baseOf follows an alias to the queue that it lets an application read.
+func (s *Service) baseOf(queueName string) (string, error) {
+	d := s.catalog.Get(object.Queues, queueName)
+	if d != nil && d.Type == object.AliasQueue {
+		alias, target := queueName, d.Text(object.Target)
+		switch queueName, d = target, s.catalog.Get(object.Queues, target); {
+		case d == nil:
+			return "", reason.Errorf(reason.UnknownAliasTarget, "the alias %s cannot be read: %v", alias, s.notLocal(cmp.Or(target, "' '")))
+		case d.Type == object.AliasQueue || d.Type == object.ModelQueue:
+			return "", reason.Errorf(reason.WrongAliasTarget, "the alias %s leads to %v, and so cannot be read; give it a local queue as its TARGET", alias, d)
+		}
+	}
+	if d != nil && d.Type == object.RemoteQueue {
+		return "", reason.Errorf(reason.WrongTypeForOption, "%s is a remote definition, which takes only puts; messages are got where the queue is", queueName)
+	}
+	return queueName, nil
+}
+
+// checkAlias fails if a handle reads through an alias that has GET(DISABLED).
+func (s *Service) checkAlias(h *handle) error {
+	if h.base == "" || h.base == h.queue {
+		return nil
+	}
+	if d := s.catalog.Get(object.Queues, h.queue); d != nil && d.Type == object.AliasQueue && !d.On(object.Get) {
+		return reason.Errorf(reason.GetInhibited, "queue %s has GET(DISABLED); enable it with ALTER %v GET(ENABLED)", d.Name, d)
+	}
+	return nil
 }
 
 func (s *Service) notLocal(queueName string) error {

@@ -163,7 +163,7 @@ func (s *Service) Connections() (all []Connection) {
 		c.mu.Unlock()
 		described := Connection{Identity: *c.identity, Uncommitted: c.work.Held()}
 		for _, h := range handles {
-			described.Handles = append(described.Handles, Handle{h.queue, h.options, h.reader != nil && h.reader.Exclusive()})
+			described.Handles = append(described.Handles, Handle{cmp.Or(h.base, h.queue), h.options, h.reader != nil && h.reader.Exclusive()})
 		}
 		all = append(all, described)
 	}

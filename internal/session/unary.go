@@ -1,6 +1,7 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
@@ -51,7 +52,7 @@ func (s *Service) Get(ctx context.Context, request *clusqv1.GetRequest) (*clusqv
 	defer h.close()
 	selector, err := normalSelector(request.GetSelector())
 	if err == nil {
-		err = s.attach(ctx, h, unaryApplication)
+		err = cmp.Or(s.attach(ctx, h, unaryApplication), s.checkAlias(h))
 	}
 	if err != nil {
 		return nil, asStatus(err)

@@ -25,6 +25,9 @@ const (
 // Fleeting spaces are dropped at each start.
 var Fleeting = []Space{SpaceNonPersistent, SpaceFleetingExpiry, SpaceFleetingIndex}
 
+// RestoredKey is set in a store that was filled from a backup, until the queue manager has seen to that.
+var RestoredKey = SpaceSetting.Key("restored")
+
 // Key joins parts, ending each with a zero byte, so that a key is the prefix of
 // just those that extend it by further parts. No part may contain that byte.
 func (s Space) Key(parts ...string) []byte {

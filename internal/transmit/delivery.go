@@ -1,11 +1,10 @@
 package transmit
 
 import (
-	"fmt"
-	"log/slog"
+	"cmp"
+	"slices"
+	"strings"
 	"time"
-
-	"google.golang.org/protobuf/proto"
 
 	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/object"
@@ -13,177 +12,168 @@ import (
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
-	"github.com/clusq/clusq/internal/trouble"
+	"github.com/clusq/clusq/internal/wake"
 	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
-	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+	"github.com/clusq/clusq/routing"
 )
 
-// maxDrainBytes is how much of the held messages one transaction delivers, for each queue.
-const maxDrainBytes = 1 << 20
+// A destination has credit while fewer than this many messages are held for it, and it does not refuse them.
+const maxHeldWithCredit = 2048
 
-// Delivery puts arriving messages on their queues. One that its queue cannot take yet
-// is held, in order, and senders are told to pause that queue. One that it can never
-// take goes to the dead-letter queue, or is held if there is none. The store's lock guards it.
+// Delivery puts arriving messages on their queues. One that needs routing, or that its queue
+// does not take at once, is held, in order, for a courier. The store's lock guards it.
 type Delivery struct {
 	store   *store.Store
 	spool   *spool.Spool
 	queues  *queue.Set
 	catalog *catalog.Catalog
-	log     *slog.Logger
+	own     string
+	// OnProbe takes a probe, with a way back to its sender. It is called under the store's lock, and set before any channel runs.
+	OnProbe func(probe *peerv1.Envelope, echo func(*peerv1.Echo))
 
-	held       map[string]*holding
-	onCredit   func()
-	deadLetter trouble.Note
+	held     map[routing.Name]*holding
+	work     wake.Bell
+	onCredit func()
 }
 
+// holding is the messages that have arrived for one name.
 type holding struct {
+	to   routing.Name
 	list *spool.List
-	// What stopped the first message, kept so that it is not read again at every commit.
-	blocked *peerv1.Envelope
+	busy bool // A courier has it.
+	// limit is how many the next courier takes: about as many as the last could deliver.
+	limit int
+
+	// cause is why the first message waits. It is tried again at retryAt, or once parcel would be admitted.
 	cause   error
+	parcel  queue.Parcel
+	retryAt time.Time
+	// The message with this arrival number was first refused at this time.
+	refused uint64
+	since   time.Time
+
+	pause *peerv1.Pause // What senders are told; nil while it has credit.
 }
 
-// NewDelivery takes over the messages that were held before the restart.
-func NewDelivery(s *store.Store, sp *spool.Spool, queues *queue.Set, definitions *catalog.Catalog, log *slog.Logger) *Delivery {
-	d := &Delivery{store: s, spool: sp, queues: queues, catalog: definitions, log: log, held: map[string]*holding{}, onCredit: func() {}}
+// NewDelivery takes over the messages that were held before the restart. Call it before the catalog is shared.
+func NewDelivery(s *store.Store, sp *spool.Spool, queues *queue.Set, definitions *catalog.Catalog) *Delivery {
+	d := &Delivery{store: s, spool: sp, queues: queues, catalog: definitions, own: definitions.Manager().Name, held: map[routing.Name]*holding{}, work: wake.NewBell(), onCredit: func() {}}
 	s.View(func() {
 		for list := range sp.Lists() {
-			if name := list.Purpose().GetHeldFor(); name != "" {
-				d.held[name] = &holding{list: list}
+			if list.Purpose().GetHeldFor() != "" {
+				d.review(d.adopt(list))
 			}
 		}
 	})
-	definitions.Observe(func(catalog.Change) { s.Reseal() })
+	definitions.Observe(func(catalog.Change) { s.View(func() { d.wake(func(*holding) bool { return true }) }) })
+	s.OnSeal(func(*store.Tx) { d.wake(func(h *holding) bool { return h.parcel != nil && h.parcel.Admit() == nil }) })
+	queues.Annexes = append(queues.Annexes, d)
 	return d
 }
 
-// CheckNoneHeld keeps a queue from being deleted while messages wait to get onto it. The caller holds the store's lock.
-func (d *Delivery) CheckNoneHeld(queueName string) error {
-	if h := d.held[queueName]; h != nil {
-		return reason.Errorf(reason.QueueNotEmpty, "queue %s is not empty, and cannot be deleted: %d messages have arrived for it and wait; let it take them, or add PURGE to dead-letter them", queueName, h.list.Len())
-	}
-	return nil
+func heldFor(list *spool.List) (to routing.Name) {
+	to.Queue, to.Manager, _ = strings.Cut(list.Purpose().GetHeldFor(), "@")
+	return to
 }
 
-// Start begins to deliver held messages, in the commit that makes room for them.
-func (d *Delivery) Start() {
-	d.store.OnSeal(func(tx *store.Tx) {
-		for name, h := range d.held {
-			d.drain(tx, name, h)
+func (d *Delivery) adopt(list *spool.List) *holding {
+	h := &holding{to: heldFor(list), list: list, limit: maxErrand}
+	d.held[h.to] = h
+	return h
+}
+
+// wake has some of the waiting messages tried again now.
+func (d *Delivery) wake(ready func(*holding) bool) {
+	for _, h := range d.held {
+		if !h.retryAt.IsZero() && ready(h) {
+			h.retryAt, h.parcel = time.Time{}, nil
+			d.work.Ring()
 		}
-	})
-	d.store.Reseal()
+	}
 }
 
 func (d *Delivery) deliver(tx *store.Tx, e *peerv1.Envelope) {
-	h := d.held[e.GetQueue()]
+	to := routing.Name{Queue: e.GetQueue(), Manager: e.GetQueueManager()}
+	h := d.held[to]
 	if h == nil {
-		if d.place(tx, e) == nil {
+		if q := d.queues.Find(to.Queue); to.Manager == d.own && q != nil && to.Queue != object.ForwardingQueue && q.Admit(int(e.GetBodyBytes()), e.GetPersistent()) == nil {
+			q.Append(tx, e.GetPriority(), e.GetPersistent(), e.GetMessage())
 			return
 		}
-		h = &holding{list: d.spool.Create(tx, &diskv1.Purpose{Kind: &diskv1.Purpose_HeldFor{HeldFor: e.GetQueue()}})}
-		d.held[e.GetQueue()] = h
-		d.onCredit()
+		h = d.adopt(d.spool.Create(tx, &diskv1.Purpose{Kind: &diskv1.Purpose_HeldFor{HeldFor: to.String()}}))
+	}
+	if h.list.Depth() == h.list.Len() {
+		tx.After(d.work.Ring)
 	}
 	h.list.Append(tx, uint8(e.GetPriority()), e.GetPersistent(), queue.Encode(e))
+	d.review(h)
 }
 
-func (d *Delivery) drain(tx *store.Tx, name string, h *holding) {
-	if h.blocked != nil {
-		if _, _, h.cause = d.destination(h.blocked); h.cause != nil {
-			return
+// review tells the senders of a change in a destination's credit.
+func (d *Delivery) review(h *holding) {
+	blocked := h.cause != nil
+	if paused := blocked || h.list.Len() >= maxHeldWithCredit; paused != (h.pause != nil) || blocked != h.pause.GetBlocked() {
+		if h.pause = nil; paused {
+			h.pause = &peerv1.Pause{Queue: h.to.Queue, QueueManager: h.to.Manager, Blocked: blocked}
 		}
-		h.blocked = nil
+		d.onCredit()
 	}
-	for size := 0; h.list.Len() > 0; {
-		entry := h.list.Peek()
-		if entry == nil || size >= maxDrainBytes {
-			tx.After(d.store.Reseal)
-			return
-		}
-		entry.Take()
-		var e peerv1.Envelope
-		if err := proto.Unmarshal(entry.Read(), &e); err != nil {
-			d.store.Damaged(fmt.Errorf("a message held for %s cannot be decoded: %w", name, err))
-		}
-		if h.cause = d.place(tx, &e); h.cause != nil {
-			entry.Release()
-			e.Message, h.blocked = nil, &e
-			return
-		}
-		entry.Remove(tx)
-		size += entry.Size()
-	}
-	h.list.Drop(tx)
-	delete(d.held, name)
-	d.onCredit()
 }
 
-// place says why the message must wait, if it must.
-func (d *Delivery) place(tx *store.Tx, e *peerv1.Envelope) error {
-	q, undeliverable, wait := d.destination(e)
-	if wait != nil {
-		return wait
+func (d *Delivery) pauses() (pauses []*peerv1.Pause) {
+	for _, h := range d.held {
+		if h.pause != nil {
+			pauses = append(pauses, h.pause)
+		}
 	}
-	encoded := e.GetMessage()
-	if undeliverable != nil {
-		message := queue.Decode(d.store, encoded)
-		message.DeadLetter = &clusqv1.DeadLetter{Reason: reason.Of(undeliverable), Queue: e.GetQueue(), QueueManager: e.GetQueueManager(), UnixNanos: time.Now().UnixNano()}
-		d.queues.ReportException(tx, message, reason.Of(undeliverable))
-		q.Keep(tx, e.GetPriority(), e.GetPersistent(), queue.Encode(message))
-		d.deadLetter.Set(d.log, fmt.Sprintf("messages for %s go to the dead-letter queue, with reason %d", e.GetQueue(), reason.Of(undeliverable)))
-		return nil
-	}
-	q.Append(tx, e.GetPriority(), e.GetPersistent(), encoded)
-	return nil
+	return pauses
 }
 
-// destination is the message's own queue, or the dead-letter queue if it is undeliverable.
-func (d *Delivery) destination(e *peerv1.Envelope) (q *queue.Queue, undeliverable, wait error) {
-	manager := d.catalog.Manager()
-	switch q = d.queues.Find(e.GetQueue()); {
-	case e.GetQueueManager() != manager.Name:
-		undeliverable = reason.Errorf(reason.UnknownManager, "the message is for queue manager %.48q", e.GetQueueManager())
-	case q == nil:
-		undeliverable = reason.Errorf(reason.UnknownObject, "there is no queue %s", e.GetQueue())
-	default:
-		undeliverable = q.Admit(int(e.GetBodyBytes()), e.GetPersistent())
+func (d *Delivery) dropIfEmpty(tx *store.Tx, h *holding) {
+	if h.list.Len() == 0 {
+		h.cause = nil
+		h.list.Drop(tx)
+		delete(d.held, h.to)
 	}
-	if code := reason.Of(undeliverable); undeliverable == nil || code == reason.QueueFull || code == reason.PutInhibited {
-		return q, nil, undeliverable
-	}
-	receiver := d.catalog.Get(object.Channels, e.GetChannel())
-	q = d.queues.Find(manager.Text(object.DeadLetterQueue))
-	if q == nil || q.Admit(int(e.GetBodyBytes()), e.GetPersistent()) != nil || receiver != nil && !receiver.On(object.UseDeadLetters) {
-		return nil, nil, fmt.Errorf("%w, and no dead-letter queue takes it (see DEADQ and USEDLQ)", undeliverable)
-	}
-	return q, undeliverable, nil
+	d.review(h)
 }
 
 // Expire removes a taken entry of a held list.
 func (d *Delivery) Expire(tx *store.Tx, entry *spool.Entry) {
-	d.held[entry.List().Purpose().GetHeldFor()].blocked = nil
+	h := d.held[heldFor(entry.List())]
 	entry.Remove(tx)
+	d.dropIfEmpty(tx, h)
 }
 
-// Held is the messages that wait for one queue to take them.
+// Vacate implements queue.Annex. After a purge the held messages go the way of any for a queue that does not exist.
+func (d *Delivery) Vacate(_ *store.Tx, queueName string, purge bool) (int, error) {
+	if h := d.held[routing.Name{Queue: queueName, Manager: d.own}]; h != nil && !purge {
+		return 0, reason.Errorf(reason.QueueNotEmpty, "it is not empty: %d messages have arrived for it and wait; let it take them, or add PURGE to dead-letter them", h.list.Len())
+	}
+	return 0, nil
+}
+
+// Held is the messages that wait for one destination to take them.
 type Held struct {
+	// To has no Manager if that is this one.
+	To    routing.Name
 	Count int
-	Cause string
+	// Cause is nil for those that are only on their way.
+	Cause error
 }
 
-// Held returns what is held, by the name of its queue.
-func (d *Delivery) Held() map[string]Held {
-	all := map[string]Held{}
+// Held returns what is held, by name.
+func (d *Delivery) Held() (all []Held) {
 	d.store.View(func() {
-		for name, h := range d.held {
-			held := Held{Count: h.list.Len()}
-			if h.cause != nil {
-				held.Cause = h.cause.Error()
+		for _, h := range d.held {
+			held := Held{h.to, h.list.Len(), h.cause}
+			if held.To.Manager == d.own {
+				held.To.Manager = ""
 			}
-			all[name] = held
+			all = append(all, held)
 		}
 	})
+	slices.SortFunc(all, func(a, b Held) int { return cmp.Compare(a.To.String(), b.To.String()) })
 	return all
 }

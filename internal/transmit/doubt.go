@@ -4,119 +4,172 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/clusq/clusq/internal/spool"
+	"github.com/clusq/clusq/internal/name"
+	"github.com/clusq/clusq/internal/protocol"
 	"github.com/clusq/clusq/internal/store"
-	"github.com/clusq/clusq/transport/channel"
 )
 
 // dispute is a disagreement on positions that leaves messages in doubt.
 type dispute struct {
 	sequence *sequence
-	receiver channel.Position
-	// inherited counts the unnumbered messages in doubt, if it is this store that was rolled back.
-	inherited int
-}
-
-// ahead is how many messages the receiver has had that this store knows nothing of. Each
-// list is sent in order, so no more than so many from its front can be among them.
-func (d *dispute) ahead() int {
-	return int(d.receiver.Number - min(d.receiver.Number, d.sequence.confirmed.Number))
+	receiver protocol.Mark
+	// ahead is how many messages the receiver has had that this store knows nothing of.
+	ahead int
 }
 
 // reconcile settles what was in doubt with the receiver. If the two ends disagree, it
 // guesses nothing: it goes on only when no message is at stake.
-func (l *lane) reconcile(tx *store.Tx, seq *sequence, receiver channel.Position) error {
-	committed, err := channel.Reconcile(seq.confirmed, seq.ends(), receiver)
-	if err != nil {
-		d := l.dispute
-		if d == nil || d.sequence != seq || d.receiver != receiver {
-			d = &dispute{sequence: seq, receiver: receiver}
-			if errors.Is(err, channel.ErrSenderRolledBack) {
-				d.inherited = l.countInherited(d.ahead())
-			}
+func (l *lane) reconcile(tx *store.Tx, seq *sequence, receiver protocol.Mark) error {
+	o := l.outbox
+	outcome, err := seq.Settle(receiver)
+	if err != nil && seq.resolved.has(receiver.Durable.Number) {
+		o.log.Warn(misjudged(seq, receiver.Durable.Number))
+		seq.Adopt(receiver)
+	} else if err != nil {
+		d := &dispute{sequence: seq, receiver: receiver}
+		if errors.Is(err, protocol.ErrSenderRolledBack) {
+			d.ahead = max(1, int(receiver.Durable.Number-seq.Confirmed().Durable.Number))
+			o.suspect(tx)
 		}
-		if atStake := seq.messages + d.inherited; atStake > 0 {
-			l.dispute = d
-			return fmt.Errorf("%w; %d messages may have been delivered already: send them again with RESOLVE CHANNEL(%s) ACTION(BACKOUT), which loses nothing, or discard them with ACTION(COMMIT) if you know that they were", err, atStake, l.key.Channel)
+		l.dispute = d
+		if atStake := l.backlog().InDoubt; atStake > 0 {
+			return fmt.Errorf("%w; %d messages may have been delivered already: send them again with RESOLVE CHANNEL(%s) ACTION(BACKOUT), which loses nothing, or discard them with ACTION(COMMIT) if you know that they were", err, atStake, name.Quote(seq.id.Channel))
 		}
-		l.outbox.log.Error("a data folder has gone back in time; no message was waiting, so the channel goes on", "channel", l.key.Channel, "partner", l.key.Partner, "cause", err)
+		l.rollback = fmt.Sprintf("on channel %s to %s, %v; no message was waiting, so the channel has gone on (RESET CHANNEL clears this notice)", seq.id.Channel, seq.partner, err)
+		o.log.Error(l.rollback)
+		outcome = seq.Resolve(func(*batch) bool { return false })
+		seq.Adopt(receiver)
 	}
-	seq.confirm(tx, committed)
-	seq.restart(tx, receiver)
-	l.dispute = nil
-	for _, t := range l.turns {
-		t.inherited = 0
+	seq.resolved = numbers{}
+	seq.apply(tx, outcome)
+	l.dispute, l.compared = nil, true
+	for _, other := range l.sequences {
+		if other != seq && other.partner == seq.partner {
+			other.apply(tx, other.DropFast()) // That queue manager has been replaced.
+		}
 	}
 	return nil
 }
 
-func (l *lane) countInherited(limit int) (count int) {
-	for _, t := range l.turns {
-		// Nothing has left the lane since the start, so all later arrivals are still in it or have expired.
-		if t.inherited > 0 {
-			count += min(limit, t.unnumbered+t.expired-int(t.list.LastArrival()-t.inherited))
-		}
+func misjudged(seq *sequence, received uint64) string {
+	lead, assumed := "RESOLVE CHANNEL("+seq.id.Channel+") was mistaken", seq.Confirmed().Durable.Number
+	if received > assumed {
+		return fmt.Sprintf("%s: %d of the messages that it backed out had reached %s, and are delivered twice", lead, received-assumed, seq.partner)
 	}
-	return count
+	return fmt.Sprintf("%s: %d of the messages that it discarded had not reached %s", lead, assumed-received, seq.partner)
 }
 
-// Resolve ends the doubt on a channel by an administrator's word: the messages arrived and
-// are discarded, or did not and are sent again. It returns how many there were.
-func (o *Outbox) Resolve(key channel.Key, arrived bool) (count int) {
+// suspect is for a store that has gone back in time. Its unbound messages may have been
+// rerouted since, so no one receiver can vouch for them. Bound ones can have gone only to their own.
+func (o *Outbox) suspect(tx *store.Tx) {
+	for _, s := range o.strands {
+		if s.inherited && s.movable() {
+			s.recast(tx, false, true)
+		}
+	}
+}
+
+// eachDisputed visits the strands of bound messages that the receiver may have had, with how many from the front of each.
+// They are sent in order, so those are no more than the receiver is ahead.
+func (l *lane) eachDisputed(visit func(s *strand, count int)) {
+	if l.dispute == nil || l.compared {
+		return
+	}
+	type kind struct {
+		target *target
+		chosen bool
+	}
+	seen := map[kind]int{}
+	for _, s := range l.allStrands() {
+		if k := (kind{s.target, s.kind().GetChosen()}); s.inherited && s.kind().GetBound() {
+			count := min(s.free, l.dispute.ahead-seen[k])
+			seen[k] += count
+			visit(s, count)
+		}
+	}
+}
+
+// Decision is an administrator's word on the messages that are in doubt.
+type Decision struct {
+	// Channel leaves alone what others have sent from the same transmission queue.
+	Channel string
+	// Arrived discards them. Otherwise they are free to be sent again, or rerouted.
+	Arrived bool
+	// UpTo, if it is not 0, limits Arrived to the batches up to this displayed number.
+	UpTo uint64
+}
+
+// Resolve ends the doubt on a lane, and counts the messages that it has discarded and freed.
+func (o *Outbox) Resolve(id Lane, decision Decision) (discarded, freed int) {
 	o.store.Update(func(tx *store.Tx) {
-		l := o.lanes[key]
-		if l == nil {
-			return
-		}
+		l := o.lane(id)
+		before, inDoubt := l.waiting, l.backlog().InDoubt
+		l.resolve(tx, decision)
+		discarded = before - l.waiting
+		freed = inDoubt - l.backlog().InDoubt - discarded
 		tx.Sync()
-		count = l.backlog().InDoubt
-		if l.dispute != nil && l.dispute.inherited > 0 && arrived {
-			l.discardInherited(tx, l.dispute.ahead())
+	}).Wait()
+	return discarded, freed
+}
+
+func (l *lane) resolve(tx *store.Tx, decision Decision) {
+	all := decision.Arrived && decision.UpTo == 0
+	var doubted []*strand
+	for _, s := range l.allStrands() {
+		if s.kind().GetDoubted() {
+			doubted = append(doubted, s)
 		}
-		for _, seq := range l.sequences {
-			if l.feed == nil || l.feed.sequence != seq {
-				l.resolve(tx, seq, arrived)
+	}
+	if all {
+		l.eachDisputed(func(s *strand, count int) { s.discard(tx, count) })
+		for _, s := range doubted {
+			s.discard(tx, s.free)
+		}
+	}
+	for _, s := range doubted {
+		if s.inherited = false; s.list.Len() > 0 {
+			s.recast(tx, false, false)
+		}
+	}
+	for _, seq := range l.sequences {
+		if seq.connected() || seq.id.Channel != decision.Channel {
+			continue
+		}
+		if from, to := seq.Confirmed().Durable.Number, seq.Last().Durable.Number; to > from {
+			seq.resolved = numbers{from, to}
+		}
+		seq.apply(tx, seq.Resolve(func(b *batch) bool { return all || decision.Arrived && !b.Fast && b.Load.shown <= decision.UpTo }))
+		if l.dispute != nil && l.dispute.sequence == seq {
+			seq.Adopt(l.dispute.receiver)
+			seq.save(tx)
+		}
+	}
+	l.dispute = nil
+	l.stir()
+}
+
+func (s *strand) discard(tx *store.Tx, count int) {
+	for range count {
+		entry := s.list.Peek()
+		s.take(entry)
+		s.remove(tx, entry)
+	}
+}
+
+// Release lets a cluster channel's bound messages be rerouted. It counts those that can go to
+// other instances, and those that were addressed to the partner by name.
+func (o *Outbox) Release(id Lane) (released, addressed int) {
+	o.store.Update(func(tx *store.Tx) {
+		for _, s := range o.lane(id).allStrands() {
+			if !s.kind().GetChosen() {
+				addressed += s.free
+			} else if s.kind().GetBound() {
+				released += s.free
 			}
-		}
-		if l.dispute = nil; l.feed != nil {
-			o.due[l.feed] = struct{}{}
-		}
-		for _, t := range l.turns {
-			t.inherited = 0
+			if s.kind().GetBound() {
+				s.recast(tx, false, false)
+			}
 		}
 	}).Wait()
-	o.log.Warn("an administrator resolved messages in doubt", "channel", key.Channel, "partner", key.Partner, "messages", count, "discarded", arrived)
-	return count
-}
-
-// resolve leaves a position that the receiver may not share. With nothing at stake,
-// the next connection takes the receiver's.
-func (l *lane) resolve(tx *store.Tx, seq *sequence, arrived bool) {
-	if arrived {
-		seq.confirm(tx, len(seq.batches))
-	}
-	at := seq.confirmed
-	if l.dispute != nil && l.dispute.sequence == seq {
-		at = l.dispute.receiver
-	}
-	seq.restart(tx, at)
-}
-
-func (l *lane) discardInherited(tx *store.Tx, limit int) {
-	for _, t := range l.turns {
-		var newer []*spool.Entry
-		left := limit
-		for entry := t.list.Peek(); entry != nil && left > 0; entry = t.list.Peek() {
-			if entry.Take(); entry.Ref().GetArrival() > t.inherited {
-				newer = append(newer, entry)
-			} else {
-				l.remove(tx, entry)
-				t.unnumbered--
-				left--
-			}
-		}
-		for _, entry := range newer {
-			entry.Release()
-		}
-	}
+	return released, addressed
 }

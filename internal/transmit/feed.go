@@ -1,20 +1,23 @@
 package transmit
 
 import (
-	"context"
-	"errors"
 	"fmt"
 	"slices"
+	"sync"
+	"time"
 
+	"github.com/clusq/clusq/internal/protocol"
+	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
 	"github.com/clusq/clusq/internal/wake"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
+	"github.com/clusq/clusq/routing"
 	"github.com/clusq/clusq/transport/channel"
 )
 
-// A channel numbers no more while this much is unconfirmed; a larger message travels
-// alone. This also bounds what a receiver holds for a full queue, from each sender.
+// A channel numbers no more while this much is unconfirmed; a larger message travels alone.
+// That bounds what can be in doubt, and what a receiver must hold beyond its credit.
 const (
 	maxUnconfirmed      = 4096
 	maxUnconfirmedBytes = 16 << 20
@@ -26,26 +29,52 @@ const (
 type feed struct {
 	lane     *lane
 	sequence *sequence
+	key      channel.Key
 	route    channel.Route
-	paused   []string // Target queues without credit, sorted.
-	turn     int
-	synced   wake.Bell
+	terms    *peerv1.Terms
+	ready    wake.Bell
+	// calls is held for reading through Next and Confirm, so that none goes on after Close.
+	calls   sync.RWMutex
+	closed  bool
+	reading sync.Mutex // Held while the messages of a frame are read.
+
+	paused map[routing.Name]bool // The destinations without credit.
+	turn   int
+	// open is taken, but not numbered: BATCHINT lets it fill until closes.
+	open   *batch
+	closes time.Time
+	timer  *time.Timer
+	heard  time.Time
+	// With BATCHHB, asking is true while an answer is awaited, and answered from then until the next numbering.
+	ask, asking, answered bool
+	quiescing             bool
 }
 
 // Begin implements channel.Outbox.
-func (o *Outbox) Begin(key channel.Key, route channel.Route, progress *peerv1.Progress) (channel.Feed, error) {
-	var (
-		f   *feed
-		err error
-	)
+func (o *Outbox) Begin(key channel.Key, route channel.Route, acceptance *peerv1.Acceptance) (_ channel.Feed, err error) {
+	var f *feed
 	o.store.Update(func(tx *store.Tx) {
-		l := o.lane(key)
-		seq := l.sequence(route.QMID)
-		if err = l.reconcile(tx, seq, channel.PositionOf(progress.GetPosition())); err == nil {
-			f = &feed{lane: l, sequence: seq, route: route, synced: wake.NewBell()}
-			l.feed = f
-			f.credit(progress)
+		l := o.lane(LaneOf(key, route.Queue))
+		if l.feed != nil {
+			err = fmt.Errorf("its transmission queue %s is in use by channel %s", l.queue, l.feed.key.Channel)
+			return
 		}
+		seq := o.sequence(channel.Sequence{QMID: acceptance.GetReceiverQmid(), Channel: key.Channel}, l)
+		seq.partner = acceptance.GetReceiverName()
+		if err = seq.lane.reconcile(tx, seq, protocol.MarkOf(acceptance.GetProgress())); err != nil {
+			return
+		}
+		seq.moveTo(l)
+		seq.renumber(tx)
+		seq.save(tx)
+		f = &feed{lane: l, sequence: seq, key: key, route: route, terms: acceptance.GetTerms(), ready: wake.NewBell(), open: &batch{}}
+		f.timer = time.AfterFunc(time.Hour, func() {
+			o.store.View(l.stir)
+			o.store.Reseal()
+		})
+		l.feed = f
+		f.credit(acceptance.GetProgress())
+		l.unblock()
 	})
 	if err != nil {
 		return nil, err
@@ -54,129 +83,187 @@ func (o *Outbox) Begin(key channel.Key, route channel.Route, progress *peerv1.Pr
 }
 
 func (f *feed) credit(progress *peerv1.Progress) {
-	f.paused = slices.Sorted(slices.Values(progress.GetPausedQueues()))
-	f.lane.outbox.due[f] = struct{}{}
+	f.paused = nil
+	for _, pause := range progress.GetPauses() {
+		if f.paused == nil {
+			f.paused = map[routing.Name]bool{}
+		}
+		f.paused[routing.Name{Queue: pause.GetQueue(), Manager: pause.GetQueueManager()}] = true
+	}
+	f.heard, f.answered, f.asking = time.Now(), f.answered || f.asking, false
+	f.lane.stir()
 }
 
+func (f *feed) mayTake(t *target) bool { return t.blocked == nil && !f.paused[t.to] }
+
 func (f *feed) number(tx *store.Tx) {
-	var made []*batch
-	for b := f.fill(); len(b.entries) > 0; b = f.fill() {
-		f.sequence.record(tx, b)
-		made = append(made, b)
+	if f.quiescing || !f.vouchedFor() {
+		return
 	}
-	// A message behind a long backlog can be read only once its commit has ended.
-	again := f.sequence.messages == 0 && slices.ContainsFunc(f.lane.turns, f.mayTake)
-	if len(made) == 0 && !again {
+	var made []*batch
+	full, later := f.fill(tx)
+	for ; f.open.Count > 0; full, later = f.fill(tx) {
+		f.open.Fast = f.terms.GetFast() && !slices.ContainsFunc(f.open.Load.entries, (*spool.Entry).Persistent)
+		if wait := time.Until(f.closes); wait > 0 && !full && !f.open.Fast {
+			f.timer.Reset(wait)
+			break
+		}
+		f.sequence.record(tx, f.open)
+		made, f.open = append(made, f.open), &batch{}
+	}
+	if len(made) == 0 && !later {
 		return
 	}
 	tx.After(func() {
 		for _, b := range made {
-			b.synced = true
+			b.Recorded()
 		}
-		f.synced.Ring()
-		if again && f.lane.feed == f {
-			f.lane.outbox.due[f] = struct{}{}
+		if f.ready.Ring(); later {
+			f.lane.stir()
 			f.lane.outbox.store.Reseal()
 		}
 	})
 }
 
-func (f *feed) mayTake(t *target) bool {
-	_, paused := slices.BinarySearch(f.paused, t.queue)
-	return t.unnumbered > 0 && !paused
+// vouchedFor is false while BATCHHB wants a word from a partner that has been silent.
+func (f *feed) vouchedFor() bool {
+	answered := f.answered
+	if f.answered = false; f.route.BatchHeartbeat == 0 || answered || time.Since(f.heard) <= f.route.BatchHeartbeat {
+		return true
+	}
+	if !f.asking && slices.ContainsFunc(f.lane.turns, f.mayTake) {
+		f.ask, f.asking = true, true
+		f.ready.Ring()
+	}
+	return false
 }
 
-// fill takes the messages of the next batch, from each target in turn.
-func (f *feed) fill() *batch {
-	b, turns := &batch{}, f.lane.turns
-	for passed := 0; passed < len(turns); {
-		t := turns[f.turn%len(turns)]
-		var entry *spool.Entry
+// fill adds to the open batch, from each target in turn. later says that more can be taken once the open transaction has ended.
+func (f *feed) fill(tx *store.Tx) (full, later bool) {
+	b, l := f.open, f.lane
+	for passed := 0; passed < len(l.turns); {
+		t := l.turns[f.turn%len(l.turns)]
+		var (
+			next  head
+			waits bool
+		)
 		if f.mayTake(t) {
-			entry = t.list.PeekUncommitted()
+			next, waits = t.next()
 		}
-		if entry != nil && !f.fits(b, entry) {
-			break // It keeps its turn, or small messages would starve a large one.
+		if next.Entry != nil && !f.fits(b, next.Entry) {
+			return true, later // It keeps its turn, or small messages would starve a large one.
 		}
-		f.turn++
-		if passed++; entry != nil {
-			entry.Take()
-			t.unnumbered--
-			b.add(entry)
+		f.turn, passed, later = f.turn+1, passed+1, later || waits
+		switch limit := int(f.terms.GetMaxBodyBytes()); {
+		case next.Entry == nil:
+		case limit > 0 && next.Size() > limit && !next.Committed():
+			later = true
+		case limit > 0 && next.Size() > limit && f.rejects(tx, next, limit):
+			passed = 0
+		default:
+			if b.Count == 0 && f.route.BatchInterval > 0 {
+				f.closes = time.Now().Add(f.route.BatchInterval)
+			}
+			add(b, next.Entry)
+			next.strand.take(next.Entry)
 			passed = 0
 		}
 	}
-	return b
+	return f.isFull(b), later
+}
+
+// rejects disposes of a message that is too long for the channel, or has it block its target.
+func (f *feed) rejects(tx *store.Tx, h head, limit int) bool {
+	o, t := f.lane.outbox, h.strand.target
+	e := o.decode(h.Glance())
+	if int(e.GetBodyBytes()) <= limit {
+		return false
+	}
+	cause := reason.Errorf(reason.TooBigForChannel, "a message for %v has %d bytes and channel %s takes at most %d; raise MAXMSGL at both ends", t.to, e.GetBodyBytes(), f.key.Channel, limit)
+	if t.blocked = o.queues.Reject(tx, e.GetMessage(), t.to, cause, f.route.UseDeadLetters); t.blocked == nil {
+		h.strand.take(h.Entry)
+		h.strand.remove(tx, h.Entry)
+	}
+	return true
+}
+
+func (f *feed) isFull(b *batch) bool {
+	return b.Count >= max(1, int(f.terms.GetBatchMessages())) || f.route.BatchBytes > 0 && b.Bytes >= f.route.BatchBytes
 }
 
 func (f *feed) fits(b *batch, entry *spool.Entry) bool {
-	if len(b.entries) >= f.route.BatchMessages || f.route.BatchBytes > 0 && b.bytes >= f.route.BatchBytes {
-		return false
-	}
-	unconfirmed := f.sequence.messages + len(b.entries)
-	return unconfirmed == 0 || unconfirmed < maxUnconfirmed && f.sequence.bytes+b.bytes+entry.Size() <= maxUnconfirmedBytes
+	count, bytes := f.sequence.Unconfirmed()
+	return !f.isFull(b) && (count+b.Count == 0 || count+b.Count < maxUnconfirmed && bytes+b.Bytes+entry.Size() <= maxUnconfirmedBytes)
 }
 
-func (f *feed) Next(ctx context.Context) ([]*peerv1.Batch, error) {
-	s := f.lane.outbox.store
+func (f *feed) Ready() <-chan struct{} { return f.ready }
+
+func (f *feed) Next() (next channel.Load) {
+	f.calls.RLock()
+	defer f.calls.RUnlock()
+	if f.closed {
+		return next
+	}
+	f.reading.Lock()
+	defer f.reading.Unlock()
 	var ready []*batch
-	for s.View(func() { ready = f.ready() }); len(ready) == 0; s.View(func() { ready = f.ready() }) {
-		select {
-		case <-f.synced:
-		case <-ctx.Done():
-			return nil, context.Cause(ctx)
-		}
-	}
-	frame := make([]*peerv1.Batch, len(ready))
-	for i, b := range ready {
-		frame[i] = &peerv1.Batch{After: b.after.Proto(), End: b.end.Proto(), Envelopes: make([][]byte, len(b.entries))}
-		for j, entry := range b.entries {
-			frame[i].Envelopes[j] = entry.Read()
-		}
-	}
-	s.View(func() {
+	f.lane.outbox.store.View(func() {
+		ready = f.sequence.Send(frameBytes)
+		next.Heartbeat, next.Done, f.ask = f.ask && len(ready) == 0, f.quiescing && f.sequence.AllSent(), false
 		for _, b := range ready {
-			b.sent = true
+			next.Batches = append(next.Batches, &peerv1.Batch{After: b.After.Proto(), End: b.End.Proto(), Fast: b.Fast, Shown: b.Load.shown, Envelopes: make([][]byte, b.Count)})
 		}
 	})
-	return frame, nil
-}
-
-func (f *feed) ready() (ready []*batch) {
-	size := 0
-	for _, b := range f.sequence.batches {
-		if !b.synced || size >= frameBytes {
-			break
-		}
-		if !b.sent {
-			ready, size = append(ready, b), size+b.bytes
+	for i, b := range ready {
+		for j, entry := range b.Load.entries {
+			next.Batches[i].Envelopes[j] = entry.Read()
 		}
 	}
-	return ready
+	return next
 }
-
-var errNeverSent = errors.New("the receiver confirms a batch that was never sent")
 
 func (f *feed) Confirm(progress *peerv1.Progress) (batches, messages int, err error) {
-	seq := f.sequence
+	f.calls.RLock()
+	defer f.calls.RUnlock()
+	if f.closed {
+		return 0, 0, nil
+	}
+	step := f.sequence.Confirm
+	if progress.GetFinal() {
+		// It frees batches, so none may be half read, or wait for its commit.
+		f.reading.Lock()
+		defer f.reading.Unlock()
+		f.lane.outbox.store.Update(func(*store.Tx) { f.quiescing = true }).Wait()
+		step = f.sequence.Settle
+	}
 	f.lane.outbox.store.Update(func(tx *store.Tx) {
-		batches, err = channel.Reconcile(seq.confirmed, seq.ends(), channel.PositionOf(progress.GetPosition()))
-		if err != nil || batches > 0 && !seq.batches[batches-1].sent {
-			err = fmt.Errorf("%w, at message %d", errNeverSent, progress.GetPosition().GetNumber())
-			return
+		var outcome protocol.Outcome[load]
+		if outcome, err = step(protocol.MarkOf(progress)); err == nil {
+			batches, messages = len(outcome.Gone), f.sequence.apply(tx, outcome)
+			f.credit(progress)
 		}
-		messages = seq.confirm(tx, batches)
-		f.credit(progress)
 	})
 	return batches, messages, err
+}
+
+func (f *feed) Quiesce() {
+	f.lane.outbox.store.View(func() { f.quiescing = true })
+	f.ready.Ring()
 }
 
 // Close waits for the last numbers to be committed, so that whoever frees or deletes
 // their messages finds them in the store.
 func (f *feed) Close() {
+	f.calls.Lock()
+	defer f.calls.Unlock()
+	f.closed = true
 	o := f.lane.outbox
-	o.store.Update(func(*store.Tx) {
+	o.store.Update(func(*store.Tx) { f.quiescing = true }).Wait()
+	o.store.Update(func(tx *store.Tx) {
+		f.timer.Stop()
 		f.lane.feed = nil
 		delete(o.due, f)
-	}).Wait()
+		f.sequence.apply(tx, f.sequence.Disconnect())
+		o.giveBack(f.open)
+	})
 }

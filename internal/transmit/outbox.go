@@ -1,180 +1,174 @@
 // Package transmit keeps both ends of channels in the store: the messages that wait to
-// leave, and the positions that make each of them arrive once.
+// leave, and the positions that make each of them arrive once. It carries out what package protocol decides.
 package transmit
 
 import (
+	"cmp"
 	"fmt"
 	"log/slog"
+	"slices"
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/queue"
+	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
+	"github.com/clusq/clusq/internal/trouble"
+	"github.com/clusq/clusq/internal/wake"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	"github.com/clusq/clusq/transport/channel"
 )
 
-// Outbox is the cluster transmission queue. Each channel has its own lane in it, so
-// that one dead destination does not slow another. The store's lock guards it.
+// Outbox is the transmission queues. Each channel has its own lane, so that one dead
+// destination does not slow another. The store's lock guards it.
 type Outbox struct {
-	store *store.Store
-	spool *spool.Spool
-	log   *slog.Logger
+	store   *store.Store
+	spool   *spool.Spool
+	catalog *catalog.Catalog
+	queues  *queue.Set
+	log     *slog.Logger
 
-	lanes  map[channel.Key]*lane
-	depth  int                // With the room that units of work have reserved.
+	lanes         map[Lane]*lane
+	strands       map[*spool.List]*strand
+	sequences     map[channel.Sequence]*sequence
+	assigner      assigner
+	assignTrouble trouble.Note
+	// depths is by transmission queue, with the room that units of work have reserved.
+	depths map[string]*int
 	due    map[*feed]struct{} // Those that may have something to number.
-	onWork func(channel.Key)
+	onWork func(Lane)
+	// Movables rings when there come to be messages that can be rerouted.
+	Movables wake.Bell
 }
 
 // OpenOutbox loads the lanes. What was numbered before the restart is in doubt.
-func OpenOutbox(s *store.Store, sp *spool.Spool, log *slog.Logger) (*Outbox, error) {
-	o := &Outbox{store: s, spool: sp, log: log, lanes: map[channel.Key]*lane{}, due: map[*feed]struct{}{}, onWork: func(channel.Key) {}}
-	var err error
-	s.View(func() {
-		for list := range sp.Lists() {
-			if outbound := list.Purpose().GetOutbound(); outbound != nil {
-				o.lane(keyOf(outbound.GetLane())).restore(list)
+// Call it before the catalog is shared.
+func OpenOutbox(s *store.Store, sp *spool.Spool, definitions *catalog.Catalog, queues *queue.Set, log *slog.Logger) (o *Outbox, err error) {
+	o = &Outbox{
+		store: s, spool: sp, catalog: definitions, queues: queues, log: log, lanes: map[Lane]*lane{}, strands: map[*spool.List]*strand{},
+		sequences: map[channel.Sequence]*sequence{}, depths: map[string]*int{}, due: map[*feed]struct{}{}, onWork: func(Lane) {}, Movables: wake.NewBell(),
+	}
+	o.assigner.read(definitions)
+	s.Update(func(tx *store.Tx) {
+		for _, list := range slices.SortedFunc(sp.Lists(), func(a, b *spool.List) int { return cmp.Compare(a.ID(), b.ID()) }) {
+			if outbound := list.Purpose().GetOutbound(); outbound != nil && list.Len() == 0 {
+				list.Drop(tx)
+			} else if outbound != nil {
+				o.lane(laneOf(outbound.GetLane())).adopt(list).inherited = true
 			}
 		}
-		err = s.Each(store.SpaceSender.Key(), o.restoreSequence)
-	})
+		if err = s.Each(store.SpaceSender.Key(), o.restoreSequence); err == nil && s.Get(store.RestoredKey) != nil {
+			o.suspect(tx)
+			tx.Delete(store.RestoredKey)
+		}
+	}).Wait()
 	s.OnSeal(o.seal)
+	definitions.Observe(o.observe)
+	queues.Annexes = append(queues.Annexes, o)
 	return o, err
 }
 
-func keyOf(stored *diskv1.Lane) channel.Key {
-	return channel.Key{Partner: stored.GetPartner(), Channel: stored.GetChannel()}
-}
-
-func (o *Outbox) restoreSequence(_, value []byte) error {
-	var stored diskv1.SenderSequence
-	if err := proto.Unmarshal(value, &stored); err != nil {
-		return err
-	}
-	l := o.lane(keyOf(stored.GetLane()))
-	seq := l.sequence(stored.GetPartnerQmid())
-	seq.confirmed = channel.PositionOf(stored.GetConfirmed())
-	return o.store.Each(seq.batchPrefix(), func(_, value []byte) error {
-		var numbered diskv1.NumberedBatch
-		if err := proto.Unmarshal(value, &numbered); err != nil {
-			return err
-		}
-		b := &batch{after: seq.last(), end: channel.PositionOf(numbered.GetEnd())}
-		for _, ref := range numbered.GetEntries() {
-			if entry := o.spool.Claim(ref); entry != nil {
-				l.targetOf(entry).unnumbered--
-				b.add(entry)
-			} else if ref.GetPersistent() {
-				return fmt.Errorf("a message in doubt on channel %s is missing", l.key.Channel)
-			}
-		}
-		seq.push(b)
-		return nil
-	})
-}
-
-func (o *Outbox) lane(key channel.Key) *lane {
-	l := o.lanes[key]
+func (o *Outbox) lane(id Lane) *lane {
+	l := o.lanes[id]
 	if l == nil {
-		stored := &diskv1.Lane{TransmissionQueue: object.ClusterTransmissionQueue, Partner: key.Partner, Channel: key.Channel}
-		l = &lane{outbox: o, key: key, stored: stored, targets: map[string]*target{}, sequences: map[string]*sequence{}}
-		o.lanes[key] = l
+		l = newLane(o, id)
+		o.lanes[id] = l
 	}
 	return l
 }
 
-// OnWork has start called, under the store's lock, whenever a lane ceases to be empty,
-// and at once for those that are not.
-func (o *Outbox) OnWork(start func(channel.Key)) {
+// OnWork has start called, under the store's lock, whenever a lane ceases to be empty.
+func (o *Outbox) OnWork(start func(Lane)) { o.store.View(func() { o.onWork = start }) }
+
+// Depth counts the messages of a transmission queue.
+func (o *Outbox) Depth(queueName string) (depth int) {
 	o.store.View(func() {
-		o.onWork = start
-		for key, l := range o.lanes {
-			if l.waiting > 0 {
-				start(key)
-			}
+		if counted := o.depths[queueName]; counted != nil {
+			depth = *counted
 		}
 	})
+	return depth
 }
 
-// Len counts the messages in all lanes. The caller holds the store's lock.
-func (o *Outbox) Len() int { return o.depth }
+// Admit says why a lane cannot take one more message. The caller holds the store's lock.
+func (o *Outbox) Admit(id Lane, bodyBytes int) error {
+	l := o.lane(id)
+	d := o.catalog.Get(object.Queues, l.queue)
+	if !d.IsTransmissionQueue() || o.queues.Find(l.queue) == nil {
+		return reason.Errorf(reason.QueueDeleted, "the transmission queue %s has been deleted; open the queue again", l.queue)
+	}
+	return queue.Admit(d, *l.depth, bodyBytes)
+}
 
 // Reserve takes or returns room for the uncommitted puts of units of work. The caller holds the store's lock.
-func (o *Outbox) Reserve(count int) { o.depth += count }
+func (o *Outbox) Reserve(id Lane, count int) {
+	l := o.lane(id)
+	l.reserved += count
+	*l.depth += count
+}
+
+// Append adds the encoded form of an envelope to a lane.
+func (o *Outbox) Append(tx *store.Tx, id Lane, envelope *peerv1.Envelope, encoded []byte) {
+	l := o.lane(id)
+	s := l.strandFor(tx, envelope)
+	s.list.Append(tx, uint8(envelope.GetPriority()), envelope.GetPersistent(), encoded)
+	s.free++
+	if l.count(1); l.waiting == 1 {
+		o.onWork(id)
+	}
+	l.stir()
+}
 
 // Expire removes a taken entry that has no number, and reports whether it could.
 // While an administrator has yet to resolve the lane, it stays.
 func (o *Outbox) Expire(tx *store.Tx, entry *spool.Entry) bool {
-	l := o.lanes[keyOf(entry.List().Purpose().GetOutbound().GetLane())]
-	t := l.targetOf(entry)
-	if l.dispute != nil {
+	s := o.strands[entry.List()]
+	if s.lane.dispute != nil {
 		entry.Release()
 		return false
 	}
-	if entry.Ref().GetArrival() > t.inherited {
-		t.expired++
-	}
-	t.unnumbered--
-	l.remove(tx, entry)
-	l.dropEmpty(tx)
+	s.free--
+	s.remove(tx, entry)
 	return true
-}
-
-// Append adds the encoded form of an envelope to a channel's lane.
-func (o *Outbox) Append(tx *store.Tx, key channel.Key, envelope *peerv1.Envelope, encoded []byte) {
-	l := o.lane(key)
-	t := l.target(tx, envelope.GetQueue())
-	t.list.Append(tx, uint8(envelope.GetPriority()), envelope.GetPersistent(), encoded)
-	t.unnumbered++
-	o.depth++
-	if l.waiting++; l.feed != nil {
-		o.due[l.feed] = struct{}{}
-	}
-	if l.waiting == 1 {
-		o.onWork(key)
-	}
 }
 
 // seal numbers messages in the transaction that puts them, so that a hop costs the sender one sync.
 func (o *Outbox) seal(tx *store.Tx) {
 	for f := range o.due {
+		delete(o.due, f)
 		f.number(tx)
 	}
-	clear(o.due)
 }
 
-// Backlog counts one channel's messages.
-func (o *Outbox) Backlog(key channel.Key) (backlog channel.Backlog) {
-	o.store.View(func() {
-		if l := o.lanes[key]; l != nil {
-			backlog = l.backlog()
-		}
-	})
-	return backlog
+// Vacate implements queue.Annex.
+func (o *Outbox) Vacate(tx *store.Tx, queueName string, purge bool) (purged int, err error) {
+	l := o.lanes[Lane{Queue: queueName}]
+	switch depth := o.depths[queueName]; {
+	case l != nil && l.feed != nil:
+		return 0, reason.Errorf(reason.InUse, "it is in use by channel %s; stop that first", l.feed.key.Channel)
+	case depth == nil || *depth == 0:
+		return 0, nil
+	case l == nil || l.waiting+l.reserved != *depth:
+		return 0, reason.Errorf(reason.InUse, "it is in use by cluster channels, whose messages wait on it; let them go, or blank its CLCHNAME")
+	case l.reserved > 0 || l.backlog().InDoubt > 0:
+		return 0, reason.Errorf(reason.InUse, "it is in use, by messages that are uncommitted or in doubt; see clusq status")
+	case !purge:
+		return 0, reason.Errorf(reason.QueueNotEmpty, "it is not empty: %d messages wait to be sent; let them go, or discard them with PURGE", *depth)
+	}
+	for _, s := range l.allStrands() {
+		purged += s.free
+		s.drop(tx)
+	}
+	return purged, nil
 }
 
-// HasMessagesFor reports whether any channel to the partner has messages.
-func (o *Outbox) HasMessagesFor(partner string) (found bool) {
-	o.store.View(func() {
-		for key, l := range o.lanes {
-			found = found || key.Partner == partner && l.waiting > 0
-		}
-	})
-	return found
-}
-
-// Backlogs returns those of all the channels that have messages.
-func (o *Outbox) Backlogs() map[channel.Key]channel.Backlog {
-	backlogs := map[channel.Key]channel.Backlog{}
-	o.store.View(func() {
-		for key, l := range o.lanes {
-			if l.waiting > 0 {
-				backlogs[key] = l.backlog()
-			}
-		}
-	})
-	return backlogs
+func (o *Outbox) decode(data []byte) *peerv1.Envelope {
+	var e peerv1.Envelope
+	if err := proto.Unmarshal(data, &e); err != nil {
+		o.store.Damaged(fmt.Errorf("a message on a transmission queue cannot be decoded: %w", err))
+	}
+	return &e
 }

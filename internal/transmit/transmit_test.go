@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
+	"sync"
 	"testing"
 
 	"google.golang.org/protobuf/proto"
@@ -23,7 +24,7 @@ import (
 
 var (
 	silent = slog.New(slog.DiscardHandler)
-	toR    = channel.Key{Partner: "R", Channel: "TO.R"}
+	toR    = Lane{Key: channel.Key{Partner: "R", Channel: "TO.R"}}
 )
 
 // link is both ends of one channel, with the test as the network between them.
@@ -34,6 +35,7 @@ type link struct {
 	outbox           *Outbox
 	inbox            *Inbox
 	queues           *queue.Set
+	stopCouriers     func()
 
 	feed   channel.Feed
 	intake channel.Intake
@@ -50,27 +52,55 @@ func newLink(t *testing.T, seed uint64) *link {
 	return l
 }
 
+func (l *link) open(s *store.Store, manager string) (*spool.Spool, *catalog.Catalog, *queue.Set) {
+	messages, definitions := check.Must(spool.Open(s))(l.t), check.Must(catalog.Open(s, manager))(l.t)
+	return messages, definitions, queue.Open(s, messages, definitions, silent)
+}
+
 func (l *link) openSender() {
-	l.outbox = check.Must(OpenOutbox(l.sender.Store, check.Must(spool.Open(l.sender.Store))(l.t), silent))(l.t)
+	messages, definitions, queues := l.open(l.sender.Store, "S")
+	l.outbox = check.Must(OpenOutbox(l.sender.Store, messages, definitions, queues, silent))(l.t)
+}
+
+// toQueue is what a held message becomes.
+type toQueue struct {
+	queues   *queue.Set
+	envelope *peerv1.Envelope
+}
+
+func (p toQueue) Size() int    { return 0 }
+func (p toQueue) Reserve(int)  {}
+func (p toQueue) Admit() error { return p.queues.Find("Q").Admit(0, true) }
+func (p toQueue) Store(tx *store.Tx) {
+	p.queues.Find("Q").Append(tx, 0, true, p.envelope.GetMessage())
 }
 
 func (l *link) openReceiver() {
 	s := l.receiver.Store
-	messages, definitions := check.Must(spool.Open(s))(l.t), check.Must(catalog.Open(s, "R"))(l.t)
-	l.queues = queue.Open(s, messages, definitions, silent)
+	messages, definitions, queues := l.open(s, "R")
+	l.queues = queues
 	for _, d := range []*object.Definition{object.New(object.ClusterReceiver, "TO.R"), object.New(object.LocalQueue, "Q", object.Number(object.MaxDepth, 40))} {
 		check.OK(l.t, definitions.Edit(d.Type.Family, d.Name, func(*object.Definition) (catalog.Change, error) { return catalog.Change{After: d}, nil }))
 	}
-	delivery := NewDelivery(s, messages, l.queues, definitions, silent)
-	l.inbox = check.Must(OpenInbox(s, "R_1", delivery, func(string) error { return nil }))(l.t)
-	delivery.Start()
+	delivery := NewDelivery(s, messages, queues, definitions)
+	l.inbox = check.Must(OpenInbox(s, delivery, func(*peerv1.Offer) (*peerv1.Terms, error) { return &peerv1.Terms{BatchMessages: 50}, nil }))(l.t)
+	ctx, stop := context.WithCancel(l.t.Context())
+	var couriers sync.WaitGroup
+	couriers.Go(func() {
+		delivery.Run(ctx, func(_ context.Context, e *peerv1.Envelope) (queue.Parcel, error) { return toQueue{queues, e}, nil })
+	})
+	l.stopCouriers = func() {
+		stop()
+		couriers.Wait()
+	}
+	l.t.Cleanup(l.stopCouriers)
 }
 
 func (l *link) put() {
 	l.sender.Update(func(tx *store.Tx) {
 		for range 1 + l.random.IntN(20) {
 			body := fmt.Sprint(len(l.accepted))
-			e := &peerv1.Envelope{Queue: "Q", QueueManager: "R", Persistent: true}
+			e := &peerv1.Envelope{Queue: "Q", QueueManager: "R", Bound: true, Persistent: true}
 			e.Message = check.Must(proto.Marshal(&clusqv1.Message{Body: []byte(body)}))(l.t)
 			l.outbox.Append(tx, toR, e, check.Must(proto.Marshal(e))(l.t))
 			l.accepted = append(l.accepted, body)
@@ -78,17 +108,18 @@ func (l *link) put() {
 	}).Wait()
 }
 
-func (l *link) admit() channel.Intake {
-	return check.Must(l.inbox.Admit(&peerv1.Offer{Channel: "TO.R", SenderName: "S", SenderQmid: "S_1", ReceiverQmid: "R_1"}))(l.t)
+func (l *link) begin() (channel.Feed, error) {
+	offer := &peerv1.Offer{Channel: "TO.R", SenderName: "S", SenderQmid: "S_1", ReceiverQmid: "R_1", Terms: &peerv1.Terms{BatchMessages: 1 + l.random.Uint32N(10)}}
+	terms := check.Must(l.inbox.Consider(offer))(l.t)
+	l.intake = check.Must(l.inbox.Admit(offer, terms))(l.t)
+	return l.outbox.Begin(toR.Key, channel.Route{QMID: "R_1"}, &peerv1.Acceptance{ReceiverName: "R", ReceiverQmid: "R_1", Terms: terms, Progress: check.Must(l.intake.Progress())(l.t)})
 }
 
 // connect leaves the old intake open, as a connection that has died unnoticed does.
 func (l *link) connect() {
 	stale, late := l.intake, l.frames
 	l.disconnect()
-	l.intake = l.admit()
-	route := channel.Route{QMID: "R_1", BatchMessages: 1 + l.random.IntN(10)}
-	l.feed = check.Must(l.outbox.Begin(toR, route, check.Must(l.intake.Progress(l.t.Context()))(l.t)))(l.t)
+	l.feed = check.Must(l.begin())(l.t)
 	if stale != nil && len(late) > 0 {
 		check.Fails(l.t, stale.Take(late[0]), "replaced")
 	}
@@ -112,7 +143,7 @@ func (l *link) send() {
 	if l.feed == nil {
 		l.connect()
 	}
-	if frame, err := l.feed.Next(now()); err == nil {
+	if frame := l.feed.Next().Batches; len(frame) > 0 {
 		l.frames = append(l.frames, frame)
 	}
 }
@@ -128,7 +159,7 @@ func (l *link) acknowledge() {
 	if l.intake == nil {
 		return
 	}
-	if progress, err := l.intake.Progress(now()); err == nil {
+	if progress, err := l.intake.Progress(); err == nil {
 		l.acks = append(l.acks, progress)
 	}
 }
@@ -166,6 +197,7 @@ func (l *link) crashReceiver() {
 	for len(l.acks) > 0 {
 		l.confirm()
 	}
+	l.stopCouriers()
 	l.receiver.LosePower(l.random)
 	l.disconnect()
 	l.openReceiver()
@@ -213,13 +245,18 @@ func TestAReceiverThatHasGoneBackInTimeIsNotGuessedAt(t *testing.T) {
 	}, 0)
 	confirmed := len(l.accepted)
 	l.put()
+	check.Eventually(t, "batches on their way", func() bool {
+		l.send()
+		return len(l.frames) > 0
+	}, true)
 	l.disconnect()
 
 	l.receiver = storetest.New(t)
 	l.openReceiver()
-	_, err := l.outbox.Begin(toR, channel.Route{QMID: "R_1"}, check.Must(l.admit().Progress(t.Context()))(t))
+	_, err := l.begin()
 	check.Fails(t, err, fmt.Sprintf("forgotten messages 1 to %d", confirmed), "RESOLVE CHANNEL(TO.R)")
-	check.Equal(t, "messages resolved", l.outbox.Resolve(toR, false), len(l.accepted)-confirmed)
+	discarded, freed := l.outbox.Resolve(toR, Decision{Channel: "TO.R"})
+	check.Equal(t, "messages discarded and freed", []int{discarded, freed}, []int{0, len(l.accepted) - confirmed})
 	check.Eventually(t, "messages", func() []string {
 		l.send()
 		l.arrive()

@@ -1,5 +1,5 @@
 // Package upkeep does a queue manager's own work on its queues: it discards what has expired,
-// gives disk space back, and puts the reports, copies and evicted messages that need routing.
+// gives disk space back, and moves the messages that need routing: arrivals, reports, copies and those that are stuck.
 package upkeep
 
 import (
@@ -18,6 +18,7 @@ import (
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
+	"github.com/clusq/clusq/internal/trace"
 	"github.com/clusq/clusq/internal/transmit"
 	"github.com/clusq/clusq/internal/trouble"
 	"github.com/clusq/clusq/internal/wake"
@@ -40,6 +41,7 @@ type Upkeep struct {
 	Outbox     *transmit.Outbox
 	Delivery   *transmit.Delivery
 	Dispatcher *dispatch.Dispatcher
+	Tracer     *trace.Tracer
 	Log        *slog.Logger
 
 	stuck trouble.Note
@@ -60,6 +62,10 @@ func (u *Upkeep) Start() (stop func(), err error) {
 		}
 	})
 	workers.Go(func() { u.reclaim(ctx) })
+	workers.Go(func() { u.Delivery.Run(ctx, u.Dispatcher.Onward) })
+	workers.Go(func() { u.Dispatcher.Reroute(ctx) })
+	workers.Go(func() { u.Dispatcher.FollowReaders(ctx) })
+	workers.Go(func() { u.Tracer.Run(ctx, u.Dispatcher) })
 	workers.Go(func() { u.forward(ctx, reader) })
 	return func() {
 		cancel()

@@ -5,15 +5,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
-	"reflect"
+	"slices"
 	"strings"
-	"sync"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/clusq/clusq/internal/protocol"
 	"github.com/clusq/clusq/internal/trouble"
 	"github.com/clusq/clusq/internal/wake"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
@@ -21,223 +21,258 @@ import (
 	"github.com/clusq/clusq/transport"
 )
 
-const (
-	connectTimeout = 5 * time.Second
-	maxRetryPause  = 5 * time.Second
-	reviewInterval = time.Second
-)
-
-var (
-	errIdle     = errors.New("the channel is idle")
-	errRerouted = errors.New("the channel has been altered")
-)
-
+// sender keeps one sending channel connected.
 type sender struct {
 	config              *Config
 	key                 Key
 	log                 *slog.Logger
 	retryNow, reviewNow wake.Bell
+	calls               chan call
 	problem             trouble.Note
 	wanted              bool // Guarded by the lock of Senders.
+	closing             *atomic.Bool
+	// cut ends the connection at once, and rest ends it in order and leaves the channel inactive.
+	cut, rest atomic.Bool
 
-	mu     sync.Mutex
-	shown  *clusqv1.ChannelStatus
-	heard  time.Time
+	meter
+	// Guarded by the meter's lock.
 	active time.Time // When it last started or moved a message.
+	retry  protocol.Retry
+	route  Route
+	abort  context.CancelFunc // Ends the attempt to connect that is under way.
 }
 
-// run returns when the channel is idle. A broken one goes on retrying although it has
+// call is a connection that the receiving end has made. ended gets the cause of its end.
+type call struct {
+	stream sendingStream
+	ended  chan error
+}
+
+// run returns when the channel is inactive. A broken one goes on retrying although it has
 // nothing to send, because its state is what steers messages to other hosts.
 func (s *sender) run(ctx context.Context) {
-	s.update(func() { s.active = time.Now() })
-	var backoff wake.Backoff
+	s.restart()
 	for s.awaitStart(ctx) {
 		route, err := s.config.Route(ctx, s.key)
-		if err != nil && s.config.Outbox.Backlog(s.key).Waiting == 0 {
+		if err != nil && !s.config.HasWork(s.key) {
 			return
 		}
+		s.update(func() { s.route = route })
 		if err == nil {
-			err = s.connectToAny(ctx, route, &backoff)
+			err = s.connect(ctx, route)
 		}
-		if ctx.Err() != nil || errors.Is(err, errIdle) || s.idle(route) {
+		switch {
+		case s.closing.Load() || s.rest.Swap(false) || errors.Is(err, errNoCall):
 			return
-		}
-		if errors.Is(err, errRerouted) {
-			continue
-		}
-		s.update(func() { s.shown.State = clusqv1.ChannelState_CHANNEL_STATE_RETRYING })
-		s.problem.Set(s.log, fmt.Sprintf("channel %s to %s is retrying: %v", s.key.Channel, s.key.Partner, err))
-		limit := maxRetryPause
-		if route.QMID != "" {
-			limit = min(limit, route.RetryLimit)
-		}
-		if !s.retryNow.Wait(ctx, backoff.Next(limit)) {
+		case s.config.Stopped(s.key):
+		case s.idle(route):
 			return
+		case errors.Is(err, errFinished):
+			s.setState(clusqv1.ChannelState_CHANNEL_STATE_BINDING)
+		default:
+			s.pause(ctx, route, err)
 		}
 	}
 }
 
-// awaitStart waits while the channel is stopped, and reports whether ctx is still live.
+func (s *sender) restart() {
+	s.update(func() {
+		s.shown.State, s.active, s.retry = clusqv1.ChannelState_CHANNEL_STATE_BINDING, time.Now(), protocol.Retry{}
+	})
+}
+
+// pause waits before the next attempt, or stops the channel. A route that has failed has no retries to use up.
+func (s *sender) pause(ctx context.Context, route Route, cause error) {
+	pause, again := time.Second, true
+	s.update(func() {
+		if route.Terms != nil {
+			pause, again = s.retry.Failed(time.Now(), route.ShortRetries, route.LongRetries)
+		}
+		s.shown.State, s.shown.NextRetryUnixNanos = clusqv1.ChannelState_CHANNEL_STATE_RETRYING, time.Now().Add(pause).UnixNano()
+	})
+	title := strings.TrimSuffix("channel "+s.key.Channel+" to "+s.key.Partner, " to ")
+	if !again {
+		s.problem.Set(s.log, fmt.Sprintf("%s has used up its retries, and is stopped until START CHANNEL: %v", title, cause))
+		s.config.OnExhausted(s.key)
+		return
+	}
+	s.problem.Set(s.log, fmt.Sprintf("%s is retrying: %v", title, cause))
+	s.retryNow.Wait(ctx, pause)
+}
+
+// awaitStart waits while the channel is stopped, and reports whether it may go on.
 func (s *sender) awaitStart(ctx context.Context) bool {
-	if !s.config.Stopped(s.key.Channel) {
-		return true
-	}
-	s.problem.Clear()
-	s.update(func() { s.shown.State = clusqv1.ChannelState_CHANNEL_STATE_STOPPED })
-	for s.config.Stopped(s.key.Channel) {
-		if !s.retryNow.Wait(ctx, time.Minute) {
-			return false
+	if s.config.Stopped(s.key) {
+		s.setState(clusqv1.ChannelState_CHANNEL_STATE_STOPPED)
+		for s.config.Stopped(s.key) && !s.closing.Load() {
+			s.refuseCalls()
+			s.retryNow.Wait(ctx, time.Minute)
 		}
+		s.problem.Clear()
+		s.rest.Store(false)
+		s.restart()
 	}
-	s.update(func() { s.shown.State, s.active = clusqv1.ChannelState_CHANNEL_STATE_BINDING, time.Now() })
-	return true
+	s.cut.Store(false)
+	return !s.closing.Load()
 }
 
-func (s *sender) connectToAny(ctx context.Context, route Route, backoff *wake.Backoff) error {
+var errNoCall = errors.New("the channel is not running")
+
+func (s *sender) refuseCalls() {
+	select {
+	case c := <-s.calls:
+		c.ended <- errNoCall
+	default:
+	}
+}
+
+// connect runs one connection to its end.
+func (s *sender) connect(ctx context.Context, route Route) error {
+	select {
+	case c := <-s.calls:
+		_, err := s.carry(ctx, ctx, c.stream, route)
+		if c.ended <- err; errors.Is(err, errFinished) {
+			return err
+		}
+		return errors.New(c.stream.address + ": " + transport.Explain(err))
+	default:
+	}
+	if len(route.Addresses) == 0 {
+		return errNoCall
+	}
+	attempt, abort := context.WithCancel(ctx)
+	defer abort()
+	s.update(func() { s.abort = abort })
 	var failures []string
 	for _, address := range route.Addresses {
 		s.update(func() { s.shown.Address = address })
-		ran, err := s.connect(ctx, route, address)
-		if errors.Is(err, errIdle) || errors.Is(err, errRerouted) {
-			return err
+		ran := false
+		stream, hangUp, err := s.config.dial(attempt, address)
+		if err == nil {
+			ran, err = s.carry(ctx, attempt, stream, route)
+			hangUp()
 		}
-		failures = append(failures, address+": "+transport.Explain(err))
-		if ran {
-			backoff.Reset()
+		if errors.Is(err, errFinished) || attempt.Err() != nil && !ran {
+			return errFinished
+		}
+		if failures = append(failures, address+": "+transport.Explain(err)); ran {
 			break
 		}
 	}
 	return errors.New(strings.Join(failures, "; "))
 }
 
-// connect runs one connection to its end, and reports whether it got past the handshake.
-func (s *sender) connect(ctx context.Context, route Route, address string) (ran bool, err error) {
-	ctx, stop := context.WithCancelCause(ctx)
-	defer stop(nil)
-	tooSlow := time.AfterFunc(connectTimeout, func() { stop(context.DeadlineExceeded) })
-	defer tooSlow.Stop()
-	conn, err := s.config.Dial(ctx, address)
+// dial returns a stream that outlives ctx.
+func (c *Config) dial(ctx context.Context, address string) (s sendingStream, hangUp func(), err error) {
+	ctx, cancel := context.WithTimeout(ctx, handshakeTimeout)
+	defer cancel()
+	conn, err := c.Dial(ctx, address)
 	if err != nil {
-		return false, cmp.Or(context.Cause(ctx), err)
+		return s, nil, cmp.Or(ctx.Err(), err)
 	}
-	defer func() { _ = conn.Close() }()
-	stream, progress, err := s.offer(ctx, peerv1.NewChannelServiceClient(conn), route)
-	if tooSlow.Stop(); err != nil {
-		return false, cmp.Or(context.Cause(ctx), err)
+	hangUp = func() { _ = conn.Close() }
+	transfer, err := peerv1.NewChannelServiceClient(conn).Transfer(context.WithoutCancel(ctx))
+	if err != nil {
+		hangUp()
+		return s, nil, err
 	}
-	if s.config.Stopped(s.key.Channel) {
-		return false, errRerouted
-	}
-	feed, err := s.config.Outbox.Begin(s.key, route, progress)
+	return sendingStream{transfer.Send, transfer.Recv, address}, hangUp, nil
+}
+
+func (c *Config) offerFor(key Key, route Route) *peerv1.Offer {
+	return &peerv1.Offer{Protocol: protocol.Version, Channel: key.Channel, SenderName: c.Name, SenderQmid: c.QMID, ReceiverQmid: route.QMID, Terms: route.Terms}
+}
+
+// carry reports whether it got past the handshake, which ends with attempt.
+func (s *sender) carry(ctx, attempt context.Context, stream sendingStream, route Route) (ran bool, err error) {
+	acceptance, err := offer(attempt, stream, s.config.offerFor(s.key, route))
 	if err != nil {
 		return false, err
 	}
-	defer feed.Close()
-	s.update(func() {
-		s.shown.State, s.heard = clusqv1.ChannelState_CHANNEL_STATE_RUNNING, time.Now()
-		s.shown.Messages, s.shown.Batches, s.shown.Sequence = 0, 0, int64(progress.GetPosition().GetNumber())
-	})
-	s.problem.Clear()
-	s.log.Info("the channel is running", "address", address)
-	s.config.OnEvent(Event{Key: s.key, Running: true})
-
-	var workers sync.WaitGroup
-	workers.Go(func() {
-		if err := send(ctx, stream, feed); !errors.Is(err, io.EOF) { // With io.EOF, Recv has the cause.
-			stop(err)
-		}
-	})
-	workers.Go(func() { stop(s.review(ctx, route)) })
-	stop(s.confirm(stream, feed))
-	workers.Wait()
-	ended := Event{Key: s.key}
-	if err = context.Cause(ctx); !errors.Is(err, errIdle) && !errors.Is(err, errRerouted) && !errors.Is(err, context.Canceled) {
-		ended.Failure = transport.Explain(err)
+	// The state is RUNNING before the last look at a stop, so that whoever stops it later waits for its end.
+	var before clusqv1.ChannelState
+	s.update(func() { before, s.shown.State = s.shown.GetState(), clusqv1.ChannelState_CHANNEL_STATE_RUNNING })
+	if s.config.Stopped(s.key) || s.closing.Load() {
+		return false, errFinished
 	}
-	s.config.OnEvent(ended)
+	feed, err := s.config.Outbox.Begin(s.key, route, acceptance)
+	if err != nil {
+		s.setState(before)
+		return false, err
+	}
+	s.start(acceptance.GetReceiverName(), stream.address, acceptance.GetTerms())
+	s.note(acceptance.GetProgress(), false)
+	s.update(func() { s.retry = protocol.Retry{} })
+	s.problem.Clear()
+	s.log.Info("the channel is running", "address", stream.address)
+	event := Event{Key: Key{acceptance.GetReceiverName(), s.key.Channel}, Running: true}
+	s.config.OnEvent(event)
+
+	err = (&sending{sender: s, stream: stream, feed: feed, packer: newPacker(acceptance.GetTerms()), beat: wake.NewBell()}).run(ctx, route)
+	feed.Close()
+	s.note(nil, false)
+	if event.Running = false; !errors.Is(err, errFinished) && ctx.Err() == nil {
+		event.Failure = transport.Explain(err)
+	}
+	s.config.OnEvent(event)
 	return true, err
 }
 
-func (s *sender) offer(ctx context.Context, client peerv1.ChannelServiceClient, route Route) (peerv1.ChannelService_TransferClient, *peerv1.Progress, error) {
-	stream, err := client.Transfer(ctx)
-	if err != nil {
-		return nil, nil, err
-	}
-	offer := &peerv1.Offer{Protocol: protocol, Channel: s.key.Channel, SenderName: s.config.Name, SenderQmid: s.config.QMID, ReceiverQmid: route.QMID}
-	_ = stream.Send(&peerv1.TransferRequest{Kind: &peerv1.TransferRequest_Offer{Offer: offer}}) // Recv gives the cause of a failure.
-	response, err := stream.Recv()
-	if err != nil {
-		return nil, nil, err
-	}
-	acceptance := response.GetAcceptance()
-	if acceptance.GetProtocol() != protocol {
-		return nil, nil, fmt.Errorf("it answers with channel protocol %d, and we speak %d", acceptance.GetProtocol(), protocol)
-	}
-	return stream, acceptance.GetProgress(), nil
+func (s *sender) note(progress *peerv1.Progress, moved bool) {
+	paused := blocked(progress)
+	s.update(func() {
+		if s.shown.Paused = paused; moved {
+			s.active = time.Now()
+		}
+	})
 }
 
-func send(ctx context.Context, stream peerv1.ChannelService_TransferClient, feed Feed) error {
-	for {
-		batches, err := feed.Next(ctx)
-		if err != nil {
-			return err
-		}
-		if err := stream.Send(&peerv1.TransferRequest{Kind: &peerv1.TransferRequest_Batches{Batches: &peerv1.Batches{Batches: batches}}}); err != nil {
-			return err
-		}
+// shouldEnd is true of a connection that is idle or stopped, or whose partner has been altered, moved or replaced.
+func (s *sender) shouldEnd(ctx context.Context, route Route) bool {
+	if s.closing.Load() || s.rest.Load() || s.config.Stopped(s.key) || s.idle(route) {
+		return true
 	}
+	now, err := s.config.Route(ctx, s.key)
+	return err != nil || !now.equal(route)
 }
 
-func (s *sender) confirm(stream peerv1.ChannelService_TransferClient, feed Feed) error {
-	for {
-		response, err := stream.Recv()
-		if err != nil {
-			return err
-		}
-		batches, messages, err := feed.Confirm(response.GetProgress())
-		if err != nil {
-			return err
-		}
-		s.update(func() {
-			if s.heard = time.Now(); messages > 0 {
-				s.active = s.heard
-			}
-			s.shown.Batches += int64(batches)
-			s.shown.Messages += int64(messages)
-			s.shown.Sequence += int64(messages)
-		})
-	}
-}
-
-// review ends a connection that is idle or stopped, or whose partner has been altered, moved or replaced.
-func (s *sender) review(ctx context.Context, route Route) error {
-	for s.reviewNow.Wait(ctx, reviewInterval) {
-		if now, err := s.config.Route(ctx, s.key); err != nil || s.config.Stopped(s.key.Channel) || !reflect.DeepEqual(now, route) {
-			return errRerouted
-		}
-		if s.idle(route) {
-			return errIdle
-		}
-	}
-	return nil
+func (r Route) equal(other Route) bool {
+	return r.QMID == other.QMID && r.Queue == other.Queue && slices.Equal(r.Addresses, other.Addresses) && proto.Equal(r.Terms, other.Terms) &&
+		r.BatchBytes == other.BatchBytes && r.BatchInterval == other.BatchInterval && r.BatchHeartbeat == other.BatchHeartbeat && r.IdleLimit == other.IdleLimit &&
+		r.UseDeadLetters == other.UseDeadLetters
 }
 
 func (s *sender) idle(route Route) bool {
-	s.mu.Lock()
-	quiet := time.Since(s.active)
-	s.mu.Unlock()
-	return route.IdleLimit > 0 && quiet >= route.IdleLimit && s.config.Outbox.Backlog(s.key).Waiting == 0
+	var quiet time.Duration
+	s.update(func() { quiet = time.Since(s.active) })
+	return route.IdleLimit > 0 && quiet >= route.IdleLimit && !s.config.HasWork(s.key)
 }
 
-func (s *sender) update(change func()) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	change()
-}
-
-func (s *sender) status() (status *clusqv1.ChannelStatus) {
-	s.update(func() { status = proto.CloneOf(s.shown) })
-	backlog := s.config.Outbox.Backlog(s.key)
-	status.Waiting, status.InDoubt, status.LastError = int64(backlog.Waiting), int64(backlog.InDoubt), s.problem.Text()
+func (s *sender) describe() *clusqv1.ChannelStatus {
+	status := s.status()
+	s.update(func() {
+		short, long := s.retry.Left(time.Now(), s.route.ShortRetries, s.route.LongRetries)
+		status.ShortRetriesLeft, status.LongRetriesLeft = int64(short), int64(long)
+	})
+	status.LastError = s.problem.Text()
 	return status
+}
+
+// connected is true while a message may still leave.
+func (s *sender) connected() (connected bool) {
+	s.update(func() {
+		connected = s.shown.GetState() == clusqv1.ChannelState_CHANNEL_STATE_RUNNING || s.shown.GetState() == clusqv1.ChannelState_CHANNEL_STATE_STOPPING
+	})
+	return connected
+}
+
+func (s *sender) nudge() {
+	s.retryNow.Ring()
+	s.reviewNow.Ring()
+}
+
+// interrupt also gives up an attempt to connect.
+func (s *sender) interrupt() {
+	s.update(func() { s.abort() })
+	s.nudge()
 }

@@ -2,10 +2,13 @@ package channel
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"maps"
 	"slices"
+	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc"
@@ -13,68 +16,34 @@ import (
 	"github.com/clusq/clusq/internal/wake"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+	"github.com/clusq/clusq/transport"
 )
 
-// Key names a sending channel: the partner's name, and the name of its CLUSRCVR.
-type Key struct{ Partner, Channel string }
-
-// Route is where a channel leads now, with the settings that its receiver advertises.
-type Route struct {
-	QMID      string
-	Addresses []string
-	// A batch closes at this many messages, or bytes if that is not 0.
-	BatchMessages, BatchBytes int
-	// IdleLimit ends a channel that has had nothing to send; 0 is never.
-	IdleLimit time.Duration
-	// RetryLimit is an upper bound on the pause between attempts to connect.
-	RetryLimit time.Duration
-}
-
-// Backlog counts what a channel has yet to have confirmed.
-type Backlog struct{ Waiting, InDoubt int }
-
-// Outbox is where messages wait to be sent.
-type Outbox interface {
-	Backlog(key Key) Backlog
-	// Begin settles what was in doubt against the receiver's progress, and starts to number messages.
-	Begin(key Key, route Route, progress *peerv1.Progress) (Feed, error)
-}
-
-// Feed is the sending end of one connection.
-type Feed interface {
-	// Next waits for batches whose numbers are synced.
-	Next(ctx context.Context) ([]*peerv1.Batch, error)
-	// Confirm deletes what the receiver has synced, and counts it.
-	Confirm(progress *peerv1.Progress) (batches, messages int, err error)
-	// Close leaves in doubt what is not confirmed. No other call may be running.
-	Close()
-}
-
-// Event is a connection's start or end, at either of its ends.
-type Event struct {
-	Key
-	Running bool
-	// Failure is why it has ended, unless that was in order.
-	Failure string
-}
-
-// Config is what Senders needs.
+// Config is what both ends of channels need.
 type Config struct {
 	Name, QMID string
 	Outbox     Outbox
+	Inbox      Inbox
 	Route      func(ctx context.Context, key Key) (Route, error)
-	Dial       func(ctx context.Context, address string) (*grpc.ClientConn, error)
-	// Stopped reports whether an administrator has stopped the channels of a name.
-	Stopped func(channel string) bool
-	OnEvent func(Event)
-	Log     *slog.Logger
+	// HasWork reports whether messages wait for a sending channel.
+	HasWork func(Key) bool
+	Dial    func(ctx context.Context, address string) (*grpc.ClientConn, error)
+	Stopped func(Key) bool
+	// Answer says whether a requester's call starts the named channel on that connection, or has it call back.
+	Answer func(channel string) (callBack bool, err error)
+	// OnExhausted must stop a channel that has used up its retries.
+	OnExhausted func(Key)
+	OnEvent     func(Event)
+	OnEcho      func(*peerv1.Echo)
+	Log         *slog.Logger
 }
 
 // Senders runs this queue manager's sending channels, each while it has work or is not yet idle.
 type Senders struct {
-	config  Config
+	config  *Config
 	ctx     context.Context
 	stop    context.CancelFunc
+	closing atomic.Bool
 	workers sync.WaitGroup
 
 	mu      sync.RWMutex
@@ -82,7 +51,7 @@ type Senders struct {
 }
 
 // NewSenders starts no channel yet.
-func NewSenders(config Config) *Senders {
+func NewSenders(config *Config) *Senders {
 	ctx, stop := context.WithCancel(context.Background())
 	return &Senders{config: config, ctx: ctx, stop: stop, senders: map[Key]*sender{}}
 }
@@ -91,79 +60,185 @@ func NewSenders(config Config) *Senders {
 func (s *Senders) Start(key Key) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.start(key)
+}
+
+// start returns nil once the channels are closing.
+func (s *Senders) start(key Key) *sender {
+	if s.closing.Load() {
+		return nil
+	}
 	if running := s.senders[key]; running != nil {
 		running.wanted = true
-		return
-	}
-	if s.ctx.Err() != nil {
-		return
+		return running
 	}
 	started := &sender{
-		config: &s.config, key: key, retryNow: wake.NewBell(), reviewNow: wake.NewBell(),
-		log:   s.config.Log.With("channel", key.Channel, "partner", key.Partner),
-		shown: &clusqv1.ChannelStatus{Name: key.Channel, Sender: true, Partner: key.Partner, State: clusqv1.ChannelState_CHANNEL_STATE_BINDING},
+		config: s.config, key: key, retryNow: wake.NewBell(), reviewNow: wake.NewBell(), calls: make(chan call, 1), closing: &s.closing, abort: func() {},
+		log:   s.config.Log.With("channel", key.Channel),
+		meter: meter{shown: &clusqv1.ChannelStatus{Name: key.Channel, Sender: true, Partner: key.Partner, State: clusqv1.ChannelState_CHANNEL_STATE_BINDING}},
 	}
-	s.senders[key] = started
+	if s.senders[key] = started; key.Partner != "" {
+		started.log = started.log.With("partner", key.Partner)
+	}
 	s.workers.Go(func() {
 		for again := true; again; again = !s.retire(started) {
 			started.run(s.ctx)
 		}
 	})
+	return started
 }
 
 // retire fails if Start was called since the last attempt: its message may have come too late for run.
 func (s *Senders) retire(ended *sender) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if ended.wanted && s.ctx.Err() == nil {
+	if ended.wanted && !s.closing.Load() {
 		ended.wanted = false
 		return false
 	}
+	ended.refuseCalls()
+	ended.setState(clusqv1.ChannelState_CHANNEL_STATE_INACTIVE)
 	delete(s.senders, ended.key)
 	return true
 }
 
-// Nudge has the channels to a partner, or those of a name, look at once at what has changed.
-func (s *Senders) Nudge(partnerOrChannel string) {
+// answer runs a channel on a connection that its receiving end has made, in place of any that it has.
+func (s *Senders) answer(key Key, stream sendingStream) error {
+	c := call{stream, make(chan error, 1)}
+	s.mu.Lock()
+	called := s.start(key)
+	if called != nil {
+		called.refuseCalls()
+		called.calls <- c
+	}
+	s.mu.Unlock()
+	if called == nil {
+		return errNoCall
+	}
+	called.interrupt()
+	return <-c.ended
+}
+
+func (s *Senders) matching(match func(Key) bool) (found []*sender) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	for key, running := range s.senders {
-		if key.Partner == partnerOrChannel || key.Channel == partnerOrChannel {
-			running.retryNow.Ring()
-			running.reviewNow.Ring()
+		if match(key) {
+			found = append(found, running)
 		}
+	}
+	return found
+}
+
+// Nudge has channels look at once at what has changed.
+func (s *Senders) Nudge(match func(Key) bool) {
+	for _, running := range s.matching(match) {
+		running.nudge()
 	}
 }
 
-// Condition returns a channel's state, and when it last heard from its partner.
-func (s *Senders) Condition(key Key) (clusqv1.ChannelState, time.Time) {
+// Ending is how channels are ended.
+type Ending struct {
+	// Force does not wait for the batches that are on their way, and so leaves them in doubt.
+	Force bool
+	// Rest leaves a channel inactive. Otherwise it connects again, unless it is stopped.
+	Rest bool
+}
+
+// End returns once the present connections of some channels have ended.
+func (s *Senders) End(ctx context.Context, match func(Key) bool, how Ending) error {
+	const poll = 2 * time.Millisecond
+	ending, since := s.matching(match), time.Now().UnixNano()
+	s.mu.Lock()
+	for _, running := range ending {
+		running.wanted = running.wanted && !how.Rest
+	}
+	s.mu.Unlock()
+	for _, running := range ending {
+		running.rest.Store(how.Rest)
+		running.cut.Store(how.Force)
+		running.interrupt()
+	}
+	for _, running := range ending {
+		for running.connected() && running.status().GetStartedUnixNanos() < since && (how.Rest || s.config.Stopped(running.key)) {
+			if !wake.Sleep(ctx, poll) {
+				return ctx.Err()
+			}
+		}
+	}
+	return nil
+}
+
+// Condition is what routing needs to know of a sending channel.
+type Condition struct {
+	State clusqv1.ChannelState
+	// Heard is when its partner last spoke.
+	Heard time.Time
+	// Paused has the destinations that refuse messages, as QUEUE@MANAGER, in order. It must not be changed.
+	Paused []string
+}
+
+// Condition describes a channel.
+func (s *Senders) Condition(key Key) Condition {
 	s.mu.RLock()
 	running := s.senders[key]
 	s.mu.RUnlock()
 	if running == nil {
-		return clusqv1.ChannelState_CHANNEL_STATE_INACTIVE, time.Time{}
+		return Condition{State: clusqv1.ChannelState_CHANNEL_STATE_INACTIVE}
 	}
 	running.mu.Lock()
 	defer running.mu.Unlock()
-	return running.shown.GetState(), running.heard
+	return Condition{running.shown.GetState(), running.pulse.Heard, running.shown.GetPaused()}
 }
 
-// Status describes each channel that is not inactive, in no order.
-func (s *Senders) Status() []*clusqv1.ChannelStatus {
+// Status describes each channel that is not inactive.
+func (s *Senders) Status() map[Key]*clusqv1.ChannelStatus {
 	s.mu.RLock()
-	running := slices.Collect(maps.Values(s.senders))
+	running := maps.Clone(s.senders)
 	s.mu.RUnlock()
-	all := make([]*clusqv1.ChannelStatus, len(running))
-	for i, one := range running {
-		all[i] = one.status()
+	all := map[Key]*clusqv1.ChannelStatus{}
+	for key, one := range running {
+		all[key] = one.describe()
 	}
 	return all
 }
 
-// Close ends every channel.
-func (s *Senders) Close() {
+// Ping asks, on a connection of its own, whether a channel would be accepted. It returns the partner's name.
+func (s *Senders) Ping(ctx context.Context, key Key, padding int) (partner string, err error) {
+	route, err := s.config.Route(ctx, key)
+	if err != nil {
+		return "", err
+	}
+	ping := s.config.offerFor(key, route)
+	ping.Ping, ping.Padding = true, make([]byte, padding)
+	var failures []string
+	for _, address := range route.Addresses {
+		stream, hangUp, err := s.config.dial(ctx, address)
+		if err == nil {
+			var acceptance *peerv1.Acceptance
+			acceptance, err = offer(ctx, stream, ping)
+			if hangUp(); err == nil {
+				return acceptance.GetReceiverName(), nil
+			}
+		}
+		failures = append(failures, address+": "+transport.Explain(err))
+	}
+	if len(failures) == 0 {
+		return "", errors.New("it has no CONNAME to call")
+	}
+	return "", errors.New(strings.Join(failures, "; "))
+}
+
+// Close ends every channel: in order until ctx ends, and then at once.
+func (s *Senders) Close(ctx context.Context) {
 	s.mu.Lock()
-	s.stop()
+	s.closing.Store(true)
+	running := slices.Collect(maps.Values(s.senders))
 	s.mu.Unlock()
+	for _, one := range running {
+		one.interrupt()
+	}
+	defer context.AfterFunc(ctx, s.stop)()
 	s.workers.Wait()
+	s.stop()
 }

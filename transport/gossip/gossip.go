@@ -5,7 +5,6 @@ package gossip
 import (
 	"bytes"
 	"context"
-	"errors"
 	"log/slog"
 	"maps"
 	"net"
@@ -128,23 +127,15 @@ func (g *Gossip) keepPools(ctx context.Context, rosters map[string]Roster) {
 
 // readPackets hands each packet to the pool whose label it bears.
 func (g *Gossip) readPackets() {
-	buffer := make([]byte, 64<<10)
-	for {
-		n, from, err := g.config.Port.Packets().ReadFrom(buffer)
-		if errors.Is(err, net.ErrClosed) {
-			return
-		}
-		if err != nil || n == 0 {
-			continue
-		}
-		_, cluster, err := memberlist.RemoveLabelHeaderFromPacket(buffer[:n])
+	g.config.Port.ReadPackets(func(packet []byte, from net.Addr) {
+		_, cluster, err := memberlist.RemoveLabelHeaderFromPacket(packet)
 		g.mu.RLock()
 		p := g.pools[cluster]
 		g.mu.RUnlock()
 		if err == nil && p != nil {
-			p.network.deliver(&memberlist.Packet{Buf: bytes.Clone(buffer[:n]), From: from, Timestamp: time.Now()})
+			p.network.deliver(&memberlist.Packet{Buf: bytes.Clone(packet), From: from, Timestamp: time.Now()})
 		}
-	}
+	})
 }
 
 // Liveness returns the latest word on a member, from any pool, and when it came.

@@ -21,6 +21,59 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type DeadLetterAction int32
+
+const (
+	// Only list them.
+	DeadLetterAction_DEAD_LETTER_ACTION_UNSPECIFIED DeadLetterAction = 0
+	DeadLetterAction_DEAD_LETTER_ACTION_RETRY       DeadLetterAction = 1
+	DeadLetterAction_DEAD_LETTER_ACTION_FORWARD     DeadLetterAction = 2
+	DeadLetterAction_DEAD_LETTER_ACTION_DISCARD     DeadLetterAction = 3
+)
+
+// Enum value maps for DeadLetterAction.
+var (
+	DeadLetterAction_name = map[int32]string{
+		0: "DEAD_LETTER_ACTION_UNSPECIFIED",
+		1: "DEAD_LETTER_ACTION_RETRY",
+		2: "DEAD_LETTER_ACTION_FORWARD",
+		3: "DEAD_LETTER_ACTION_DISCARD",
+	}
+	DeadLetterAction_value = map[string]int32{
+		"DEAD_LETTER_ACTION_UNSPECIFIED": 0,
+		"DEAD_LETTER_ACTION_RETRY":       1,
+		"DEAD_LETTER_ACTION_FORWARD":     2,
+		"DEAD_LETTER_ACTION_DISCARD":     3,
+	}
+)
+
+func (x DeadLetterAction) Enum() *DeadLetterAction {
+	p := new(DeadLetterAction)
+	*p = x
+	return p
+}
+
+func (x DeadLetterAction) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (DeadLetterAction) Descriptor() protoreflect.EnumDescriptor {
+	return file_clusq_v1_admin_proto_enumTypes[0].Descriptor()
+}
+
+func (DeadLetterAction) Type() protoreflect.EnumType {
+	return &file_clusq_v1_admin_proto_enumTypes[0]
+}
+
+func (x DeadLetterAction) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use DeadLetterAction.Descriptor instead.
+func (DeadLetterAction) EnumDescriptor() ([]byte, []int) {
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{0}
+}
+
 type Outcome int32
 
 const (
@@ -57,11 +110,11 @@ func (x Outcome) String() string {
 }
 
 func (Outcome) Descriptor() protoreflect.EnumDescriptor {
-	return file_clusq_v1_admin_proto_enumTypes[0].Descriptor()
+	return file_clusq_v1_admin_proto_enumTypes[1].Descriptor()
 }
 
 func (Outcome) Type() protoreflect.EnumType {
-	return &file_clusq_v1_admin_proto_enumTypes[0]
+	return &file_clusq_v1_admin_proto_enumTypes[1]
 }
 
 func (x Outcome) Number() protoreflect.EnumNumber {
@@ -70,7 +123,7 @@ func (x Outcome) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Outcome.Descriptor instead.
 func (Outcome) EnumDescriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{0}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{1}
 }
 
 type Liveness int32
@@ -110,11 +163,11 @@ func (x Liveness) String() string {
 }
 
 func (Liveness) Descriptor() protoreflect.EnumDescriptor {
-	return file_clusq_v1_admin_proto_enumTypes[1].Descriptor()
+	return file_clusq_v1_admin_proto_enumTypes[2].Descriptor()
 }
 
 func (Liveness) Type() protoreflect.EnumType {
-	return &file_clusq_v1_admin_proto_enumTypes[1]
+	return &file_clusq_v1_admin_proto_enumTypes[2]
 }
 
 func (x Liveness) Number() protoreflect.EnumNumber {
@@ -123,7 +176,7 @@ func (x Liveness) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Liveness.Descriptor instead.
 func (Liveness) EnumDescriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{1}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{2}
 }
 
 type ChannelState int32
@@ -135,6 +188,8 @@ const (
 	ChannelState_CHANNEL_STATE_RUNNING     ChannelState = 3
 	ChannelState_CHANNEL_STATE_RETRYING    ChannelState = 4
 	ChannelState_CHANNEL_STATE_STOPPED     ChannelState = 5
+	ChannelState_CHANNEL_STATE_STOPPING    ChannelState = 6
+	ChannelState_CHANNEL_STATE_REQUESTING  ChannelState = 7
 )
 
 // Enum value maps for ChannelState.
@@ -146,6 +201,8 @@ var (
 		3: "CHANNEL_STATE_RUNNING",
 		4: "CHANNEL_STATE_RETRYING",
 		5: "CHANNEL_STATE_STOPPED",
+		6: "CHANNEL_STATE_STOPPING",
+		7: "CHANNEL_STATE_REQUESTING",
 	}
 	ChannelState_value = map[string]int32{
 		"CHANNEL_STATE_UNSPECIFIED": 0,
@@ -154,6 +211,8 @@ var (
 		"CHANNEL_STATE_RUNNING":     3,
 		"CHANNEL_STATE_RETRYING":    4,
 		"CHANNEL_STATE_STOPPED":     5,
+		"CHANNEL_STATE_STOPPING":    6,
+		"CHANNEL_STATE_REQUESTING":  7,
 	}
 )
 
@@ -168,11 +227,11 @@ func (x ChannelState) String() string {
 }
 
 func (ChannelState) Descriptor() protoreflect.EnumDescriptor {
-	return file_clusq_v1_admin_proto_enumTypes[2].Descriptor()
+	return file_clusq_v1_admin_proto_enumTypes[3].Descriptor()
 }
 
 func (ChannelState) Type() protoreflect.EnumType {
-	return &file_clusq_v1_admin_proto_enumTypes[2]
+	return &file_clusq_v1_admin_proto_enumTypes[3]
 }
 
 func (x ChannelState) Number() protoreflect.EnumNumber {
@@ -181,7 +240,249 @@ func (x ChannelState) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use ChannelState.Descriptor instead.
 func (ChannelState) EnumDescriptor() ([]byte, []int) {
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{3}
+}
+
+type DeadLettersRequest struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Action DeadLetterAction       `protobuf:"varint,1,opt,name=action,proto3,enum=clusq.v1.DeadLetterAction" json:"action,omitempty"`
+	// Each of the next three that is given narrows the messages.
+	Reason Reason `protobuf:"varint,2,opt,name=reason,proto3,enum=clusq.v1.Reason" json:"reason,omitempty"`
+	// The queue that they were for: a name, or the start of one and an asterisk.
+	Queue     string `protobuf:"bytes,3,opt,name=queue,proto3" json:"queue,omitempty"`
+	MessageId []byte `protobuf:"bytes,4,opt,name=message_id,json=messageId,proto3" json:"message_id,omitempty"`
+	// Where to forward them.
+	ToQueue        string `protobuf:"bytes,5,opt,name=to_queue,json=toQueue,proto3" json:"to_queue,omitempty"`
+	ToQueueManager string `protobuf:"bytes,6,opt,name=to_queue_manager,json=toQueueManager,proto3" json:"to_queue_manager,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *DeadLettersRequest) Reset() {
+	*x = DeadLettersRequest{}
+	mi := &file_clusq_v1_admin_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DeadLettersRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DeadLettersRequest) ProtoMessage() {}
+
+func (x *DeadLettersRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_v1_admin_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DeadLettersRequest.ProtoReflect.Descriptor instead.
+func (*DeadLettersRequest) Descriptor() ([]byte, []int) {
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{0}
+}
+
+func (x *DeadLettersRequest) GetAction() DeadLetterAction {
+	if x != nil {
+		return x.Action
+	}
+	return DeadLetterAction_DEAD_LETTER_ACTION_UNSPECIFIED
+}
+
+func (x *DeadLettersRequest) GetReason() Reason {
+	if x != nil {
+		return x.Reason
+	}
+	return Reason_REASON_UNSPECIFIED
+}
+
+func (x *DeadLettersRequest) GetQueue() string {
+	if x != nil {
+		return x.Queue
+	}
+	return ""
+}
+
+func (x *DeadLettersRequest) GetMessageId() []byte {
+	if x != nil {
+		return x.MessageId
+	}
+	return nil
+}
+
+func (x *DeadLettersRequest) GetToQueue() string {
+	if x != nil {
+		return x.ToQueue
+	}
+	return ""
+}
+
+func (x *DeadLettersRequest) GetToQueueManager() string {
+	if x != nil {
+		return x.ToQueueManager
+	}
+	return ""
+}
+
+type DeadLettersResponse struct {
+	state           protoimpl.MessageState `protogen:"open.v1"`
+	DeadLetterQueue string                 `protobuf:"bytes,1,opt,name=dead_letter_queue,json=deadLetterQueue,proto3" json:"dead_letter_queue,omitempty"`
+	Groups          []*DeadLetterGroup     `protobuf:"bytes,2,rep,name=groups,proto3" json:"groups,omitempty"`
+	Failure         *Failure               `protobuf:"bytes,3,opt,name=failure,proto3" json:"failure,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
+}
+
+func (x *DeadLettersResponse) Reset() {
+	*x = DeadLettersResponse{}
+	mi := &file_clusq_v1_admin_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DeadLettersResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DeadLettersResponse) ProtoMessage() {}
+
+func (x *DeadLettersResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_v1_admin_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DeadLettersResponse.ProtoReflect.Descriptor instead.
+func (*DeadLettersResponse) Descriptor() ([]byte, []int) {
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *DeadLettersResponse) GetDeadLetterQueue() string {
+	if x != nil {
+		return x.DeadLetterQueue
+	}
+	return ""
+}
+
+func (x *DeadLettersResponse) GetGroups() []*DeadLetterGroup {
+	if x != nil {
+		return x.Groups
+	}
+	return nil
+}
+
+func (x *DeadLettersResponse) GetFailure() *Failure {
+	if x != nil {
+		return x.Failure
+	}
+	return nil
+}
+
+// DeadLetterGroup is the messages that share a reason and a destination.
+type DeadLetterGroup struct {
+	state           protoimpl.MessageState `protogen:"open.v1"`
+	Reason          Reason                 `protobuf:"varint,1,opt,name=reason,proto3,enum=clusq.v1.Reason" json:"reason,omitempty"`
+	Queue           string                 `protobuf:"bytes,2,opt,name=queue,proto3" json:"queue,omitempty"`
+	QueueManager    string                 `protobuf:"bytes,3,opt,name=queue_manager,json=queueManager,proto3" json:"queue_manager,omitempty"`
+	Count           int64                  `protobuf:"varint,4,opt,name=count,proto3" json:"count,omitempty"`
+	OldestUnixNanos int64                  `protobuf:"varint,5,opt,name=oldest_unix_nanos,json=oldestUnixNanos,proto3" json:"oldest_unix_nanos,omitempty"`
+	// How many of them the action has taken off the queue.
+	Done int64 `protobuf:"varint,6,opt,name=done,proto3" json:"done,omitempty"`
+	// Why the first of the others has stayed.
+	Failure       *Failure `protobuf:"bytes,7,opt,name=failure,proto3" json:"failure,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DeadLetterGroup) Reset() {
+	*x = DeadLetterGroup{}
+	mi := &file_clusq_v1_admin_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DeadLetterGroup) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DeadLetterGroup) ProtoMessage() {}
+
+func (x *DeadLetterGroup) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_v1_admin_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DeadLetterGroup.ProtoReflect.Descriptor instead.
+func (*DeadLetterGroup) Descriptor() ([]byte, []int) {
 	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *DeadLetterGroup) GetReason() Reason {
+	if x != nil {
+		return x.Reason
+	}
+	return Reason_REASON_UNSPECIFIED
+}
+
+func (x *DeadLetterGroup) GetQueue() string {
+	if x != nil {
+		return x.Queue
+	}
+	return ""
+}
+
+func (x *DeadLetterGroup) GetQueueManager() string {
+	if x != nil {
+		return x.QueueManager
+	}
+	return ""
+}
+
+func (x *DeadLetterGroup) GetCount() int64 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
+func (x *DeadLetterGroup) GetOldestUnixNanos() int64 {
+	if x != nil {
+		return x.OldestUnixNanos
+	}
+	return 0
+}
+
+func (x *DeadLetterGroup) GetDone() int64 {
+	if x != nil {
+		return x.Done
+	}
+	return 0
+}
+
+func (x *DeadLetterGroup) GetFailure() *Failure {
+	if x != nil {
+		return x.Failure
+	}
+	return nil
 }
 
 type BackupRequest struct {
@@ -192,7 +493,7 @@ type BackupRequest struct {
 
 func (x *BackupRequest) Reset() {
 	*x = BackupRequest{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[0]
+	mi := &file_clusq_v1_admin_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -204,7 +505,7 @@ func (x *BackupRequest) String() string {
 func (*BackupRequest) ProtoMessage() {}
 
 func (x *BackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[0]
+	mi := &file_clusq_v1_admin_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -217,7 +518,7 @@ func (x *BackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
 func (*BackupRequest) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{0}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{3}
 }
 
 type BackupResponse struct {
@@ -229,7 +530,7 @@ type BackupResponse struct {
 
 func (x *BackupResponse) Reset() {
 	*x = BackupResponse{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[1]
+	mi := &file_clusq_v1_admin_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -241,7 +542,7 @@ func (x *BackupResponse) String() string {
 func (*BackupResponse) ProtoMessage() {}
 
 func (x *BackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[1]
+	mi := &file_clusq_v1_admin_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -254,7 +555,7 @@ func (x *BackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
 func (*BackupResponse) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{1}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *BackupResponse) GetData() []byte {
@@ -274,7 +575,7 @@ type CommandRequest struct {
 
 func (x *CommandRequest) Reset() {
 	*x = CommandRequest{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[2]
+	mi := &file_clusq_v1_admin_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -286,7 +587,7 @@ func (x *CommandRequest) String() string {
 func (*CommandRequest) ProtoMessage() {}
 
 func (x *CommandRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[2]
+	mi := &file_clusq_v1_admin_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -299,7 +600,7 @@ func (x *CommandRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CommandRequest.ProtoReflect.Descriptor instead.
 func (*CommandRequest) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{2}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *CommandRequest) GetText() string {
@@ -320,7 +621,7 @@ type CommandResponse struct {
 
 func (x *CommandResponse) Reset() {
 	*x = CommandResponse{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[3]
+	mi := &file_clusq_v1_admin_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -332,7 +633,7 @@ func (x *CommandResponse) String() string {
 func (*CommandResponse) ProtoMessage() {}
 
 func (x *CommandResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[3]
+	mi := &file_clusq_v1_admin_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -345,7 +646,7 @@ func (x *CommandResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CommandResponse.ProtoReflect.Descriptor instead.
 func (*CommandResponse) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{3}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *CommandResponse) GetOutcome() Outcome {
@@ -382,7 +683,7 @@ type Reply struct {
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[4]
+	mi := &file_clusq_v1_admin_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -394,7 +695,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[4]
+	mi := &file_clusq_v1_admin_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -407,7 +708,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{4}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Reply) GetId() string {
@@ -448,7 +749,7 @@ type Attribute struct {
 
 func (x *Attribute) Reset() {
 	*x = Attribute{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[5]
+	mi := &file_clusq_v1_admin_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -460,7 +761,7 @@ func (x *Attribute) String() string {
 func (*Attribute) ProtoMessage() {}
 
 func (x *Attribute) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[5]
+	mi := &file_clusq_v1_admin_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -473,7 +774,7 @@ func (x *Attribute) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Attribute.ProtoReflect.Descriptor instead.
 func (*Attribute) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{5}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Attribute) GetName() string {
@@ -564,7 +865,7 @@ type TextList struct {
 
 func (x *TextList) Reset() {
 	*x = TextList{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[6]
+	mi := &file_clusq_v1_admin_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -576,7 +877,7 @@ func (x *TextList) String() string {
 func (*TextList) ProtoMessage() {}
 
 func (x *TextList) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[6]
+	mi := &file_clusq_v1_admin_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -589,7 +890,7 @@ func (x *TextList) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TextList.ProtoReflect.Descriptor instead.
 func (*TextList) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{6}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *TextList) GetItems() []string {
@@ -611,7 +912,7 @@ type LeaveRequest struct {
 
 func (x *LeaveRequest) Reset() {
 	*x = LeaveRequest{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[7]
+	mi := &file_clusq_v1_admin_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -623,7 +924,7 @@ func (x *LeaveRequest) String() string {
 func (*LeaveRequest) ProtoMessage() {}
 
 func (x *LeaveRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[7]
+	mi := &file_clusq_v1_admin_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -636,7 +937,7 @@ func (x *LeaveRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LeaveRequest.ProtoReflect.Descriptor instead.
 func (*LeaveRequest) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{7}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *LeaveRequest) GetCluster() string {
@@ -666,7 +967,7 @@ type LeaveResponse struct {
 
 func (x *LeaveResponse) Reset() {
 	*x = LeaveResponse{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[8]
+	mi := &file_clusq_v1_admin_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -678,7 +979,7 @@ func (x *LeaveResponse) String() string {
 func (*LeaveResponse) ProtoMessage() {}
 
 func (x *LeaveResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[8]
+	mi := &file_clusq_v1_admin_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -691,7 +992,7 @@ func (x *LeaveResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LeaveResponse.ProtoReflect.Descriptor instead.
 func (*LeaveResponse) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{8}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *LeaveResponse) GetKind() isLeaveResponse_Kind {
@@ -743,7 +1044,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[9]
+	mi := &file_clusq_v1_admin_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -755,7 +1056,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[9]
+	mi := &file_clusq_v1_admin_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -768,7 +1069,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{9}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{12}
 }
 
 type StatusResponse struct {
@@ -782,14 +1083,15 @@ type StatusResponse struct {
 	// Local queues; of the SYSTEM ones, only those that hold messages.
 	Queues []*QueueStatus `protobuf:"bytes,7,rep,name=queues,proto3" json:"queues,omitempty"`
 	// What is wrong, outside any one cluster.
-	Problems      []string `protobuf:"bytes,8,rep,name=problems,proto3" json:"problems,omitempty"`
+	Problems      []string   `protobuf:"bytes,8,rep,name=problems,proto3" json:"problems,omitempty"`
+	Backlogs      []*Backlog `protobuf:"bytes,9,rep,name=backlogs,proto3" json:"backlogs,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[10]
+	mi := &file_clusq_v1_admin_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -801,7 +1103,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[10]
+	mi := &file_clusq_v1_admin_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -814,7 +1116,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{10}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *StatusResponse) GetQueueManager() string {
@@ -873,6 +1175,154 @@ func (x *StatusResponse) GetProblems() []string {
 	return nil
 }
 
+func (x *StatusResponse) GetBacklogs() []*Backlog {
+	if x != nil {
+		return x.Backlogs
+	}
+	return nil
+}
+
+// Backlog is the messages that wait to leave by one channel.
+type Backlog struct {
+	state             protoimpl.MessageState `protogen:"open.v1"`
+	TransmissionQueue string                 `protobuf:"bytes,1,opt,name=transmission_queue,json=transmissionQueue,proto3" json:"transmission_queue,omitempty"`
+	// Empty if no channel serves the transmission queue.
+	Channel string `protobuf:"bytes,2,opt,name=channel,proto3" json:"channel,omitempty"`
+	Partner string `protobuf:"bytes,3,opt,name=partner,proto3" json:"partner,omitempty"`
+	// The first few of their destinations, as QUEUE@MANAGER.
+	Destinations []string `protobuf:"bytes,4,rep,name=destinations,proto3" json:"destinations,omitempty"`
+	// The sum of the next four.
+	Count int64 `protobuf:"varint,5,opt,name=count,proto3" json:"count,omitempty"`
+	// They wait for this channel.
+	Bound int64 `protobuf:"varint,6,opt,name=bound,proto3" json:"bound,omitempty"`
+	// They may be rerouted.
+	Movable int64 `protobuf:"varint,7,opt,name=movable,proto3" json:"movable,omitempty"`
+	// They may have arrived, on a connection that has ended.
+	InDoubt int64 `protobuf:"varint,8,opt,name=in_doubt,json=inDoubt,proto3" json:"in_doubt,omitempty"`
+	// They are on their way.
+	InFlight         int64   `protobuf:"varint,9,opt,name=in_flight,json=inFlight,proto3" json:"in_flight,omitempty"`
+	OldestAgeSeconds float64 `protobuf:"fixed64,10,opt,name=oldest_age_seconds,json=oldestAgeSeconds,proto3" json:"oldest_age_seconds,omitempty"`
+	LastError        string  `protobuf:"bytes,11,opt,name=last_error,json=lastError,proto3" json:"last_error,omitempty"`
+	// Absent unless the channel is retrying.
+	NextRetrySeconds *float64 `protobuf:"fixed64,12,opt,name=next_retry_seconds,json=nextRetrySeconds,proto3,oneof" json:"next_retry_seconds,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
+}
+
+func (x *Backlog) Reset() {
+	*x = Backlog{}
+	mi := &file_clusq_v1_admin_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Backlog) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Backlog) ProtoMessage() {}
+
+func (x *Backlog) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_v1_admin_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Backlog.ProtoReflect.Descriptor instead.
+func (*Backlog) Descriptor() ([]byte, []int) {
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *Backlog) GetTransmissionQueue() string {
+	if x != nil {
+		return x.TransmissionQueue
+	}
+	return ""
+}
+
+func (x *Backlog) GetChannel() string {
+	if x != nil {
+		return x.Channel
+	}
+	return ""
+}
+
+func (x *Backlog) GetPartner() string {
+	if x != nil {
+		return x.Partner
+	}
+	return ""
+}
+
+func (x *Backlog) GetDestinations() []string {
+	if x != nil {
+		return x.Destinations
+	}
+	return nil
+}
+
+func (x *Backlog) GetCount() int64 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
+func (x *Backlog) GetBound() int64 {
+	if x != nil {
+		return x.Bound
+	}
+	return 0
+}
+
+func (x *Backlog) GetMovable() int64 {
+	if x != nil {
+		return x.Movable
+	}
+	return 0
+}
+
+func (x *Backlog) GetInDoubt() int64 {
+	if x != nil {
+		return x.InDoubt
+	}
+	return 0
+}
+
+func (x *Backlog) GetInFlight() int64 {
+	if x != nil {
+		return x.InFlight
+	}
+	return 0
+}
+
+func (x *Backlog) GetOldestAgeSeconds() float64 {
+	if x != nil {
+		return x.OldestAgeSeconds
+	}
+	return 0
+}
+
+func (x *Backlog) GetLastError() string {
+	if x != nil {
+		return x.LastError
+	}
+	return ""
+}
+
+func (x *Backlog) GetNextRetrySeconds() float64 {
+	if x != nil && x.NextRetrySeconds != nil {
+		return *x.NextRetrySeconds
+	}
+	return 0
+}
+
 type ClusterStatus struct {
 	state          protoimpl.MessageState `protogen:"open.v1"`
 	Name           string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -894,7 +1344,7 @@ type ClusterStatus struct {
 
 func (x *ClusterStatus) Reset() {
 	*x = ClusterStatus{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[11]
+	mi := &file_clusq_v1_admin_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -906,7 +1356,7 @@ func (x *ClusterStatus) String() string {
 func (*ClusterStatus) ProtoMessage() {}
 
 func (x *ClusterStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[11]
+	mi := &file_clusq_v1_admin_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -919,7 +1369,7 @@ func (x *ClusterStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ClusterStatus.ProtoReflect.Descriptor instead.
 func (*ClusterStatus) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{11}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ClusterStatus) GetName() string {
@@ -1008,7 +1458,7 @@ type MemberStatus struct {
 
 func (x *MemberStatus) Reset() {
 	*x = MemberStatus{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[12]
+	mi := &file_clusq_v1_admin_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1020,7 +1470,7 @@ func (x *MemberStatus) String() string {
 func (*MemberStatus) ProtoMessage() {}
 
 func (x *MemberStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[12]
+	mi := &file_clusq_v1_admin_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1033,7 +1483,7 @@ func (x *MemberStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MemberStatus.ProtoReflect.Descriptor instead.
 func (*MemberStatus) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{12}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *MemberStatus) GetName() string {
@@ -1095,20 +1545,47 @@ type ChannelStatus struct {
 	// Messages and batches confirmed since the channel last connected.
 	Messages int64 `protobuf:"varint,6,opt,name=messages,proto3" json:"messages,omitempty"`
 	Batches  int64 `protobuf:"varint,7,opt,name=batches,proto3" json:"batches,omitempty"`
-	// The number of the last confirmed message.
+	// The number of the last confirmed message. NPMSPEED(FAST) batches have none.
 	Sequence int64 `protobuf:"varint,8,opt,name=sequence,proto3" json:"sequence,omitempty"`
 	// Messages on the transmission queue for this channel.
 	Waiting int64 `protobuf:"varint,9,opt,name=waiting,proto3" json:"waiting,omitempty"`
 	// Those of them that may have arrived, on a connection that has ended.
-	InDoubt       int64  `protobuf:"varint,10,opt,name=in_doubt,json=inDoubt,proto3" json:"in_doubt,omitempty"`
-	LastError     string `protobuf:"bytes,11,opt,name=last_error,json=lastError,proto3" json:"last_error,omitempty"`
+	InDoubt   int64  `protobuf:"varint,10,opt,name=in_doubt,json=inDoubt,proto3" json:"in_doubt,omitempty"`
+	LastError string `protobuf:"bytes,11,opt,name=last_error,json=lastError,proto3" json:"last_error,omitempty"`
+	// The CHLTYPE.
+	Type              string `protobuf:"bytes,12,opt,name=type,proto3" json:"type,omitempty"`
+	TransmissionQueue string `protobuf:"bytes,13,opt,name=transmission_queue,json=transmissionQueue,proto3" json:"transmission_queue,omitempty"`
+	// The token of the last confirmed batch.
+	Token uint64 `protobuf:"fixed64,14,opt,name=token,proto3" json:"token,omitempty"`
+	// The number and token of the last batch that was numbered, and the messages since the confirmed one.
+	CurrentSequence int64  `protobuf:"varint,15,opt,name=current_sequence,json=currentSequence,proto3" json:"current_sequence,omitempty"`
+	CurrentToken    uint64 `protobuf:"fixed64,16,opt,name=current_token,json=currentToken,proto3" json:"current_token,omitempty"`
+	CurrentMessages int64  `protobuf:"varint,17,opt,name=current_messages,json=currentMessages,proto3" json:"current_messages,omitempty"`
+	// Frames and their bytes, since the channel last connected.
+	FramesSent           int64 `protobuf:"varint,18,opt,name=frames_sent,json=framesSent,proto3" json:"frames_sent,omitempty"`
+	FramesReceived       int64 `protobuf:"varint,19,opt,name=frames_received,json=framesReceived,proto3" json:"frames_received,omitempty"`
+	BytesSent            int64 `protobuf:"varint,20,opt,name=bytes_sent,json=bytesSent,proto3" json:"bytes_sent,omitempty"`
+	BytesReceived        int64 `protobuf:"varint,21,opt,name=bytes_received,json=bytesReceived,proto3" json:"bytes_received,omitempty"`
+	StartedUnixNanos     int64 `protobuf:"varint,22,opt,name=started_unix_nanos,json=startedUnixNanos,proto3" json:"started_unix_nanos,omitempty"`
+	LastMessageUnixNanos int64 `protobuf:"varint,23,opt,name=last_message_unix_nanos,json=lastMessageUnixNanos,proto3" json:"last_message_unix_nanos,omitempty"`
+	NextRetryUnixNanos   int64 `protobuf:"varint,24,opt,name=next_retry_unix_nanos,json=nextRetryUnixNanos,proto3" json:"next_retry_unix_nanos,omitempty"`
+	ShortRetriesLeft     int64 `protobuf:"varint,25,opt,name=short_retries_left,json=shortRetriesLeft,proto3" json:"short_retries_left,omitempty"`
+	LongRetriesLeft      int64 `protobuf:"varint,26,opt,name=long_retries_left,json=longRetriesLeft,proto3" json:"long_retries_left,omitempty"`
+	// What the two ends have agreed.
+	BatchMessages    int64  `protobuf:"varint,27,opt,name=batch_messages,json=batchMessages,proto3" json:"batch_messages,omitempty"`
+	HeartbeatSeconds int64  `protobuf:"varint,28,opt,name=heartbeat_seconds,json=heartbeatSeconds,proto3" json:"heartbeat_seconds,omitempty"`
+	MaxBodyBytes     int64  `protobuf:"varint,29,opt,name=max_body_bytes,json=maxBodyBytes,proto3" json:"max_body_bytes,omitempty"`
+	Fast             bool   `protobuf:"varint,30,opt,name=fast,proto3" json:"fast,omitempty"`
+	Compression      string `protobuf:"bytes,31,opt,name=compression,proto3" json:"compression,omitempty"`
+	// The destinations that refuse messages now, as QUEUE@MANAGER.
+	Paused        []string `protobuf:"bytes,32,rep,name=paused,proto3" json:"paused,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ChannelStatus) Reset() {
 	*x = ChannelStatus{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[13]
+	mi := &file_clusq_v1_admin_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1120,7 +1597,7 @@ func (x *ChannelStatus) String() string {
 func (*ChannelStatus) ProtoMessage() {}
 
 func (x *ChannelStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[13]
+	mi := &file_clusq_v1_admin_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1133,7 +1610,7 @@ func (x *ChannelStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChannelStatus.ProtoReflect.Descriptor instead.
 func (*ChannelStatus) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{13}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ChannelStatus) GetName() string {
@@ -1213,6 +1690,153 @@ func (x *ChannelStatus) GetLastError() string {
 	return ""
 }
 
+func (x *ChannelStatus) GetType() string {
+	if x != nil {
+		return x.Type
+	}
+	return ""
+}
+
+func (x *ChannelStatus) GetTransmissionQueue() string {
+	if x != nil {
+		return x.TransmissionQueue
+	}
+	return ""
+}
+
+func (x *ChannelStatus) GetToken() uint64 {
+	if x != nil {
+		return x.Token
+	}
+	return 0
+}
+
+func (x *ChannelStatus) GetCurrentSequence() int64 {
+	if x != nil {
+		return x.CurrentSequence
+	}
+	return 0
+}
+
+func (x *ChannelStatus) GetCurrentToken() uint64 {
+	if x != nil {
+		return x.CurrentToken
+	}
+	return 0
+}
+
+func (x *ChannelStatus) GetCurrentMessages() int64 {
+	if x != nil {
+		return x.CurrentMessages
+	}
+	return 0
+}
+
+func (x *ChannelStatus) GetFramesSent() int64 {
+	if x != nil {
+		return x.FramesSent
+	}
+	return 0
+}
+
+func (x *ChannelStatus) GetFramesReceived() int64 {
+	if x != nil {
+		return x.FramesReceived
+	}
+	return 0
+}
+
+func (x *ChannelStatus) GetBytesSent() int64 {
+	if x != nil {
+		return x.BytesSent
+	}
+	return 0
+}
+
+func (x *ChannelStatus) GetBytesReceived() int64 {
+	if x != nil {
+		return x.BytesReceived
+	}
+	return 0
+}
+
+func (x *ChannelStatus) GetStartedUnixNanos() int64 {
+	if x != nil {
+		return x.StartedUnixNanos
+	}
+	return 0
+}
+
+func (x *ChannelStatus) GetLastMessageUnixNanos() int64 {
+	if x != nil {
+		return x.LastMessageUnixNanos
+	}
+	return 0
+}
+
+func (x *ChannelStatus) GetNextRetryUnixNanos() int64 {
+	if x != nil {
+		return x.NextRetryUnixNanos
+	}
+	return 0
+}
+
+func (x *ChannelStatus) GetShortRetriesLeft() int64 {
+	if x != nil {
+		return x.ShortRetriesLeft
+	}
+	return 0
+}
+
+func (x *ChannelStatus) GetLongRetriesLeft() int64 {
+	if x != nil {
+		return x.LongRetriesLeft
+	}
+	return 0
+}
+
+func (x *ChannelStatus) GetBatchMessages() int64 {
+	if x != nil {
+		return x.BatchMessages
+	}
+	return 0
+}
+
+func (x *ChannelStatus) GetHeartbeatSeconds() int64 {
+	if x != nil {
+		return x.HeartbeatSeconds
+	}
+	return 0
+}
+
+func (x *ChannelStatus) GetMaxBodyBytes() int64 {
+	if x != nil {
+		return x.MaxBodyBytes
+	}
+	return 0
+}
+
+func (x *ChannelStatus) GetFast() bool {
+	if x != nil {
+		return x.Fast
+	}
+	return false
+}
+
+func (x *ChannelStatus) GetCompression() string {
+	if x != nil {
+		return x.Compression
+	}
+	return ""
+}
+
+func (x *ChannelStatus) GetPaused() []string {
+	if x != nil {
+		return x.Paused
+	}
+	return nil
+}
+
 type QueueStatus struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Name    string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -1226,7 +1850,7 @@ type QueueStatus struct {
 
 func (x *QueueStatus) Reset() {
 	*x = QueueStatus{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[14]
+	mi := &file_clusq_v1_admin_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1238,7 +1862,7 @@ func (x *QueueStatus) String() string {
 func (*QueueStatus) ProtoMessage() {}
 
 func (x *QueueStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[14]
+	mi := &file_clusq_v1_admin_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1251,7 +1875,7 @@ func (x *QueueStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueueStatus.ProtoReflect.Descriptor instead.
 func (*QueueStatus) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{14}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *QueueStatus) GetName() string {
@@ -1286,7 +1910,27 @@ var File_clusq_v1_admin_proto protoreflect.FileDescriptor
 
 const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\n" +
-	"\x14clusq/v1/admin.proto\x12\bclusq.v1\x1a\x15clusq/v1/reason.proto\"\x0f\n" +
+	"\x14clusq/v1/admin.proto\x12\bclusq.v1\x1a\x15clusq/v1/reason.proto\x1a\x16clusq/v1/routing.proto\"\xec\x01\n" +
+	"\x12DeadLettersRequest\x122\n" +
+	"\x06action\x18\x01 \x01(\x0e2\x1a.clusq.v1.DeadLetterActionR\x06action\x12(\n" +
+	"\x06reason\x18\x02 \x01(\x0e2\x10.clusq.v1.ReasonR\x06reason\x12\x14\n" +
+	"\x05queue\x18\x03 \x01(\tR\x05queue\x12\x1d\n" +
+	"\n" +
+	"message_id\x18\x04 \x01(\fR\tmessageId\x12\x19\n" +
+	"\bto_queue\x18\x05 \x01(\tR\atoQueue\x12(\n" +
+	"\x10to_queue_manager\x18\x06 \x01(\tR\x0etoQueueManager\"\xa1\x01\n" +
+	"\x13DeadLettersResponse\x12*\n" +
+	"\x11dead_letter_queue\x18\x01 \x01(\tR\x0fdeadLetterQueue\x121\n" +
+	"\x06groups\x18\x02 \x03(\v2\x19.clusq.v1.DeadLetterGroupR\x06groups\x12+\n" +
+	"\afailure\x18\x03 \x01(\v2\x11.clusq.v1.FailureR\afailure\"\xf9\x01\n" +
+	"\x0fDeadLetterGroup\x12(\n" +
+	"\x06reason\x18\x01 \x01(\x0e2\x10.clusq.v1.ReasonR\x06reason\x12\x14\n" +
+	"\x05queue\x18\x02 \x01(\tR\x05queue\x12#\n" +
+	"\rqueue_manager\x18\x03 \x01(\tR\fqueueManager\x12\x14\n" +
+	"\x05count\x18\x04 \x01(\x03R\x05count\x12*\n" +
+	"\x11oldest_unix_nanos\x18\x05 \x01(\x03R\x0foldestUnixNanos\x12\x12\n" +
+	"\x04done\x18\x06 \x01(\x03R\x04done\x12+\n" +
+	"\afailure\x18\a \x01(\v2\x11.clusq.v1.FailureR\afailure\"\x0f\n" +
 	"\rBackupRequest\"$\n" +
 	"\x0eBackupResponse\x12\x12\n" +
 	"\x04data\x18\x01 \x01(\fR\x04data\"$\n" +
@@ -1318,7 +1962,7 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\bprogress\x18\x01 \x01(\tH\x00R\bprogress\x12-\n" +
 	"\afailure\x18\x02 \x01(\v2\x11.clusq.v1.FailureH\x00R\afailureB\x06\n" +
 	"\x04kind\"\x0f\n" +
-	"\rStatusRequest\"\xb2\x02\n" +
+	"\rStatusRequest\"\xe1\x02\n" +
 	"\x0eStatusResponse\x12#\n" +
 	"\rqueue_manager\x18\x01 \x01(\tR\fqueueManager\x12\x12\n" +
 	"\x04qmid\x18\x02 \x01(\tR\x04qmid\x12\x18\n" +
@@ -1327,7 +1971,24 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\bclusters\x18\x05 \x03(\v2\x17.clusq.v1.ClusterStatusR\bclusters\x123\n" +
 	"\bchannels\x18\x06 \x03(\v2\x17.clusq.v1.ChannelStatusR\bchannels\x12-\n" +
 	"\x06queues\x18\a \x03(\v2\x15.clusq.v1.QueueStatusR\x06queues\x12\x1a\n" +
-	"\bproblems\x18\b \x03(\tR\bproblems\"\xfb\x02\n" +
+	"\bproblems\x18\b \x03(\tR\bproblems\x12-\n" +
+	"\bbacklogs\x18\t \x03(\v2\x11.clusq.v1.BacklogR\bbacklogs\"\xa5\x03\n" +
+	"\aBacklog\x12-\n" +
+	"\x12transmission_queue\x18\x01 \x01(\tR\x11transmissionQueue\x12\x18\n" +
+	"\achannel\x18\x02 \x01(\tR\achannel\x12\x18\n" +
+	"\apartner\x18\x03 \x01(\tR\apartner\x12\"\n" +
+	"\fdestinations\x18\x04 \x03(\tR\fdestinations\x12\x14\n" +
+	"\x05count\x18\x05 \x01(\x03R\x05count\x12\x14\n" +
+	"\x05bound\x18\x06 \x01(\x03R\x05bound\x12\x18\n" +
+	"\amovable\x18\a \x01(\x03R\amovable\x12\x19\n" +
+	"\bin_doubt\x18\b \x01(\x03R\ainDoubt\x12\x1b\n" +
+	"\tin_flight\x18\t \x01(\x03R\binFlight\x12,\n" +
+	"\x12oldest_age_seconds\x18\n" +
+	" \x01(\x01R\x10oldestAgeSeconds\x12\x1d\n" +
+	"\n" +
+	"last_error\x18\v \x01(\tR\tlastError\x121\n" +
+	"\x12next_retry_seconds\x18\f \x01(\x01H\x00R\x10nextRetrySeconds\x88\x01\x01B\x15\n" +
+	"\x13_next_retry_seconds\"\xfb\x02\n" +
 	"\rClusterStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12'\n" +
 	"\x0ffull_repository\x18\x02 \x01(\bR\x0efullRepository\x12\x1f\n" +
@@ -1349,7 +2010,7 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\x0ffull_repository\x18\x04 \x01(\bR\x0efullRepository\x12\x1c\n" +
 	"\tsuspended\x18\x05 \x01(\bR\tsuspended\x12.\n" +
 	"\bliveness\x18\x06 \x01(\x0e2\x12.clusq.v1.LivenessR\bliveness\x12\x16\n" +
-	"\x06queues\x18\a \x03(\tR\x06queues\"\xc3\x02\n" +
+	"\x06queues\x18\a \x03(\tR\x06queues\"\xe1\b\n" +
 	"\rChannelStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06sender\x18\x02 \x01(\bR\x06sender\x12\x18\n" +
@@ -1363,12 +2024,40 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\bin_doubt\x18\n" +
 	" \x01(\x03R\ainDoubt\x12\x1d\n" +
 	"\n" +
-	"last_error\x18\v \x01(\tR\tlastError\"e\n" +
+	"last_error\x18\v \x01(\tR\tlastError\x12\x12\n" +
+	"\x04type\x18\f \x01(\tR\x04type\x12-\n" +
+	"\x12transmission_queue\x18\r \x01(\tR\x11transmissionQueue\x12\x14\n" +
+	"\x05token\x18\x0e \x01(\x06R\x05token\x12)\n" +
+	"\x10current_sequence\x18\x0f \x01(\x03R\x0fcurrentSequence\x12#\n" +
+	"\rcurrent_token\x18\x10 \x01(\x06R\fcurrentToken\x12)\n" +
+	"\x10current_messages\x18\x11 \x01(\x03R\x0fcurrentMessages\x12\x1f\n" +
+	"\vframes_sent\x18\x12 \x01(\x03R\n" +
+	"framesSent\x12'\n" +
+	"\x0fframes_received\x18\x13 \x01(\x03R\x0eframesReceived\x12\x1d\n" +
+	"\n" +
+	"bytes_sent\x18\x14 \x01(\x03R\tbytesSent\x12%\n" +
+	"\x0ebytes_received\x18\x15 \x01(\x03R\rbytesReceived\x12,\n" +
+	"\x12started_unix_nanos\x18\x16 \x01(\x03R\x10startedUnixNanos\x125\n" +
+	"\x17last_message_unix_nanos\x18\x17 \x01(\x03R\x14lastMessageUnixNanos\x121\n" +
+	"\x15next_retry_unix_nanos\x18\x18 \x01(\x03R\x12nextRetryUnixNanos\x12,\n" +
+	"\x12short_retries_left\x18\x19 \x01(\x03R\x10shortRetriesLeft\x12*\n" +
+	"\x11long_retries_left\x18\x1a \x01(\x03R\x0flongRetriesLeft\x12%\n" +
+	"\x0ebatch_messages\x18\x1b \x01(\x03R\rbatchMessages\x12+\n" +
+	"\x11heartbeat_seconds\x18\x1c \x01(\x03R\x10heartbeatSeconds\x12$\n" +
+	"\x0emax_body_bytes\x18\x1d \x01(\x03R\fmaxBodyBytes\x12\x12\n" +
+	"\x04fast\x18\x1e \x01(\bR\x04fast\x12 \n" +
+	"\vcompression\x18\x1f \x01(\tR\vcompression\x12\x16\n" +
+	"\x06paused\x18  \x03(\tR\x06paused\"e\n" +
 	"\vQueueStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05depth\x18\x02 \x01(\x03R\x05depth\x12\x18\n" +
 	"\areaders\x18\x03 \x01(\x03R\areaders\x12\x12\n" +
-	"\x04held\x18\x04 \x01(\x03R\x04held*b\n" +
+	"\x04held\x18\x04 \x01(\x03R\x04held*\x94\x01\n" +
+	"\x10DeadLetterAction\x12\"\n" +
+	"\x1eDEAD_LETTER_ACTION_UNSPECIFIED\x10\x00\x12\x1c\n" +
+	"\x18DEAD_LETTER_ACTION_RETRY\x10\x01\x12\x1e\n" +
+	"\x1aDEAD_LETTER_ACTION_FORWARD\x10\x02\x12\x1e\n" +
+	"\x1aDEAD_LETTER_ACTION_DISCARD\x10\x03*b\n" +
 	"\aOutcome\x12\x17\n" +
 	"\x13OUTCOME_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fOUTCOME_DONE\x10\x01\x12\x18\n" +
@@ -1378,19 +2067,24 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\x14LIVENESS_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0eLIVENESS_ALIVE\x10\x01\x12\x11\n" +
 	"\rLIVENESS_DEAD\x10\x02\x12\x11\n" +
-	"\rLIVENESS_LEFT\x10\x03*\xb6\x01\n" +
+	"\rLIVENESS_LEFT\x10\x03*\xf0\x01\n" +
 	"\fChannelState\x12\x1d\n" +
 	"\x19CHANNEL_STATE_UNSPECIFIED\x10\x00\x12\x1a\n" +
 	"\x16CHANNEL_STATE_INACTIVE\x10\x01\x12\x19\n" +
 	"\x15CHANNEL_STATE_BINDING\x10\x02\x12\x19\n" +
 	"\x15CHANNEL_STATE_RUNNING\x10\x03\x12\x1a\n" +
 	"\x16CHANNEL_STATE_RETRYING\x10\x04\x12\x19\n" +
-	"\x15CHANNEL_STATE_STOPPED\x10\x052\x88\x02\n" +
+	"\x15CHANNEL_STATE_STOPPED\x10\x05\x12\x1a\n" +
+	"\x16CHANNEL_STATE_STOPPING\x10\x06\x12\x1c\n" +
+	"\x18CHANNEL_STATE_REQUESTING\x10\a2\xd0\x03\n" +
 	"\fAdminService\x12@\n" +
 	"\aCommand\x12\x18.clusq.v1.CommandRequest\x1a\x19.clusq.v1.CommandResponse0\x01\x12;\n" +
 	"\x06Status\x12\x17.clusq.v1.StatusRequest\x1a\x18.clusq.v1.StatusResponse\x12:\n" +
 	"\x05Leave\x12\x16.clusq.v1.LeaveRequest\x1a\x17.clusq.v1.LeaveResponse0\x01\x12=\n" +
-	"\x06Backup\x12\x17.clusq.v1.BackupRequest\x1a\x18.clusq.v1.BackupResponse0\x01B/Z-github.com/clusq/clusq/proto/clusq/v1;clusqv1b\x06proto3"
+	"\x06Backup\x12\x17.clusq.v1.BackupRequest\x1a\x18.clusq.v1.BackupResponse0\x01\x12>\n" +
+	"\aExplain\x12\x18.clusq.v1.ExplainRequest\x1a\x19.clusq.v1.ExplainResponse\x12:\n" +
+	"\x05Trace\x12\x16.clusq.v1.TraceRequest\x1a\x17.clusq.v1.TraceResponse0\x01\x12J\n" +
+	"\vDeadLetters\x12\x1c.clusq.v1.DeadLettersRequest\x1a\x1d.clusq.v1.DeadLettersResponseB/Z-github.com/clusq/clusq/proto/clusq/v1;clusqv1b\x06proto3"
 
 var (
 	file_clusq_v1_admin_proto_rawDescOnce sync.Once
@@ -1404,56 +2098,78 @@ func file_clusq_v1_admin_proto_rawDescGZIP() []byte {
 	return file_clusq_v1_admin_proto_rawDescData
 }
 
-var file_clusq_v1_admin_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_clusq_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_clusq_v1_admin_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
+var file_clusq_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_clusq_v1_admin_proto_goTypes = []any{
-	(Outcome)(0),            // 0: clusq.v1.Outcome
-	(Liveness)(0),           // 1: clusq.v1.Liveness
-	(ChannelState)(0),       // 2: clusq.v1.ChannelState
-	(*BackupRequest)(nil),   // 3: clusq.v1.BackupRequest
-	(*BackupResponse)(nil),  // 4: clusq.v1.BackupResponse
-	(*CommandRequest)(nil),  // 5: clusq.v1.CommandRequest
-	(*CommandResponse)(nil), // 6: clusq.v1.CommandResponse
-	(*Reply)(nil),           // 7: clusq.v1.Reply
-	(*Attribute)(nil),       // 8: clusq.v1.Attribute
-	(*TextList)(nil),        // 9: clusq.v1.TextList
-	(*LeaveRequest)(nil),    // 10: clusq.v1.LeaveRequest
-	(*LeaveResponse)(nil),   // 11: clusq.v1.LeaveResponse
-	(*StatusRequest)(nil),   // 12: clusq.v1.StatusRequest
-	(*StatusResponse)(nil),  // 13: clusq.v1.StatusResponse
-	(*ClusterStatus)(nil),   // 14: clusq.v1.ClusterStatus
-	(*MemberStatus)(nil),    // 15: clusq.v1.MemberStatus
-	(*ChannelStatus)(nil),   // 16: clusq.v1.ChannelStatus
-	(*QueueStatus)(nil),     // 17: clusq.v1.QueueStatus
-	(Reason)(0),             // 18: clusq.v1.Reason
-	(*Failure)(nil),         // 19: clusq.v1.Failure
+	(DeadLetterAction)(0),       // 0: clusq.v1.DeadLetterAction
+	(Outcome)(0),                // 1: clusq.v1.Outcome
+	(Liveness)(0),               // 2: clusq.v1.Liveness
+	(ChannelState)(0),           // 3: clusq.v1.ChannelState
+	(*DeadLettersRequest)(nil),  // 4: clusq.v1.DeadLettersRequest
+	(*DeadLettersResponse)(nil), // 5: clusq.v1.DeadLettersResponse
+	(*DeadLetterGroup)(nil),     // 6: clusq.v1.DeadLetterGroup
+	(*BackupRequest)(nil),       // 7: clusq.v1.BackupRequest
+	(*BackupResponse)(nil),      // 8: clusq.v1.BackupResponse
+	(*CommandRequest)(nil),      // 9: clusq.v1.CommandRequest
+	(*CommandResponse)(nil),     // 10: clusq.v1.CommandResponse
+	(*Reply)(nil),               // 11: clusq.v1.Reply
+	(*Attribute)(nil),           // 12: clusq.v1.Attribute
+	(*TextList)(nil),            // 13: clusq.v1.TextList
+	(*LeaveRequest)(nil),        // 14: clusq.v1.LeaveRequest
+	(*LeaveResponse)(nil),       // 15: clusq.v1.LeaveResponse
+	(*StatusRequest)(nil),       // 16: clusq.v1.StatusRequest
+	(*StatusResponse)(nil),      // 17: clusq.v1.StatusResponse
+	(*Backlog)(nil),             // 18: clusq.v1.Backlog
+	(*ClusterStatus)(nil),       // 19: clusq.v1.ClusterStatus
+	(*MemberStatus)(nil),        // 20: clusq.v1.MemberStatus
+	(*ChannelStatus)(nil),       // 21: clusq.v1.ChannelStatus
+	(*QueueStatus)(nil),         // 22: clusq.v1.QueueStatus
+	(Reason)(0),                 // 23: clusq.v1.Reason
+	(*Failure)(nil),             // 24: clusq.v1.Failure
+	(*ExplainRequest)(nil),      // 25: clusq.v1.ExplainRequest
+	(*TraceRequest)(nil),        // 26: clusq.v1.TraceRequest
+	(*ExplainResponse)(nil),     // 27: clusq.v1.ExplainResponse
+	(*TraceResponse)(nil),       // 28: clusq.v1.TraceResponse
 }
 var file_clusq_v1_admin_proto_depIdxs = []int32{
-	0,  // 0: clusq.v1.CommandResponse.outcome:type_name -> clusq.v1.Outcome
-	18, // 1: clusq.v1.CommandResponse.reason:type_name -> clusq.v1.Reason
-	7,  // 2: clusq.v1.CommandResponse.replies:type_name -> clusq.v1.Reply
-	8,  // 3: clusq.v1.Reply.attributes:type_name -> clusq.v1.Attribute
-	9,  // 4: clusq.v1.Attribute.list:type_name -> clusq.v1.TextList
-	19, // 5: clusq.v1.LeaveResponse.failure:type_name -> clusq.v1.Failure
-	14, // 6: clusq.v1.StatusResponse.clusters:type_name -> clusq.v1.ClusterStatus
-	16, // 7: clusq.v1.StatusResponse.channels:type_name -> clusq.v1.ChannelStatus
-	17, // 8: clusq.v1.StatusResponse.queues:type_name -> clusq.v1.QueueStatus
-	15, // 9: clusq.v1.ClusterStatus.members:type_name -> clusq.v1.MemberStatus
-	1,  // 10: clusq.v1.MemberStatus.liveness:type_name -> clusq.v1.Liveness
-	2,  // 11: clusq.v1.ChannelStatus.state:type_name -> clusq.v1.ChannelState
-	5,  // 12: clusq.v1.AdminService.Command:input_type -> clusq.v1.CommandRequest
-	12, // 13: clusq.v1.AdminService.Status:input_type -> clusq.v1.StatusRequest
-	10, // 14: clusq.v1.AdminService.Leave:input_type -> clusq.v1.LeaveRequest
-	3,  // 15: clusq.v1.AdminService.Backup:input_type -> clusq.v1.BackupRequest
-	6,  // 16: clusq.v1.AdminService.Command:output_type -> clusq.v1.CommandResponse
-	13, // 17: clusq.v1.AdminService.Status:output_type -> clusq.v1.StatusResponse
-	11, // 18: clusq.v1.AdminService.Leave:output_type -> clusq.v1.LeaveResponse
-	4,  // 19: clusq.v1.AdminService.Backup:output_type -> clusq.v1.BackupResponse
-	16, // [16:20] is the sub-list for method output_type
-	12, // [12:16] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	0,  // 0: clusq.v1.DeadLettersRequest.action:type_name -> clusq.v1.DeadLetterAction
+	23, // 1: clusq.v1.DeadLettersRequest.reason:type_name -> clusq.v1.Reason
+	6,  // 2: clusq.v1.DeadLettersResponse.groups:type_name -> clusq.v1.DeadLetterGroup
+	24, // 3: clusq.v1.DeadLettersResponse.failure:type_name -> clusq.v1.Failure
+	23, // 4: clusq.v1.DeadLetterGroup.reason:type_name -> clusq.v1.Reason
+	24, // 5: clusq.v1.DeadLetterGroup.failure:type_name -> clusq.v1.Failure
+	1,  // 6: clusq.v1.CommandResponse.outcome:type_name -> clusq.v1.Outcome
+	23, // 7: clusq.v1.CommandResponse.reason:type_name -> clusq.v1.Reason
+	11, // 8: clusq.v1.CommandResponse.replies:type_name -> clusq.v1.Reply
+	12, // 9: clusq.v1.Reply.attributes:type_name -> clusq.v1.Attribute
+	13, // 10: clusq.v1.Attribute.list:type_name -> clusq.v1.TextList
+	24, // 11: clusq.v1.LeaveResponse.failure:type_name -> clusq.v1.Failure
+	19, // 12: clusq.v1.StatusResponse.clusters:type_name -> clusq.v1.ClusterStatus
+	21, // 13: clusq.v1.StatusResponse.channels:type_name -> clusq.v1.ChannelStatus
+	22, // 14: clusq.v1.StatusResponse.queues:type_name -> clusq.v1.QueueStatus
+	18, // 15: clusq.v1.StatusResponse.backlogs:type_name -> clusq.v1.Backlog
+	20, // 16: clusq.v1.ClusterStatus.members:type_name -> clusq.v1.MemberStatus
+	2,  // 17: clusq.v1.MemberStatus.liveness:type_name -> clusq.v1.Liveness
+	3,  // 18: clusq.v1.ChannelStatus.state:type_name -> clusq.v1.ChannelState
+	9,  // 19: clusq.v1.AdminService.Command:input_type -> clusq.v1.CommandRequest
+	16, // 20: clusq.v1.AdminService.Status:input_type -> clusq.v1.StatusRequest
+	14, // 21: clusq.v1.AdminService.Leave:input_type -> clusq.v1.LeaveRequest
+	7,  // 22: clusq.v1.AdminService.Backup:input_type -> clusq.v1.BackupRequest
+	25, // 23: clusq.v1.AdminService.Explain:input_type -> clusq.v1.ExplainRequest
+	26, // 24: clusq.v1.AdminService.Trace:input_type -> clusq.v1.TraceRequest
+	4,  // 25: clusq.v1.AdminService.DeadLetters:input_type -> clusq.v1.DeadLettersRequest
+	10, // 26: clusq.v1.AdminService.Command:output_type -> clusq.v1.CommandResponse
+	17, // 27: clusq.v1.AdminService.Status:output_type -> clusq.v1.StatusResponse
+	15, // 28: clusq.v1.AdminService.Leave:output_type -> clusq.v1.LeaveResponse
+	8,  // 29: clusq.v1.AdminService.Backup:output_type -> clusq.v1.BackupResponse
+	27, // 30: clusq.v1.AdminService.Explain:output_type -> clusq.v1.ExplainResponse
+	28, // 31: clusq.v1.AdminService.Trace:output_type -> clusq.v1.TraceResponse
+	5,  // 32: clusq.v1.AdminService.DeadLetters:output_type -> clusq.v1.DeadLettersResponse
+	26, // [26:33] is the sub-list for method output_type
+	19, // [19:26] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_clusq_v1_admin_proto_init() }
@@ -1462,24 +2178,26 @@ func file_clusq_v1_admin_proto_init() {
 		return
 	}
 	file_clusq_v1_reason_proto_init()
-	file_clusq_v1_admin_proto_msgTypes[5].OneofWrappers = []any{
+	file_clusq_v1_routing_proto_init()
+	file_clusq_v1_admin_proto_msgTypes[8].OneofWrappers = []any{
 		(*Attribute_Text)(nil),
 		(*Attribute_Number)(nil),
 		(*Attribute_List)(nil),
 		(*Attribute_Flag)(nil),
 	}
-	file_clusq_v1_admin_proto_msgTypes[8].OneofWrappers = []any{
+	file_clusq_v1_admin_proto_msgTypes[11].OneofWrappers = []any{
 		(*LeaveResponse_Progress)(nil),
 		(*LeaveResponse_Failure)(nil),
 	}
-	file_clusq_v1_admin_proto_msgTypes[11].OneofWrappers = []any{}
+	file_clusq_v1_admin_proto_msgTypes[14].OneofWrappers = []any{}
+	file_clusq_v1_admin_proto_msgTypes[15].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_clusq_v1_admin_proto_rawDesc), len(file_clusq_v1_admin_proto_rawDesc)),
-			NumEnums:      3,
-			NumMessages:   15,
+			NumEnums:      4,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -103,7 +103,9 @@ type Message struct {
 	// The reports to send to the reply-to queue.
 	Reports *Reports `protobuf:"bytes,17,opt,name=reports,proto3" json:"reports,omitempty"`
 	// Not 0 on a report: 258 expiry, 259 arrival, 260 delivery, or the reason of an exception.
-	Feedback           uint32      `protobuf:"varint,18,opt,name=feedback,proto3" json:"feedback,omitempty"`
+	Feedback uint32 `protobuf:"varint,18,opt,name=feedback,proto3" json:"feedback,omitempty"`
+	// Messages with the same key go to the same instance of a cluster queue. At most 256 bytes.
+	Key                string      `protobuf:"bytes,23,opt,name=key,proto3" json:"key,omitempty"`
 	PutUnixNanos       int64       `protobuf:"varint,11,opt,name=put_unix_nanos,json=putUnixNanos,proto3" json:"put_unix_nanos,omitempty"`
 	OriginQueueManager string      `protobuf:"bytes,12,opt,name=origin_queue_manager,json=originQueueManager,proto3" json:"origin_queue_manager,omitempty"`
 	DeadLetter         *DeadLetter `protobuf:"bytes,13,opt,name=dead_letter,json=deadLetter,proto3" json:"dead_letter,omitempty"`
@@ -113,7 +115,9 @@ type Message struct {
 	// It is a STREAMQ copy, and so is not copied again.
 	Streamed bool `protobuf:"varint,21,opt,name=streamed,proto3" json:"streamed,omitempty"`
 	// Set only while it is on SYSTEM.CLUSQ.FORWARD.QUEUE.
-	Forward       *Forward `protobuf:"bytes,22,opt,name=forward,proto3" json:"forward,omitempty"`
+	Forward *Forward `protobuf:"bytes,22,opt,name=forward,proto3" json:"forward,omitempty"`
+	// Nothing ties it to this instance of its queue.
+	Unbound       bool `protobuf:"varint,24,opt,name=unbound,proto3" json:"unbound,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -253,6 +257,13 @@ func (x *Message) GetFeedback() uint32 {
 	return 0
 }
 
+func (x *Message) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
 func (x *Message) GetPutUnixNanos() int64 {
 	if x != nil {
 		return x.PutUnixNanos
@@ -300,6 +311,13 @@ func (x *Message) GetForward() *Forward {
 		return x.Forward
 	}
 	return nil
+}
+
+func (x *Message) GetUnbound() bool {
+	if x != nil {
+		return x.Unbound
+	}
+	return false
 }
 
 // Forward is where the queue manager has yet to put a message.
@@ -373,8 +391,11 @@ type Reports struct {
 	Exception ReportData             `protobuf:"varint,4,opt,name=exception,proto3,enum=clusq.v1.ReportData" json:"exception,omitempty"`
 	// A report's correlation id is the message's own, rather than its id.
 	PassCorrelationId bool `protobuf:"varint,5,opt,name=pass_correlation_id,json=passCorrelationId,proto3" json:"pass_correlation_id,omitempty"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	// If it cannot be delivered, discard it rather than dead-letter it. With an exception
+	// report of all its data, that returns it to its sender.
+	Discard       bool `protobuf:"varint,6,opt,name=discard,proto3" json:"discard,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Reports) Reset() {
@@ -438,6 +459,13 @@ func (x *Reports) GetException() ReportData {
 func (x *Reports) GetPassCorrelationId() bool {
 	if x != nil {
 		return x.PassCorrelationId
+	}
+	return false
+}
+
+func (x *Reports) GetDiscard() bool {
+	if x != nil {
+		return x.Discard
 	}
 	return false
 }
@@ -646,7 +674,7 @@ var File_clusq_v1_message_proto protoreflect.FileDescriptor
 
 const file_clusq_v1_message_proto_rawDesc = "" +
 	"\n" +
-	"\x16clusq/v1/message.proto\x12\bclusq.v1\x1a\x15clusq/v1/reason.proto\"\xb8\a\n" +
+	"\x16clusq/v1/message.proto\x12\bclusq.v1\x1a\x15clusq/v1/reason.proto\"\xe4\a\n" +
 	"\aMessage\x12\x12\n" +
 	"\x04body\x18\x01 \x01(\fR\x04body\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\fR\x02id\x12%\n" +
@@ -667,7 +695,8 @@ const file_clusq_v1_message_proto_rawDesc = "" +
 	"\bsequence\x18\x0f \x01(\rR\bsequence\x12\"\n" +
 	"\rlast_in_group\x18\x10 \x01(\bR\vlastInGroup\x12+\n" +
 	"\areports\x18\x11 \x01(\v2\x11.clusq.v1.ReportsR\areports\x12\x1a\n" +
-	"\bfeedback\x18\x12 \x01(\rR\bfeedback\x12$\n" +
+	"\bfeedback\x18\x12 \x01(\rR\bfeedback\x12\x10\n" +
+	"\x03key\x18\x17 \x01(\tR\x03key\x12$\n" +
 	"\x0eput_unix_nanos\x18\v \x01(\x03R\fputUnixNanos\x120\n" +
 	"\x14origin_queue_manager\x18\f \x01(\tR\x12originQueueManager\x125\n" +
 	"\vdead_letter\x18\r \x01(\v2\x14.clusq.v1.DeadLetterR\n" +
@@ -675,7 +704,8 @@ const file_clusq_v1_message_proto_rawDesc = "" +
 	"\x12origin_application\x18\x13 \x01(\tR\x11originApplication\x12#\n" +
 	"\rbackout_count\x18\x14 \x01(\rR\fbackoutCount\x12\x1a\n" +
 	"\bstreamed\x18\x15 \x01(\bR\bstreamed\x12+\n" +
-	"\aforward\x18\x16 \x01(\v2\x11.clusq.v1.ForwardR\aforward\x1aQ\n" +
+	"\aforward\x18\x16 \x01(\v2\x11.clusq.v1.ForwardR\aforward\x12\x18\n" +
+	"\aunbound\x18\x18 \x01(\bR\aunbound\x1aQ\n" +
 	"\x0fPropertiesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12(\n" +
 	"\x05value\x18\x02 \x01(\v2\x12.clusq.v1.PropertyR\x05value:\x028\x01B\v\n" +
@@ -685,13 +715,14 @@ const file_clusq_v1_message_proto_rawDesc = "" +
 	"\x05queue\x18\x01 \x01(\tR\x05queue\x12#\n" +
 	"\rqueue_manager\x18\x02 \x01(\tR\fqueueManager\x12\x1f\n" +
 	"\vbest_effort\x18\x03 \x01(\bR\n" +
-	"bestEffort\"\xfd\x01\n" +
+	"bestEffort\"\x97\x02\n" +
 	"\aReports\x12.\n" +
 	"\aarrival\x18\x01 \x01(\x0e2\x14.clusq.v1.ReportDataR\aarrival\x120\n" +
 	"\bdelivery\x18\x02 \x01(\x0e2\x14.clusq.v1.ReportDataR\bdelivery\x12,\n" +
 	"\x06expiry\x18\x03 \x01(\x0e2\x14.clusq.v1.ReportDataR\x06expiry\x122\n" +
 	"\texception\x18\x04 \x01(\x0e2\x14.clusq.v1.ReportDataR\texception\x12.\n" +
-	"\x13pass_correlation_id\x18\x05 \x01(\bR\x11passCorrelationId\"\x8d\x01\n" +
+	"\x13pass_correlation_id\x18\x05 \x01(\bR\x11passCorrelationId\x12\x18\n" +
+	"\adiscard\x18\x06 \x01(\bR\adiscard\"\x8d\x01\n" +
 	"\bProperty\x12\x14\n" +
 	"\x04text\x18\x01 \x01(\tH\x00R\x04text\x12\x1a\n" +
 	"\ainteger\x18\x02 \x01(\x03H\x00R\ainteger\x12\x14\n" +

@@ -241,7 +241,7 @@ type Purpose_Outbound struct {
 }
 
 type Purpose_HeldFor struct {
-	// Envelopes that have arrived for the named queue, which cannot take them yet.
+	// Envelopes that have arrived for QUEUE@MANAGER, and have yet to be put there.
 	HeldFor string `protobuf:"bytes,3,opt,name=held_for,json=heldFor,proto3,oneof"`
 }
 
@@ -252,9 +252,15 @@ func (*Purpose_Outbound) isPurpose_Kind() {}
 func (*Purpose_HeldFor) isPurpose_Kind() {}
 
 type Outbound struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Lane          *Lane                  `protobuf:"bytes,1,opt,name=lane,proto3" json:"lane,omitempty"`
-	TargetQueue   string                 `protobuf:"bytes,2,opt,name=target_queue,json=targetQueue,proto3" json:"target_queue,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Lane  *Lane                  `protobuf:"bytes,1,opt,name=lane,proto3" json:"lane,omitempty"`
+	// The next four are as in the envelopes, unless an administrator has released bound ones.
+	Queue        string `protobuf:"bytes,2,opt,name=queue,proto3" json:"queue,omitempty"`
+	QueueManager string `protobuf:"bytes,3,opt,name=queue_manager,json=queueManager,proto3" json:"queue_manager,omitempty"`
+	Bound        bool   `protobuf:"varint,4,opt,name=bound,proto3" json:"bound,omitempty"`
+	Chosen       bool   `protobuf:"varint,5,opt,name=chosen,proto3" json:"chosen,omitempty"`
+	// They were in a store that has gone back in time, and may have left it since.
+	Doubted       bool `protobuf:"varint,6,opt,name=doubted,proto3" json:"doubted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -296,14 +302,42 @@ func (x *Outbound) GetLane() *Lane {
 	return nil
 }
 
-func (x *Outbound) GetTargetQueue() string {
+func (x *Outbound) GetQueue() string {
 	if x != nil {
-		return x.TargetQueue
+		return x.Queue
 	}
 	return ""
 }
 
-// Lane is one channel's share of a transmission queue.
+func (x *Outbound) GetQueueManager() string {
+	if x != nil {
+		return x.QueueManager
+	}
+	return ""
+}
+
+func (x *Outbound) GetBound() bool {
+	if x != nil {
+		return x.Bound
+	}
+	return false
+}
+
+func (x *Outbound) GetChosen() bool {
+	if x != nil {
+		return x.Chosen
+	}
+	return false
+}
+
+func (x *Outbound) GetDoubted() bool {
+	if x != nil {
+		return x.Doubted
+	}
+	return false
+}
+
+// Lane is either a transmission queue outside any cluster, or one cluster channel's messages.
 type Lane struct {
 	state             protoimpl.MessageState `protogen:"open.v1"`
 	TransmissionQueue string                 `protobuf:"bytes,1,opt,name=transmission_queue,json=transmissionQueue,proto3" json:"transmission_queue,omitempty"`
@@ -427,10 +461,16 @@ func (x *Run) GetAfterArrival() uint64 {
 
 // SenderSequence is how far one partner has confirmed a lane's messages.
 type SenderSequence struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Lane          *Lane                  `protobuf:"bytes,1,opt,name=lane,proto3" json:"lane,omitempty"`
-	PartnerQmid   string                 `protobuf:"bytes,2,opt,name=partner_qmid,json=partnerQmid,proto3" json:"partner_qmid,omitempty"`
-	Confirmed     *v11.Position          `protobuf:"bytes,3,opt,name=confirmed,proto3" json:"confirmed,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Lane        *Lane                  `protobuf:"bytes,1,opt,name=lane,proto3" json:"lane,omitempty"`
+	PartnerQmid string                 `protobuf:"bytes,2,opt,name=partner_qmid,json=partnerQmid,proto3" json:"partner_qmid,omitempty"`
+	Confirmed   *v11.Position          `protobuf:"bytes,3,opt,name=confirmed,proto3" json:"confirmed,omitempty"`
+	Channel     string                 `protobuf:"bytes,4,opt,name=channel,proto3" json:"channel,omitempty"`
+	Partner     string                 `protobuf:"bytes,5,opt,name=partner,proto3" json:"partner,omitempty"`
+	Shown       uint64                 `protobuf:"varint,6,opt,name=shown,proto3" json:"shown,omitempty"`
+	// After RESOLVE CHANNEL the receiver may stand anywhere between these numbers, until the ends have compared.
+	ResolvedFrom  uint64 `protobuf:"varint,7,opt,name=resolved_from,json=resolvedFrom,proto3" json:"resolved_from,omitempty"`
+	ResolvedTo    uint64 `protobuf:"varint,8,opt,name=resolved_to,json=resolvedTo,proto3" json:"resolved_to,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -486,18 +526,123 @@ func (x *SenderSequence) GetConfirmed() *v11.Position {
 	return nil
 }
 
+func (x *SenderSequence) GetChannel() string {
+	if x != nil {
+		return x.Channel
+	}
+	return ""
+}
+
+func (x *SenderSequence) GetPartner() string {
+	if x != nil {
+		return x.Partner
+	}
+	return ""
+}
+
+func (x *SenderSequence) GetShown() uint64 {
+	if x != nil {
+		return x.Shown
+	}
+	return 0
+}
+
+func (x *SenderSequence) GetResolvedFrom() uint64 {
+	if x != nil {
+		return x.ResolvedFrom
+	}
+	return 0
+}
+
+func (x *SenderSequence) GetResolvedTo() uint64 {
+	if x != nil {
+		return x.ResolvedTo
+	}
+	return 0
+}
+
+// ReceiverSequence is how far this queue manager has taken one sender's messages.
+type ReceiverSequence struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Channel       string                 `protobuf:"bytes,1,opt,name=channel,proto3" json:"channel,omitempty"`
+	Partner       string                 `protobuf:"bytes,2,opt,name=partner,proto3" json:"partner,omitempty"`
+	Position      *v11.Position          `protobuf:"bytes,3,opt,name=position,proto3" json:"position,omitempty"`
+	Shown         uint64                 `protobuf:"varint,4,opt,name=shown,proto3" json:"shown,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReceiverSequence) Reset() {
+	*x = ReceiverSequence{}
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReceiverSequence) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReceiverSequence) ProtoMessage() {}
+
+func (x *ReceiverSequence) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReceiverSequence.ProtoReflect.Descriptor instead.
+func (*ReceiverSequence) Descriptor() ([]byte, []int) {
+	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *ReceiverSequence) GetChannel() string {
+	if x != nil {
+		return x.Channel
+	}
+	return ""
+}
+
+func (x *ReceiverSequence) GetPartner() string {
+	if x != nil {
+		return x.Partner
+	}
+	return ""
+}
+
+func (x *ReceiverSequence) GetPosition() *v11.Position {
+	if x != nil {
+		return x.Position
+	}
+	return nil
+}
+
+func (x *ReceiverSequence) GetShown() uint64 {
+	if x != nil {
+		return x.Shown
+	}
+	return 0
+}
+
 // NumberedBatch names messages that may have been sent.
 type NumberedBatch struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	End           *v11.Position          `protobuf:"bytes,1,opt,name=end,proto3" json:"end,omitempty"`
 	Entries       []*EntryRef            `protobuf:"bytes,2,rep,name=entries,proto3" json:"entries,omitempty"`
+	Shown         uint64                 `protobuf:"varint,3,opt,name=shown,proto3" json:"shown,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *NumberedBatch) Reset() {
 	*x = NumberedBatch{}
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[7]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -509,7 +654,7 @@ func (x *NumberedBatch) String() string {
 func (*NumberedBatch) ProtoMessage() {}
 
 func (x *NumberedBatch) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[7]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -522,7 +667,7 @@ func (x *NumberedBatch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NumberedBatch.ProtoReflect.Descriptor instead.
 func (*NumberedBatch) Descriptor() ([]byte, []int) {
-	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{7}
+	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *NumberedBatch) GetEnd() *v11.Position {
@@ -539,6 +684,13 @@ func (x *NumberedBatch) GetEntries() []*EntryRef {
 	return nil
 }
 
+func (x *NumberedBatch) GetShown() uint64 {
+	if x != nil {
+		return x.Shown
+	}
+	return 0
+}
+
 type EntryRef struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	List          uint64                 `protobuf:"varint,1,opt,name=list,proto3" json:"list,omitempty"`
@@ -551,7 +703,7 @@ type EntryRef struct {
 
 func (x *EntryRef) Reset() {
 	*x = EntryRef{}
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[8]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -563,7 +715,7 @@ func (x *EntryRef) String() string {
 func (*EntryRef) ProtoMessage() {}
 
 func (x *EntryRef) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[8]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -576,7 +728,7 @@ func (x *EntryRef) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EntryRef.ProtoReflect.Descriptor instead.
 func (*EntryRef) Descriptor() ([]byte, []int) {
-	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{8}
+	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *EntryRef) GetList() uint64 {
@@ -622,7 +774,7 @@ type Shorthand struct {
 
 func (x *Shorthand) Reset() {
 	*x = Shorthand{}
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[9]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -634,7 +786,7 @@ func (x *Shorthand) String() string {
 func (*Shorthand) ProtoMessage() {}
 
 func (x *Shorthand) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[9]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -647,7 +799,7 @@ func (x *Shorthand) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Shorthand.ProtoReflect.Descriptor instead.
 func (*Shorthand) Descriptor() ([]byte, []int) {
-	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{9}
+	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Shorthand) GetCluster() string {
@@ -696,7 +848,7 @@ type Outcomes struct {
 
 func (x *Outcomes) Reset() {
 	*x = Outcomes{}
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[10]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -708,7 +860,7 @@ func (x *Outcomes) String() string {
 func (*Outcomes) ProtoMessage() {}
 
 func (x *Outcomes) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[10]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -721,7 +873,7 @@ func (x *Outcomes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outcomes.ProtoReflect.Descriptor instead.
 func (*Outcomes) Descriptor() ([]byte, []int) {
-	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{10}
+	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Outcomes) GetUnixSeconds() int64 {
@@ -748,7 +900,7 @@ type NameSet struct {
 
 func (x *NameSet) Reset() {
 	*x = NameSet{}
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[11]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -760,7 +912,7 @@ func (x *NameSet) String() string {
 func (*NameSet) ProtoMessage() {}
 
 func (x *NameSet) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[11]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -773,7 +925,7 @@ func (x *NameSet) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NameSet.ProtoReflect.Descriptor instead.
 func (*NameSet) Descriptor() ([]byte, []int) {
-	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{11}
+	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *NameSet) GetNames() []string {
@@ -799,7 +951,7 @@ type Membership struct {
 
 func (x *Membership) Reset() {
 	*x = Membership{}
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[12]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -811,7 +963,7 @@ func (x *Membership) String() string {
 func (*Membership) ProtoMessage() {}
 
 func (x *Membership) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[12]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -824,7 +976,7 @@ func (x *Membership) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Membership.ProtoReflect.Descriptor instead.
 func (*Membership) Descriptor() ([]byte, []int) {
-	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{12}
+	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Membership) GetIncarnation() uint64 {
@@ -871,7 +1023,7 @@ type Seat struct {
 
 func (x *Seat) Reset() {
 	*x = Seat{}
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[13]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -883,7 +1035,7 @@ func (x *Seat) String() string {
 func (*Seat) ProtoMessage() {}
 
 func (x *Seat) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[13]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -896,7 +1048,7 @@ func (x *Seat) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Seat.ProtoReflect.Descriptor instead.
 func (*Seat) Descriptor() ([]byte, []int) {
-	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{13}
+	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Seat) GetServerId() string {
@@ -948,7 +1100,7 @@ type RaftSnapshot struct {
 
 func (x *RaftSnapshot) Reset() {
 	*x = RaftSnapshot{}
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[14]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -960,7 +1112,7 @@ func (x *RaftSnapshot) String() string {
 func (*RaftSnapshot) ProtoMessage() {}
 
 func (x *RaftSnapshot) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_disk_v1_disk_proto_msgTypes[14]
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -973,7 +1125,7 @@ func (x *RaftSnapshot) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RaftSnapshot.ProtoReflect.Descriptor instead.
 func (*RaftSnapshot) Descriptor() ([]byte, []int) {
-	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{14}
+	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *RaftSnapshot) GetIndex() uint64 {
@@ -1024,10 +1176,14 @@ const file_clusq_disk_v1_disk_proto_rawDesc = "" +
 	"\x05queue\x18\x01 \x01(\tH\x00R\x05queue\x125\n" +
 	"\boutbound\x18\x02 \x01(\v2\x17.clusq.disk.v1.OutboundH\x00R\boutbound\x12\x1b\n" +
 	"\bheld_for\x18\x03 \x01(\tH\x00R\aheldForB\x06\n" +
-	"\x04kind\"V\n" +
+	"\x04kind\"\xb6\x01\n" +
 	"\bOutbound\x12'\n" +
-	"\x04lane\x18\x01 \x01(\v2\x13.clusq.disk.v1.LaneR\x04lane\x12!\n" +
-	"\ftarget_queue\x18\x02 \x01(\tR\vtargetQueue\"i\n" +
+	"\x04lane\x18\x01 \x01(\v2\x13.clusq.disk.v1.LaneR\x04lane\x12\x14\n" +
+	"\x05queue\x18\x02 \x01(\tR\x05queue\x12#\n" +
+	"\rqueue_manager\x18\x03 \x01(\tR\fqueueManager\x12\x14\n" +
+	"\x05bound\x18\x04 \x01(\bR\x05bound\x12\x16\n" +
+	"\x06chosen\x18\x05 \x01(\bR\x06chosen\x12\x18\n" +
+	"\adoubted\x18\x06 \x01(\bR\adoubted\"i\n" +
 	"\x04Lane\x12-\n" +
 	"\x12transmission_queue\x18\x01 \x01(\tR\x11transmissionQueue\x12\x18\n" +
 	"\apartner\x18\x02 \x01(\tR\apartner\x12\x18\n" +
@@ -1035,14 +1191,26 @@ const file_clusq_disk_v1_disk_proto_rawDesc = "" +
 	"\x03Run\x12\x1a\n" +
 	"\bpriority\x18\x01 \x01(\rR\bpriority\x12\x14\n" +
 	"\x05count\x18\x02 \x01(\x04R\x05count\x12#\n" +
-	"\rafter_arrival\x18\x03 \x01(\x04R\fafterArrival\"\x93\x01\n" +
+	"\rafter_arrival\x18\x03 \x01(\x04R\fafterArrival\"\xa3\x02\n" +
 	"\x0eSenderSequence\x12'\n" +
 	"\x04lane\x18\x01 \x01(\v2\x13.clusq.disk.v1.LaneR\x04lane\x12!\n" +
 	"\fpartner_qmid\x18\x02 \x01(\tR\vpartnerQmid\x125\n" +
-	"\tconfirmed\x18\x03 \x01(\v2\x17.clusq.peer.v1.PositionR\tconfirmed\"m\n" +
+	"\tconfirmed\x18\x03 \x01(\v2\x17.clusq.peer.v1.PositionR\tconfirmed\x12\x18\n" +
+	"\achannel\x18\x04 \x01(\tR\achannel\x12\x18\n" +
+	"\apartner\x18\x05 \x01(\tR\apartner\x12\x14\n" +
+	"\x05shown\x18\x06 \x01(\x04R\x05shown\x12#\n" +
+	"\rresolved_from\x18\a \x01(\x04R\fresolvedFrom\x12\x1f\n" +
+	"\vresolved_to\x18\b \x01(\x04R\n" +
+	"resolvedTo\"\x91\x01\n" +
+	"\x10ReceiverSequence\x12\x18\n" +
+	"\achannel\x18\x01 \x01(\tR\achannel\x12\x18\n" +
+	"\apartner\x18\x02 \x01(\tR\apartner\x123\n" +
+	"\bposition\x18\x03 \x01(\v2\x17.clusq.peer.v1.PositionR\bposition\x12\x14\n" +
+	"\x05shown\x18\x04 \x01(\x04R\x05shown\"\x83\x01\n" +
 	"\rNumberedBatch\x12)\n" +
 	"\x03end\x18\x01 \x01(\v2\x17.clusq.peer.v1.PositionR\x03end\x121\n" +
-	"\aentries\x18\x02 \x03(\v2\x17.clusq.disk.v1.EntryRefR\aentries\"t\n" +
+	"\aentries\x18\x02 \x03(\v2\x17.clusq.disk.v1.EntryRefR\aentries\x12\x14\n" +
+	"\x05shown\x18\x03 \x01(\x04R\x05shown\"t\n" +
 	"\bEntryRef\x12\x12\n" +
 	"\x04list\x18\x01 \x01(\x04R\x04list\x12\x1a\n" +
 	"\bpriority\x18\x02 \x01(\rR\bpriority\x12\x1e\n" +
@@ -1096,52 +1264,54 @@ func file_clusq_disk_v1_disk_proto_rawDescGZIP() []byte {
 	return file_clusq_disk_v1_disk_proto_rawDescData
 }
 
-var file_clusq_disk_v1_disk_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_clusq_disk_v1_disk_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
 var file_clusq_disk_v1_disk_proto_goTypes = []any{
-	(*Definition)(nil),     // 0: clusq.disk.v1.Definition
-	(*List)(nil),           // 1: clusq.disk.v1.List
-	(*Purpose)(nil),        // 2: clusq.disk.v1.Purpose
-	(*Outbound)(nil),       // 3: clusq.disk.v1.Outbound
-	(*Lane)(nil),           // 4: clusq.disk.v1.Lane
-	(*Run)(nil),            // 5: clusq.disk.v1.Run
-	(*SenderSequence)(nil), // 6: clusq.disk.v1.SenderSequence
-	(*NumberedBatch)(nil),  // 7: clusq.disk.v1.NumberedBatch
-	(*EntryRef)(nil),       // 8: clusq.disk.v1.EntryRef
-	(*Shorthand)(nil),      // 9: clusq.disk.v1.Shorthand
-	(*Outcomes)(nil),       // 10: clusq.disk.v1.Outcomes
-	(*NameSet)(nil),        // 11: clusq.disk.v1.NameSet
-	(*Membership)(nil),     // 12: clusq.disk.v1.Membership
-	(*Seat)(nil),           // 13: clusq.disk.v1.Seat
-	(*RaftSnapshot)(nil),   // 14: clusq.disk.v1.RaftSnapshot
-	nil,                    // 15: clusq.disk.v1.RaftSnapshot.ServersEntry
-	(*v1.Attribute)(nil),   // 16: clusq.v1.Attribute
-	(*v11.Position)(nil),   // 17: clusq.peer.v1.Position
-	(*v1.Answer)(nil),      // 18: clusq.v1.Answer
-	(*v11.Group)(nil),      // 19: clusq.peer.v1.Group
-	(*v11.Peer)(nil),       // 20: clusq.peer.v1.Peer
-	(*v11.Contents)(nil),   // 21: clusq.peer.v1.Contents
+	(*Definition)(nil),       // 0: clusq.disk.v1.Definition
+	(*List)(nil),             // 1: clusq.disk.v1.List
+	(*Purpose)(nil),          // 2: clusq.disk.v1.Purpose
+	(*Outbound)(nil),         // 3: clusq.disk.v1.Outbound
+	(*Lane)(nil),             // 4: clusq.disk.v1.Lane
+	(*Run)(nil),              // 5: clusq.disk.v1.Run
+	(*SenderSequence)(nil),   // 6: clusq.disk.v1.SenderSequence
+	(*ReceiverSequence)(nil), // 7: clusq.disk.v1.ReceiverSequence
+	(*NumberedBatch)(nil),    // 8: clusq.disk.v1.NumberedBatch
+	(*EntryRef)(nil),         // 9: clusq.disk.v1.EntryRef
+	(*Shorthand)(nil),        // 10: clusq.disk.v1.Shorthand
+	(*Outcomes)(nil),         // 11: clusq.disk.v1.Outcomes
+	(*NameSet)(nil),          // 12: clusq.disk.v1.NameSet
+	(*Membership)(nil),       // 13: clusq.disk.v1.Membership
+	(*Seat)(nil),             // 14: clusq.disk.v1.Seat
+	(*RaftSnapshot)(nil),     // 15: clusq.disk.v1.RaftSnapshot
+	nil,                      // 16: clusq.disk.v1.RaftSnapshot.ServersEntry
+	(*v1.Attribute)(nil),     // 17: clusq.v1.Attribute
+	(*v11.Position)(nil),     // 18: clusq.peer.v1.Position
+	(*v1.Answer)(nil),        // 19: clusq.v1.Answer
+	(*v11.Group)(nil),        // 20: clusq.peer.v1.Group
+	(*v11.Peer)(nil),         // 21: clusq.peer.v1.Peer
+	(*v11.Contents)(nil),     // 22: clusq.peer.v1.Contents
 }
 var file_clusq_disk_v1_disk_proto_depIdxs = []int32{
-	16, // 0: clusq.disk.v1.Definition.attributes:type_name -> clusq.v1.Attribute
+	17, // 0: clusq.disk.v1.Definition.attributes:type_name -> clusq.v1.Attribute
 	2,  // 1: clusq.disk.v1.List.purpose:type_name -> clusq.disk.v1.Purpose
 	5,  // 2: clusq.disk.v1.List.runs:type_name -> clusq.disk.v1.Run
 	3,  // 3: clusq.disk.v1.Purpose.outbound:type_name -> clusq.disk.v1.Outbound
 	4,  // 4: clusq.disk.v1.Outbound.lane:type_name -> clusq.disk.v1.Lane
 	4,  // 5: clusq.disk.v1.SenderSequence.lane:type_name -> clusq.disk.v1.Lane
-	17, // 6: clusq.disk.v1.SenderSequence.confirmed:type_name -> clusq.peer.v1.Position
-	17, // 7: clusq.disk.v1.NumberedBatch.end:type_name -> clusq.peer.v1.Position
-	8,  // 8: clusq.disk.v1.NumberedBatch.entries:type_name -> clusq.disk.v1.EntryRef
-	18, // 9: clusq.disk.v1.Outcomes.answers:type_name -> clusq.v1.Answer
-	19, // 10: clusq.disk.v1.Seat.group:type_name -> clusq.peer.v1.Group
-	20, // 11: clusq.disk.v1.Seat.peers:type_name -> clusq.peer.v1.Peer
-	21, // 12: clusq.disk.v1.Seat.inherited:type_name -> clusq.peer.v1.Contents
-	21, // 13: clusq.disk.v1.RaftSnapshot.contents:type_name -> clusq.peer.v1.Contents
-	15, // 14: clusq.disk.v1.RaftSnapshot.servers:type_name -> clusq.disk.v1.RaftSnapshot.ServersEntry
-	15, // [15:15] is the sub-list for method output_type
-	15, // [15:15] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	18, // 6: clusq.disk.v1.SenderSequence.confirmed:type_name -> clusq.peer.v1.Position
+	18, // 7: clusq.disk.v1.ReceiverSequence.position:type_name -> clusq.peer.v1.Position
+	18, // 8: clusq.disk.v1.NumberedBatch.end:type_name -> clusq.peer.v1.Position
+	9,  // 9: clusq.disk.v1.NumberedBatch.entries:type_name -> clusq.disk.v1.EntryRef
+	19, // 10: clusq.disk.v1.Outcomes.answers:type_name -> clusq.v1.Answer
+	20, // 11: clusq.disk.v1.Seat.group:type_name -> clusq.peer.v1.Group
+	21, // 12: clusq.disk.v1.Seat.peers:type_name -> clusq.peer.v1.Peer
+	22, // 13: clusq.disk.v1.Seat.inherited:type_name -> clusq.peer.v1.Contents
+	22, // 14: clusq.disk.v1.RaftSnapshot.contents:type_name -> clusq.peer.v1.Contents
+	16, // 15: clusq.disk.v1.RaftSnapshot.servers:type_name -> clusq.disk.v1.RaftSnapshot.ServersEntry
+	16, // [16:16] is the sub-list for method output_type
+	16, // [16:16] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_clusq_disk_v1_disk_proto_init() }
@@ -1160,7 +1330,7 @@ func file_clusq_disk_v1_disk_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_clusq_disk_v1_disk_proto_rawDesc), len(file_clusq_disk_v1_disk_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   16,
+			NumMessages:   17,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

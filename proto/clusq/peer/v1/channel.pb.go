@@ -7,6 +7,7 @@
 package peerv1
 
 import (
+	v1 "github.com/clusq/clusq/proto/clusq/v1"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
@@ -21,12 +22,75 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type Compression int32
+
+const (
+	// None.
+	Compression_COMPRESSION_UNSPECIFIED Compression = 0
+	Compression_COMPRESSION_RLE         Compression = 1
+	Compression_COMPRESSION_ZLIBFAST    Compression = 2
+	Compression_COMPRESSION_ZLIBHIGH    Compression = 3
+	Compression_COMPRESSION_LZ4FAST     Compression = 4
+	Compression_COMPRESSION_LZ4HIGH     Compression = 5
+)
+
+// Enum value maps for Compression.
+var (
+	Compression_name = map[int32]string{
+		0: "COMPRESSION_UNSPECIFIED",
+		1: "COMPRESSION_RLE",
+		2: "COMPRESSION_ZLIBFAST",
+		3: "COMPRESSION_ZLIBHIGH",
+		4: "COMPRESSION_LZ4FAST",
+		5: "COMPRESSION_LZ4HIGH",
+	}
+	Compression_value = map[string]int32{
+		"COMPRESSION_UNSPECIFIED": 0,
+		"COMPRESSION_RLE":         1,
+		"COMPRESSION_ZLIBFAST":    2,
+		"COMPRESSION_ZLIBHIGH":    3,
+		"COMPRESSION_LZ4FAST":     4,
+		"COMPRESSION_LZ4HIGH":     5,
+	}
+)
+
+func (x Compression) Enum() *Compression {
+	p := new(Compression)
+	*p = x
+	return p
+}
+
+func (x Compression) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Compression) Descriptor() protoreflect.EnumDescriptor {
+	return file_clusq_peer_v1_channel_proto_enumTypes[0].Descriptor()
+}
+
+func (Compression) Type() protoreflect.EnumType {
+	return &file_clusq_peer_v1_channel_proto_enumTypes[0]
+}
+
+func (x Compression) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Compression.Descriptor instead.
+func (Compression) EnumDescriptor() ([]byte, []int) {
+	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{0}
+}
+
+// TransferRequest is what the sending end says.
 type TransferRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Types that are valid to be assigned to Kind:
 	//
 	//	*TransferRequest_Offer
 	//	*TransferRequest_Batches
+	//	*TransferRequest_Packed
+	//	*TransferRequest_Heartbeat
+	//	*TransferRequest_Finish
 	Kind          isTransferRequest_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -87,6 +151,33 @@ func (x *TransferRequest) GetBatches() *Batches {
 	return nil
 }
 
+func (x *TransferRequest) GetPacked() *Packed {
+	if x != nil {
+		if x, ok := x.Kind.(*TransferRequest_Packed); ok {
+			return x.Packed
+		}
+	}
+	return nil
+}
+
+func (x *TransferRequest) GetHeartbeat() *Heartbeat {
+	if x != nil {
+		if x, ok := x.Kind.(*TransferRequest_Heartbeat); ok {
+			return x.Heartbeat
+		}
+	}
+	return nil
+}
+
+func (x *TransferRequest) GetFinish() *Finish {
+	if x != nil {
+		if x, ok := x.Kind.(*TransferRequest_Finish); ok {
+			return x.Finish
+		}
+	}
+	return nil
+}
+
 type isTransferRequest_Kind interface {
 	isTransferRequest_Kind()
 }
@@ -99,16 +190,38 @@ type TransferRequest_Batches struct {
 	Batches *Batches `protobuf:"bytes,2,opt,name=batches,proto3,oneof"`
 }
 
+type TransferRequest_Packed struct {
+	Packed *Packed `protobuf:"bytes,3,opt,name=packed,proto3,oneof"`
+}
+
+type TransferRequest_Heartbeat struct {
+	// Asks for a Progress.
+	Heartbeat *Heartbeat `protobuf:"bytes,4,opt,name=heartbeat,proto3,oneof"`
+}
+
+type TransferRequest_Finish struct {
+	// Asks for a final Progress.
+	Finish *Finish `protobuf:"bytes,5,opt,name=finish,proto3,oneof"`
+}
+
 func (*TransferRequest_Offer) isTransferRequest_Kind() {}
 
 func (*TransferRequest_Batches) isTransferRequest_Kind() {}
 
+func (*TransferRequest_Packed) isTransferRequest_Kind() {}
+
+func (*TransferRequest_Heartbeat) isTransferRequest_Kind() {}
+
+func (*TransferRequest_Finish) isTransferRequest_Kind() {}
+
+// TransferResponse is what the receiving end says.
 type TransferResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Types that are valid to be assigned to Kind:
 	//
 	//	*TransferResponse_Acceptance
 	//	*TransferResponse_Progress
+	//	*TransferResponse_Refusal
 	Kind          isTransferResponse_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -169,6 +282,15 @@ func (x *TransferResponse) GetProgress() *Progress {
 	return nil
 }
 
+func (x *TransferResponse) GetRefusal() string {
+	if x != nil {
+		if x, ok := x.Kind.(*TransferResponse_Refusal); ok {
+			return x.Refusal
+		}
+	}
+	return ""
+}
+
 type isTransferResponse_Kind interface {
 	isTransferResponse_Kind()
 }
@@ -181,9 +303,268 @@ type TransferResponse_Progress struct {
 	Progress *Progress `protobuf:"bytes,2,opt,name=progress,proto3,oneof"`
 }
 
+type TransferResponse_Refusal struct {
+	// Why the offer is not accepted.
+	Refusal string `protobuf:"bytes,3,opt,name=refusal,proto3,oneof"`
+}
+
 func (*TransferResponse_Acceptance) isTransferResponse_Kind() {}
 
 func (*TransferResponse_Progress) isTransferResponse_Kind() {}
+
+func (*TransferResponse_Refusal) isTransferResponse_Kind() {}
+
+type FetchRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Types that are valid to be assigned to Kind:
+	//
+	//	*FetchRequest_Call
+	//	*FetchRequest_Response
+	Kind          isFetchRequest_Kind `protobuf_oneof:"kind"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FetchRequest) Reset() {
+	*x = FetchRequest{}
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FetchRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FetchRequest) ProtoMessage() {}
+
+func (x *FetchRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FetchRequest.ProtoReflect.Descriptor instead.
+func (*FetchRequest) Descriptor() ([]byte, []int) {
+	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *FetchRequest) GetKind() isFetchRequest_Kind {
+	if x != nil {
+		return x.Kind
+	}
+	return nil
+}
+
+func (x *FetchRequest) GetCall() *Call {
+	if x != nil {
+		if x, ok := x.Kind.(*FetchRequest_Call); ok {
+			return x.Call
+		}
+	}
+	return nil
+}
+
+func (x *FetchRequest) GetResponse() *TransferResponse {
+	if x != nil {
+		if x, ok := x.Kind.(*FetchRequest_Response); ok {
+			return x.Response
+		}
+	}
+	return nil
+}
+
+type isFetchRequest_Kind interface {
+	isFetchRequest_Kind()
+}
+
+type FetchRequest_Call struct {
+	Call *Call `protobuf:"bytes,1,opt,name=call,proto3,oneof"`
+}
+
+type FetchRequest_Response struct {
+	Response *TransferResponse `protobuf:"bytes,2,opt,name=response,proto3,oneof"`
+}
+
+func (*FetchRequest_Call) isFetchRequest_Kind() {}
+
+func (*FetchRequest_Response) isFetchRequest_Kind() {}
+
+// A Fetch that ends with no FetchResponse has started a channel that calls back.
+type FetchResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Request       *TransferRequest       `protobuf:"bytes,1,opt,name=request,proto3" json:"request,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FetchResponse) Reset() {
+	*x = FetchResponse{}
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FetchResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FetchResponse) ProtoMessage() {}
+
+func (x *FetchResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FetchResponse.ProtoReflect.Descriptor instead.
+func (*FetchResponse) Descriptor() ([]byte, []int) {
+	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *FetchResponse) GetRequest() *TransferRequest {
+	if x != nil {
+		return x.Request
+	}
+	return nil
+}
+
+// Call asks the sending end of a channel to start.
+type Call struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Channel       string                 `protobuf:"bytes,1,opt,name=channel,proto3" json:"channel,omitempty"`
+	ReceiverName  string                 `protobuf:"bytes,2,opt,name=receiver_name,json=receiverName,proto3" json:"receiver_name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Call) Reset() {
+	*x = Call{}
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Call) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Call) ProtoMessage() {}
+
+func (x *Call) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Call.ProtoReflect.Descriptor instead.
+func (*Call) Descriptor() ([]byte, []int) {
+	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Call) GetChannel() string {
+	if x != nil {
+		return x.Channel
+	}
+	return ""
+}
+
+func (x *Call) GetReceiverName() string {
+	if x != nil {
+		return x.ReceiverName
+	}
+	return ""
+}
+
+type Heartbeat struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Heartbeat) Reset() {
+	*x = Heartbeat{}
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Heartbeat) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Heartbeat) ProtoMessage() {}
+
+func (x *Heartbeat) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Heartbeat.ProtoReflect.Descriptor instead.
+func (*Heartbeat) Descriptor() ([]byte, []int) {
+	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{5}
+}
+
+type Finish struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Finish) Reset() {
+	*x = Finish{}
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Finish) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Finish) ProtoMessage() {}
+
+func (x *Finish) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Finish.ProtoReflect.Descriptor instead.
+func (*Finish) Descriptor() ([]byte, []int) {
+	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{6}
+}
 
 type Offer struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -192,15 +573,20 @@ type Offer struct {
 	Channel    string `protobuf:"bytes,2,opt,name=channel,proto3" json:"channel,omitempty"`
 	SenderName string `protobuf:"bytes,3,opt,name=sender_name,json=senderName,proto3" json:"sender_name,omitempty"`
 	SenderQmid string `protobuf:"bytes,4,opt,name=sender_qmid,json=senderQmid,proto3" json:"sender_qmid,omitempty"`
-	// Whom the sender means to reach: addresses get reused.
-	ReceiverQmid  string `protobuf:"bytes,5,opt,name=receiver_qmid,json=receiverQmid,proto3" json:"receiver_qmid,omitempty"`
+	// Whom a cluster channel means to reach: addresses get reused. Empty on any other channel.
+	ReceiverQmid string `protobuf:"bytes,5,opt,name=receiver_qmid,json=receiverQmid,proto3" json:"receiver_qmid,omitempty"`
+	Terms        *Terms `protobuf:"bytes,6,opt,name=terms,proto3" json:"terms,omitempty"`
+	// Only asks whether the offer would be accepted, and disturbs no connection.
+	Ping bool `protobuf:"varint,7,opt,name=ping,proto3" json:"ping,omitempty"`
+	// Data for a ping to carry.
+	Padding       []byte `protobuf:"bytes,8,opt,name=padding,proto3" json:"padding,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Offer) Reset() {
 	*x = Offer{}
-	mi := &file_clusq_peer_v1_channel_proto_msgTypes[2]
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -212,7 +598,7 @@ func (x *Offer) String() string {
 func (*Offer) ProtoMessage() {}
 
 func (x *Offer) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_peer_v1_channel_proto_msgTypes[2]
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -225,7 +611,7 @@ func (x *Offer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Offer.ProtoReflect.Descriptor instead.
 func (*Offer) Descriptor() ([]byte, []int) {
-	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{2}
+	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Offer) GetProtocol() uint32 {
@@ -263,19 +649,124 @@ func (x *Offer) GetReceiverQmid() string {
 	return ""
 }
 
+func (x *Offer) GetTerms() *Terms {
+	if x != nil {
+		return x.Terms
+	}
+	return nil
+}
+
+func (x *Offer) GetPing() bool {
+	if x != nil {
+		return x.Ping
+	}
+	return false
+}
+
+func (x *Offer) GetPadding() []byte {
+	if x != nil {
+		return x.Padding
+	}
+	return nil
+}
+
+// Terms are the settings on which both ends have a say.
+type Terms struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	BatchMessages uint32                 `protobuf:"varint,1,opt,name=batch_messages,json=batchMessages,proto3" json:"batch_messages,omitempty"`
+	// 0 is none.
+	HeartbeatSeconds uint32 `protobuf:"varint,2,opt,name=heartbeat_seconds,json=heartbeatSeconds,proto3" json:"heartbeat_seconds,omitempty"`
+	// 0 is no limit.
+	MaxBodyBytes uint32 `protobuf:"varint,3,opt,name=max_body_bytes,json=maxBodyBytes,proto3" json:"max_body_bytes,omitempty"`
+	// Batches without a persistent message are not synced.
+	Fast bool `protobuf:"varint,4,opt,name=fast,proto3" json:"fast,omitempty"`
+	// In order of preference. Agreed terms have at most one.
+	Compressions  []Compression `protobuf:"varint,5,rep,packed,name=compressions,proto3,enum=clusq.peer.v1.Compression" json:"compressions,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Terms) Reset() {
+	*x = Terms{}
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Terms) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Terms) ProtoMessage() {}
+
+func (x *Terms) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Terms.ProtoReflect.Descriptor instead.
+func (*Terms) Descriptor() ([]byte, []int) {
+	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Terms) GetBatchMessages() uint32 {
+	if x != nil {
+		return x.BatchMessages
+	}
+	return 0
+}
+
+func (x *Terms) GetHeartbeatSeconds() uint32 {
+	if x != nil {
+		return x.HeartbeatSeconds
+	}
+	return 0
+}
+
+func (x *Terms) GetMaxBodyBytes() uint32 {
+	if x != nil {
+		return x.MaxBodyBytes
+	}
+	return 0
+}
+
+func (x *Terms) GetFast() bool {
+	if x != nil {
+		return x.Fast
+	}
+	return false
+}
+
+func (x *Terms) GetCompressions() []Compression {
+	if x != nil {
+		return x.Compressions
+	}
+	return nil
+}
+
 // Acceptance promises that no earlier connection can commit anything more.
 type Acceptance struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The highest version that both ends know.
 	Protocol      uint32    `protobuf:"varint,1,opt,name=protocol,proto3" json:"protocol,omitempty"`
 	Progress      *Progress `protobuf:"bytes,2,opt,name=progress,proto3" json:"progress,omitempty"`
+	ReceiverName  string    `protobuf:"bytes,3,opt,name=receiver_name,json=receiverName,proto3" json:"receiver_name,omitempty"`
+	ReceiverQmid  string    `protobuf:"bytes,4,opt,name=receiver_qmid,json=receiverQmid,proto3" json:"receiver_qmid,omitempty"`
+	Terms         *Terms    `protobuf:"bytes,5,opt,name=terms,proto3" json:"terms,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Acceptance) Reset() {
 	*x = Acceptance{}
-	mi := &file_clusq_peer_v1_channel_proto_msgTypes[3]
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -287,7 +778,7 @@ func (x *Acceptance) String() string {
 func (*Acceptance) ProtoMessage() {}
 
 func (x *Acceptance) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_peer_v1_channel_proto_msgTypes[3]
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -300,7 +791,7 @@ func (x *Acceptance) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Acceptance.ProtoReflect.Descriptor instead.
 func (*Acceptance) Descriptor() ([]byte, []int) {
-	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{3}
+	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Acceptance) GetProtocol() uint32 {
@@ -317,19 +808,47 @@ func (x *Acceptance) GetProgress() *Progress {
 	return nil
 }
 
+func (x *Acceptance) GetReceiverName() string {
+	if x != nil {
+		return x.ReceiverName
+	}
+	return ""
+}
+
+func (x *Acceptance) GetReceiverQmid() string {
+	if x != nil {
+		return x.ReceiverQmid
+	}
+	return ""
+}
+
+func (x *Acceptance) GetTerms() *Terms {
+	if x != nil {
+		return x.Terms
+	}
+	return nil
+}
+
 type Progress struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The end of the last batch that the receiver has synced.
 	Position *Position `protobuf:"bytes,1,opt,name=position,proto3" json:"position,omitempty"`
-	// Every target queue that has no credit now.
-	PausedQueues  []string `protobuf:"bytes,2,rep,name=paused_queues,json=pausedQueues,proto3" json:"paused_queues,omitempty"`
+	// The end of the last fast batch. Those have a sequence of their own, which is only in memory.
+	FastPosition *Position `protobuf:"bytes,2,opt,name=fast_position,json=fastPosition,proto3" json:"fast_position,omitempty"`
+	// Every destination that has no credit now.
+	Pauses []*Pause `protobuf:"bytes,3,rep,name=pauses,proto3" json:"pauses,omitempty"`
+	// This connection commits nothing more, so what is not confirmed has not arrived.
+	Final bool `protobuf:"varint,4,opt,name=final,proto3" json:"final,omitempty"`
+	// With final: why the receiver takes no new connection either, if it does not.
+	Refusal       string  `protobuf:"bytes,5,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	Echoes        []*Echo `protobuf:"bytes,6,rep,name=echoes,proto3" json:"echoes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Progress) Reset() {
 	*x = Progress{}
-	mi := &file_clusq_peer_v1_channel_proto_msgTypes[4]
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -341,7 +860,7 @@ func (x *Progress) String() string {
 func (*Progress) ProtoMessage() {}
 
 func (x *Progress) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_peer_v1_channel_proto_msgTypes[4]
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -354,7 +873,7 @@ func (x *Progress) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Progress.ProtoReflect.Descriptor instead.
 func (*Progress) Descriptor() ([]byte, []int) {
-	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{4}
+	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Progress) GetPosition() *Position {
@@ -364,9 +883,151 @@ func (x *Progress) GetPosition() *Position {
 	return nil
 }
 
-func (x *Progress) GetPausedQueues() []string {
+func (x *Progress) GetFastPosition() *Position {
 	if x != nil {
-		return x.PausedQueues
+		return x.FastPosition
+	}
+	return nil
+}
+
+func (x *Progress) GetPauses() []*Pause {
+	if x != nil {
+		return x.Pauses
+	}
+	return nil
+}
+
+func (x *Progress) GetFinal() bool {
+	if x != nil {
+		return x.Final
+	}
+	return false
+}
+
+func (x *Progress) GetRefusal() string {
+	if x != nil {
+		return x.Refusal
+	}
+	return ""
+}
+
+func (x *Progress) GetEchoes() []*Echo {
+	if x != nil {
+		return x.Echoes
+	}
+	return nil
+}
+
+type Pause struct {
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	Queue        string                 `protobuf:"bytes,1,opt,name=queue,proto3" json:"queue,omitempty"`
+	QueueManager string                 `protobuf:"bytes,2,opt,name=queue_manager,json=queueManager,proto3" json:"queue_manager,omitempty"`
+	// The destination refuses messages. Otherwise the receiver is only catching up.
+	Blocked       bool `protobuf:"varint,3,opt,name=blocked,proto3" json:"blocked,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Pause) Reset() {
+	*x = Pause{}
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Pause) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Pause) ProtoMessage() {}
+
+func (x *Pause) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Pause.ProtoReflect.Descriptor instead.
+func (*Pause) Descriptor() ([]byte, []int) {
+	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *Pause) GetQueue() string {
+	if x != nil {
+		return x.Queue
+	}
+	return ""
+}
+
+func (x *Pause) GetQueueManager() string {
+	if x != nil {
+		return x.QueueManager
+	}
+	return ""
+}
+
+func (x *Pause) GetBlocked() bool {
+	if x != nil {
+		return x.Blocked
+	}
+	return false
+}
+
+// Echo travels back along the way that a probe has come.
+type Echo struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Probe         uint64                 `protobuf:"fixed64,1,opt,name=probe,proto3" json:"probe,omitempty"`
+	Hop           *v1.Hop                `protobuf:"bytes,2,opt,name=hop,proto3" json:"hop,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Echo) Reset() {
+	*x = Echo{}
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Echo) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Echo) ProtoMessage() {}
+
+func (x *Echo) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Echo.ProtoReflect.Descriptor instead.
+func (*Echo) Descriptor() ([]byte, []int) {
+	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Echo) GetProbe() uint64 {
+	if x != nil {
+		return x.Probe
+	}
+	return 0
+}
+
+func (x *Echo) GetHop() *v1.Hop {
+	if x != nil {
+		return x.Hop
 	}
 	return nil
 }
@@ -383,7 +1044,7 @@ type Position struct {
 
 func (x *Position) Reset() {
 	*x = Position{}
-	mi := &file_clusq_peer_v1_channel_proto_msgTypes[5]
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -395,7 +1056,7 @@ func (x *Position) String() string {
 func (*Position) ProtoMessage() {}
 
 func (x *Position) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_peer_v1_channel_proto_msgTypes[5]
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -408,7 +1069,7 @@ func (x *Position) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Position.ProtoReflect.Descriptor instead.
 func (*Position) Descriptor() ([]byte, []int) {
-	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{5}
+	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Position) GetNumber() uint64 {
@@ -434,7 +1095,7 @@ type Batches struct {
 
 func (x *Batches) Reset() {
 	*x = Batches{}
-	mi := &file_clusq_peer_v1_channel_proto_msgTypes[6]
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -446,7 +1107,7 @@ func (x *Batches) String() string {
 func (*Batches) ProtoMessage() {}
 
 func (x *Batches) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_peer_v1_channel_proto_msgTypes[6]
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -459,12 +1120,57 @@ func (x *Batches) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Batches.ProtoReflect.Descriptor instead.
 func (*Batches) Descriptor() ([]byte, []int) {
-	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{6}
+	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Batches) GetBatches() []*Batch {
 	if x != nil {
 		return x.Batches
+	}
+	return nil
+}
+
+// Packed is an encoded Batches, under the agreed compression.
+type Packed struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Data          []byte                 `protobuf:"bytes,1,opt,name=data,proto3" json:"data,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Packed) Reset() {
+	*x = Packed{}
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Packed) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Packed) ProtoMessage() {}
+
+func (x *Packed) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Packed.ProtoReflect.Descriptor instead.
+func (*Packed) Descriptor() ([]byte, []int) {
+	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *Packed) GetData() []byte {
+	if x != nil {
+		return x.Data
 	}
 	return nil
 }
@@ -475,14 +1181,17 @@ type Batch struct {
 	After *Position `protobuf:"bytes,1,opt,name=after,proto3" json:"after,omitempty"`
 	End   *Position `protobuf:"bytes,2,opt,name=end,proto3" json:"end,omitempty"`
 	// Encoded Envelopes, as the transmission queue stores them.
-	Envelopes     [][]byte `protobuf:"bytes,3,rep,name=envelopes,proto3" json:"envelopes,omitempty"`
+	Envelopes [][]byte `protobuf:"bytes,3,rep,name=envelopes,proto3" json:"envelopes,omitempty"`
+	Fast      bool     `protobuf:"varint,4,opt,name=fast,proto3" json:"fast,omitempty"`
+	// The number that both ends display for the last message. Unlike a position, it can be reset.
+	Shown         uint64 `protobuf:"varint,5,opt,name=shown,proto3" json:"shown,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Batch) Reset() {
 	*x = Batch{}
-	mi := &file_clusq_peer_v1_channel_proto_msgTypes[7]
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -494,7 +1203,7 @@ func (x *Batch) String() string {
 func (*Batch) ProtoMessage() {}
 
 func (x *Batch) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_peer_v1_channel_proto_msgTypes[7]
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -507,7 +1216,7 @@ func (x *Batch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Batch.ProtoReflect.Descriptor instead.
 func (*Batch) Descriptor() ([]byte, []int) {
-	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{7}
+	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Batch) GetAfter() *Position {
@@ -531,27 +1240,47 @@ func (x *Batch) GetEnvelopes() [][]byte {
 	return nil
 }
 
+func (x *Batch) GetFast() bool {
+	if x != nil {
+		return x.Fast
+	}
+	return false
+}
+
+func (x *Batch) GetShown() uint64 {
+	if x != nil {
+		return x.Shown
+	}
+	return 0
+}
+
 // Envelope is a message with what is needed to deliver it unread.
 type Envelope struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
 	Queue        string                 `protobuf:"bytes,1,opt,name=queue,proto3" json:"queue,omitempty"`
 	QueueManager string                 `protobuf:"bytes,2,opt,name=queue_manager,json=queueManager,proto3" json:"queue_manager,omitempty"`
-	// It must not move to another instance of its queue.
+	// It must keep to the instance and the channel that it has.
 	Bound      bool   `protobuf:"varint,3,opt,name=bound,proto3" json:"bound,omitempty"`
 	Priority   uint32 `protobuf:"varint,4,opt,name=priority,proto3" json:"priority,omitempty"`
 	Persistent bool   `protobuf:"varint,5,opt,name=persistent,proto3" json:"persistent,omitempty"`
 	BodyBytes  uint32 `protobuf:"varint,6,opt,name=body_bytes,json=bodyBytes,proto3" json:"body_bytes,omitempty"`
 	// An encoded clusq.v1.Message.
 	Message []byte `protobuf:"bytes,7,opt,name=message,proto3" json:"message,omitempty"`
-	// The channel that brought it. Set by a receiver that has to hold it.
-	Channel       string `protobuf:"bytes,8,opt,name=channel,proto3" json:"channel,omitempty"`
+	// Set by a queue manager that has to hold it.
+	Arrival *Arrival `protobuf:"bytes,8,opt,name=arrival,proto3" json:"arrival,omitempty"`
+	// The workload algorithm has chosen queue_manager; nobody has named it.
+	Chosen bool `protobuf:"varint,9,opt,name=chosen,proto3" json:"chosen,omitempty"`
+	// How many channels it crossed before this one.
+	Hops uint32 `protobuf:"varint,10,opt,name=hops,proto3" json:"hops,omitempty"`
+	// Not 0 on a probe, which is put on no queue.
+	Probe         uint64 `protobuf:"fixed64,11,opt,name=probe,proto3" json:"probe,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Envelope) Reset() {
 	*x = Envelope{}
-	mi := &file_clusq_peer_v1_channel_proto_msgTypes[8]
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -563,7 +1292,7 @@ func (x *Envelope) String() string {
 func (*Envelope) ProtoMessage() {}
 
 func (x *Envelope) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_peer_v1_channel_proto_msgTypes[8]
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -576,7 +1305,7 @@ func (x *Envelope) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Envelope.ProtoReflect.Descriptor instead.
 func (*Envelope) Descriptor() ([]byte, []int) {
-	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{8}
+	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Envelope) GetQueue() string {
@@ -628,28 +1357,134 @@ func (x *Envelope) GetMessage() []byte {
 	return nil
 }
 
-func (x *Envelope) GetChannel() string {
+func (x *Envelope) GetArrival() *Arrival {
+	if x != nil {
+		return x.Arrival
+	}
+	return nil
+}
+
+func (x *Envelope) GetChosen() bool {
+	if x != nil {
+		return x.Chosen
+	}
+	return false
+}
+
+func (x *Envelope) GetHops() uint32 {
+	if x != nil {
+		return x.Hops
+	}
+	return 0
+}
+
+func (x *Envelope) GetProbe() uint64 {
+	if x != nil {
+		return x.Probe
+	}
+	return 0
+}
+
+// Arrival is how a message came to be held.
+type Arrival struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Channel string                 `protobuf:"bytes,1,opt,name=channel,proto3" json:"channel,omitempty"`
+	Partner string                 `protobuf:"bytes,2,opt,name=partner,proto3" json:"partner,omitempty"`
+	Cluster bool                   `protobuf:"varint,3,opt,name=cluster,proto3" json:"cluster,omitempty"`
+	// Random for each connection.
+	Connection    uint64 `protobuf:"fixed64,4,opt,name=connection,proto3" json:"connection,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Arrival) Reset() {
+	*x = Arrival{}
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Arrival) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Arrival) ProtoMessage() {}
+
+func (x *Arrival) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_peer_v1_channel_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Arrival.ProtoReflect.Descriptor instead.
+func (*Arrival) Descriptor() ([]byte, []int) {
+	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *Arrival) GetChannel() string {
 	if x != nil {
 		return x.Channel
 	}
 	return ""
 }
 
+func (x *Arrival) GetPartner() string {
+	if x != nil {
+		return x.Partner
+	}
+	return ""
+}
+
+func (x *Arrival) GetCluster() bool {
+	if x != nil {
+		return x.Cluster
+	}
+	return false
+}
+
+func (x *Arrival) GetConnection() uint64 {
+	if x != nil {
+		return x.Connection
+	}
+	return 0
+}
+
 var File_clusq_peer_v1_channel_proto protoreflect.FileDescriptor
 
 const file_clusq_peer_v1_channel_proto_rawDesc = "" +
 	"\n" +
-	"\x1bclusq/peer/v1/channel.proto\x12\rclusq.peer.v1\"{\n" +
+	"\x1bclusq/peer/v1/channel.proto\x12\rclusq.peer.v1\x1a\x16clusq/v1/routing.proto\"\x97\x02\n" +
 	"\x0fTransferRequest\x12,\n" +
 	"\x05offer\x18\x01 \x01(\v2\x14.clusq.peer.v1.OfferH\x00R\x05offer\x122\n" +
-	"\abatches\x18\x02 \x01(\v2\x16.clusq.peer.v1.BatchesH\x00R\abatchesB\x06\n" +
-	"\x04kind\"\x8e\x01\n" +
+	"\abatches\x18\x02 \x01(\v2\x16.clusq.peer.v1.BatchesH\x00R\abatches\x12/\n" +
+	"\x06packed\x18\x03 \x01(\v2\x15.clusq.peer.v1.PackedH\x00R\x06packed\x128\n" +
+	"\theartbeat\x18\x04 \x01(\v2\x18.clusq.peer.v1.HeartbeatH\x00R\theartbeat\x12/\n" +
+	"\x06finish\x18\x05 \x01(\v2\x15.clusq.peer.v1.FinishH\x00R\x06finishB\x06\n" +
+	"\x04kind\"\xaa\x01\n" +
 	"\x10TransferResponse\x12;\n" +
 	"\n" +
 	"acceptance\x18\x01 \x01(\v2\x19.clusq.peer.v1.AcceptanceH\x00R\n" +
 	"acceptance\x125\n" +
-	"\bprogress\x18\x02 \x01(\v2\x17.clusq.peer.v1.ProgressH\x00R\bprogressB\x06\n" +
-	"\x04kind\"\xa4\x01\n" +
+	"\bprogress\x18\x02 \x01(\v2\x17.clusq.peer.v1.ProgressH\x00R\bprogress\x12\x1a\n" +
+	"\arefusal\x18\x03 \x01(\tH\x00R\arefusalB\x06\n" +
+	"\x04kind\"\x80\x01\n" +
+	"\fFetchRequest\x12)\n" +
+	"\x04call\x18\x01 \x01(\v2\x13.clusq.peer.v1.CallH\x00R\x04call\x12=\n" +
+	"\bresponse\x18\x02 \x01(\v2\x1f.clusq.peer.v1.TransferResponseH\x00R\bresponseB\x06\n" +
+	"\x04kind\"I\n" +
+	"\rFetchResponse\x128\n" +
+	"\arequest\x18\x01 \x01(\v2\x1e.clusq.peer.v1.TransferRequestR\arequest\"E\n" +
+	"\x04Call\x12\x18\n" +
+	"\achannel\x18\x01 \x01(\tR\achannel\x12#\n" +
+	"\rreceiver_name\x18\x02 \x01(\tR\freceiverName\"\v\n" +
+	"\tHeartbeat\"\b\n" +
+	"\x06Finish\"\xfe\x01\n" +
 	"\x05Offer\x12\x1a\n" +
 	"\bprotocol\x18\x01 \x01(\rR\bprotocol\x12\x18\n" +
 	"\achannel\x18\x02 \x01(\tR\achannel\x12\x1f\n" +
@@ -657,23 +1492,50 @@ const file_clusq_peer_v1_channel_proto_rawDesc = "" +
 	"senderName\x12\x1f\n" +
 	"\vsender_qmid\x18\x04 \x01(\tR\n" +
 	"senderQmid\x12#\n" +
-	"\rreceiver_qmid\x18\x05 \x01(\tR\freceiverQmid\"]\n" +
+	"\rreceiver_qmid\x18\x05 \x01(\tR\freceiverQmid\x12*\n" +
+	"\x05terms\x18\x06 \x01(\v2\x14.clusq.peer.v1.TermsR\x05terms\x12\x12\n" +
+	"\x04ping\x18\a \x01(\bR\x04ping\x12\x18\n" +
+	"\apadding\x18\b \x01(\fR\apadding\"\xd5\x01\n" +
+	"\x05Terms\x12%\n" +
+	"\x0ebatch_messages\x18\x01 \x01(\rR\rbatchMessages\x12+\n" +
+	"\x11heartbeat_seconds\x18\x02 \x01(\rR\x10heartbeatSeconds\x12$\n" +
+	"\x0emax_body_bytes\x18\x03 \x01(\rR\fmaxBodyBytes\x12\x12\n" +
+	"\x04fast\x18\x04 \x01(\bR\x04fast\x12>\n" +
+	"\fcompressions\x18\x05 \x03(\x0e2\x1a.clusq.peer.v1.CompressionR\fcompressions\"\xd3\x01\n" +
 	"\n" +
 	"Acceptance\x12\x1a\n" +
 	"\bprotocol\x18\x01 \x01(\rR\bprotocol\x123\n" +
-	"\bprogress\x18\x02 \x01(\v2\x17.clusq.peer.v1.ProgressR\bprogress\"d\n" +
+	"\bprogress\x18\x02 \x01(\v2\x17.clusq.peer.v1.ProgressR\bprogress\x12#\n" +
+	"\rreceiver_name\x18\x03 \x01(\tR\freceiverName\x12#\n" +
+	"\rreceiver_qmid\x18\x04 \x01(\tR\freceiverQmid\x12*\n" +
+	"\x05terms\x18\x05 \x01(\v2\x14.clusq.peer.v1.TermsR\x05terms\"\x88\x02\n" +
 	"\bProgress\x123\n" +
-	"\bposition\x18\x01 \x01(\v2\x17.clusq.peer.v1.PositionR\bposition\x12#\n" +
-	"\rpaused_queues\x18\x02 \x03(\tR\fpausedQueues\"8\n" +
+	"\bposition\x18\x01 \x01(\v2\x17.clusq.peer.v1.PositionR\bposition\x12<\n" +
+	"\rfast_position\x18\x02 \x01(\v2\x17.clusq.peer.v1.PositionR\ffastPosition\x12,\n" +
+	"\x06pauses\x18\x03 \x03(\v2\x14.clusq.peer.v1.PauseR\x06pauses\x12\x14\n" +
+	"\x05final\x18\x04 \x01(\bR\x05final\x12\x18\n" +
+	"\arefusal\x18\x05 \x01(\tR\arefusal\x12+\n" +
+	"\x06echoes\x18\x06 \x03(\v2\x13.clusq.peer.v1.EchoR\x06echoes\"\\\n" +
+	"\x05Pause\x12\x14\n" +
+	"\x05queue\x18\x01 \x01(\tR\x05queue\x12#\n" +
+	"\rqueue_manager\x18\x02 \x01(\tR\fqueueManager\x12\x18\n" +
+	"\ablocked\x18\x03 \x01(\bR\ablocked\"=\n" +
+	"\x04Echo\x12\x14\n" +
+	"\x05probe\x18\x01 \x01(\x06R\x05probe\x12\x1f\n" +
+	"\x03hop\x18\x02 \x01(\v2\r.clusq.v1.HopR\x03hop\"8\n" +
 	"\bPosition\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\x04R\x06number\x12\x14\n" +
 	"\x05token\x18\x02 \x01(\x06R\x05token\"9\n" +
 	"\aBatches\x12.\n" +
-	"\abatches\x18\x01 \x03(\v2\x14.clusq.peer.v1.BatchR\abatches\"\x7f\n" +
+	"\abatches\x18\x01 \x03(\v2\x14.clusq.peer.v1.BatchR\abatches\"\x1c\n" +
+	"\x06Packed\x12\x12\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\"\xa9\x01\n" +
 	"\x05Batch\x12-\n" +
 	"\x05after\x18\x01 \x01(\v2\x17.clusq.peer.v1.PositionR\x05after\x12)\n" +
 	"\x03end\x18\x02 \x01(\v2\x17.clusq.peer.v1.PositionR\x03end\x12\x1c\n" +
-	"\tenvelopes\x18\x03 \x03(\fR\tenvelopes\"\xea\x01\n" +
+	"\tenvelopes\x18\x03 \x03(\fR\tenvelopes\x12\x12\n" +
+	"\x04fast\x18\x04 \x01(\bR\x04fast\x12\x14\n" +
+	"\x05shown\x18\x05 \x01(\x04R\x05shown\"\xc4\x02\n" +
 	"\bEnvelope\x12\x14\n" +
 	"\x05queue\x18\x01 \x01(\tR\x05queue\x12#\n" +
 	"\rqueue_manager\x18\x02 \x01(\tR\fqueueManager\x12\x14\n" +
@@ -684,10 +1546,29 @@ const file_clusq_peer_v1_channel_proto_rawDesc = "" +
 	"persistent\x12\x1d\n" +
 	"\n" +
 	"body_bytes\x18\x06 \x01(\rR\tbodyBytes\x12\x18\n" +
-	"\amessage\x18\a \x01(\fR\amessage\x12\x18\n" +
-	"\achannel\x18\b \x01(\tR\achannel2a\n" +
+	"\amessage\x18\a \x01(\fR\amessage\x120\n" +
+	"\aarrival\x18\b \x01(\v2\x16.clusq.peer.v1.ArrivalR\aarrival\x12\x16\n" +
+	"\x06chosen\x18\t \x01(\bR\x06chosen\x12\x12\n" +
+	"\x04hops\x18\n" +
+	" \x01(\rR\x04hops\x12\x14\n" +
+	"\x05probe\x18\v \x01(\x06R\x05probe\"w\n" +
+	"\aArrival\x12\x18\n" +
+	"\achannel\x18\x01 \x01(\tR\achannel\x12\x18\n" +
+	"\apartner\x18\x02 \x01(\tR\apartner\x12\x18\n" +
+	"\acluster\x18\x03 \x01(\bR\acluster\x12\x1e\n" +
+	"\n" +
+	"connection\x18\x04 \x01(\x06R\n" +
+	"connection*\xa5\x01\n" +
+	"\vCompression\x12\x1b\n" +
+	"\x17COMPRESSION_UNSPECIFIED\x10\x00\x12\x13\n" +
+	"\x0fCOMPRESSION_RLE\x10\x01\x12\x18\n" +
+	"\x14COMPRESSION_ZLIBFAST\x10\x02\x12\x18\n" +
+	"\x14COMPRESSION_ZLIBHIGH\x10\x03\x12\x17\n" +
+	"\x13COMPRESSION_LZ4FAST\x10\x04\x12\x17\n" +
+	"\x13COMPRESSION_LZ4HIGH\x10\x052\xa9\x01\n" +
 	"\x0eChannelService\x12O\n" +
-	"\bTransfer\x12\x1e.clusq.peer.v1.TransferRequest\x1a\x1f.clusq.peer.v1.TransferResponse(\x010\x01B3Z1github.com/clusq/clusq/proto/clusq/peer/v1;peerv1b\x06proto3"
+	"\bTransfer\x12\x1e.clusq.peer.v1.TransferRequest\x1a\x1f.clusq.peer.v1.TransferResponse(\x010\x01\x12F\n" +
+	"\x05Fetch\x12\x1b.clusq.peer.v1.FetchRequest\x1a\x1c.clusq.peer.v1.FetchResponse(\x010\x01B3Z1github.com/clusq/clusq/proto/clusq/peer/v1;peerv1b\x06proto3"
 
 var (
 	file_clusq_peer_v1_channel_proto_rawDescOnce sync.Once
@@ -701,35 +1582,64 @@ func file_clusq_peer_v1_channel_proto_rawDescGZIP() []byte {
 	return file_clusq_peer_v1_channel_proto_rawDescData
 }
 
-var file_clusq_peer_v1_channel_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_clusq_peer_v1_channel_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_clusq_peer_v1_channel_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_clusq_peer_v1_channel_proto_goTypes = []any{
-	(*TransferRequest)(nil),  // 0: clusq.peer.v1.TransferRequest
-	(*TransferResponse)(nil), // 1: clusq.peer.v1.TransferResponse
-	(*Offer)(nil),            // 2: clusq.peer.v1.Offer
-	(*Acceptance)(nil),       // 3: clusq.peer.v1.Acceptance
-	(*Progress)(nil),         // 4: clusq.peer.v1.Progress
-	(*Position)(nil),         // 5: clusq.peer.v1.Position
-	(*Batches)(nil),          // 6: clusq.peer.v1.Batches
-	(*Batch)(nil),            // 7: clusq.peer.v1.Batch
-	(*Envelope)(nil),         // 8: clusq.peer.v1.Envelope
+	(Compression)(0),         // 0: clusq.peer.v1.Compression
+	(*TransferRequest)(nil),  // 1: clusq.peer.v1.TransferRequest
+	(*TransferResponse)(nil), // 2: clusq.peer.v1.TransferResponse
+	(*FetchRequest)(nil),     // 3: clusq.peer.v1.FetchRequest
+	(*FetchResponse)(nil),    // 4: clusq.peer.v1.FetchResponse
+	(*Call)(nil),             // 5: clusq.peer.v1.Call
+	(*Heartbeat)(nil),        // 6: clusq.peer.v1.Heartbeat
+	(*Finish)(nil),           // 7: clusq.peer.v1.Finish
+	(*Offer)(nil),            // 8: clusq.peer.v1.Offer
+	(*Terms)(nil),            // 9: clusq.peer.v1.Terms
+	(*Acceptance)(nil),       // 10: clusq.peer.v1.Acceptance
+	(*Progress)(nil),         // 11: clusq.peer.v1.Progress
+	(*Pause)(nil),            // 12: clusq.peer.v1.Pause
+	(*Echo)(nil),             // 13: clusq.peer.v1.Echo
+	(*Position)(nil),         // 14: clusq.peer.v1.Position
+	(*Batches)(nil),          // 15: clusq.peer.v1.Batches
+	(*Packed)(nil),           // 16: clusq.peer.v1.Packed
+	(*Batch)(nil),            // 17: clusq.peer.v1.Batch
+	(*Envelope)(nil),         // 18: clusq.peer.v1.Envelope
+	(*Arrival)(nil),          // 19: clusq.peer.v1.Arrival
+	(*v1.Hop)(nil),           // 20: clusq.v1.Hop
 }
 var file_clusq_peer_v1_channel_proto_depIdxs = []int32{
-	2,  // 0: clusq.peer.v1.TransferRequest.offer:type_name -> clusq.peer.v1.Offer
-	6,  // 1: clusq.peer.v1.TransferRequest.batches:type_name -> clusq.peer.v1.Batches
-	3,  // 2: clusq.peer.v1.TransferResponse.acceptance:type_name -> clusq.peer.v1.Acceptance
-	4,  // 3: clusq.peer.v1.TransferResponse.progress:type_name -> clusq.peer.v1.Progress
-	4,  // 4: clusq.peer.v1.Acceptance.progress:type_name -> clusq.peer.v1.Progress
-	5,  // 5: clusq.peer.v1.Progress.position:type_name -> clusq.peer.v1.Position
-	7,  // 6: clusq.peer.v1.Batches.batches:type_name -> clusq.peer.v1.Batch
-	5,  // 7: clusq.peer.v1.Batch.after:type_name -> clusq.peer.v1.Position
-	5,  // 8: clusq.peer.v1.Batch.end:type_name -> clusq.peer.v1.Position
-	0,  // 9: clusq.peer.v1.ChannelService.Transfer:input_type -> clusq.peer.v1.TransferRequest
-	1,  // 10: clusq.peer.v1.ChannelService.Transfer:output_type -> clusq.peer.v1.TransferResponse
-	10, // [10:11] is the sub-list for method output_type
-	9,  // [9:10] is the sub-list for method input_type
-	9,  // [9:9] is the sub-list for extension type_name
-	9,  // [9:9] is the sub-list for extension extendee
-	0,  // [0:9] is the sub-list for field type_name
+	8,  // 0: clusq.peer.v1.TransferRequest.offer:type_name -> clusq.peer.v1.Offer
+	15, // 1: clusq.peer.v1.TransferRequest.batches:type_name -> clusq.peer.v1.Batches
+	16, // 2: clusq.peer.v1.TransferRequest.packed:type_name -> clusq.peer.v1.Packed
+	6,  // 3: clusq.peer.v1.TransferRequest.heartbeat:type_name -> clusq.peer.v1.Heartbeat
+	7,  // 4: clusq.peer.v1.TransferRequest.finish:type_name -> clusq.peer.v1.Finish
+	10, // 5: clusq.peer.v1.TransferResponse.acceptance:type_name -> clusq.peer.v1.Acceptance
+	11, // 6: clusq.peer.v1.TransferResponse.progress:type_name -> clusq.peer.v1.Progress
+	5,  // 7: clusq.peer.v1.FetchRequest.call:type_name -> clusq.peer.v1.Call
+	2,  // 8: clusq.peer.v1.FetchRequest.response:type_name -> clusq.peer.v1.TransferResponse
+	1,  // 9: clusq.peer.v1.FetchResponse.request:type_name -> clusq.peer.v1.TransferRequest
+	9,  // 10: clusq.peer.v1.Offer.terms:type_name -> clusq.peer.v1.Terms
+	0,  // 11: clusq.peer.v1.Terms.compressions:type_name -> clusq.peer.v1.Compression
+	11, // 12: clusq.peer.v1.Acceptance.progress:type_name -> clusq.peer.v1.Progress
+	9,  // 13: clusq.peer.v1.Acceptance.terms:type_name -> clusq.peer.v1.Terms
+	14, // 14: clusq.peer.v1.Progress.position:type_name -> clusq.peer.v1.Position
+	14, // 15: clusq.peer.v1.Progress.fast_position:type_name -> clusq.peer.v1.Position
+	12, // 16: clusq.peer.v1.Progress.pauses:type_name -> clusq.peer.v1.Pause
+	13, // 17: clusq.peer.v1.Progress.echoes:type_name -> clusq.peer.v1.Echo
+	20, // 18: clusq.peer.v1.Echo.hop:type_name -> clusq.v1.Hop
+	17, // 19: clusq.peer.v1.Batches.batches:type_name -> clusq.peer.v1.Batch
+	14, // 20: clusq.peer.v1.Batch.after:type_name -> clusq.peer.v1.Position
+	14, // 21: clusq.peer.v1.Batch.end:type_name -> clusq.peer.v1.Position
+	19, // 22: clusq.peer.v1.Envelope.arrival:type_name -> clusq.peer.v1.Arrival
+	1,  // 23: clusq.peer.v1.ChannelService.Transfer:input_type -> clusq.peer.v1.TransferRequest
+	3,  // 24: clusq.peer.v1.ChannelService.Fetch:input_type -> clusq.peer.v1.FetchRequest
+	2,  // 25: clusq.peer.v1.ChannelService.Transfer:output_type -> clusq.peer.v1.TransferResponse
+	4,  // 26: clusq.peer.v1.ChannelService.Fetch:output_type -> clusq.peer.v1.FetchResponse
+	25, // [25:27] is the sub-list for method output_type
+	23, // [23:25] is the sub-list for method input_type
+	23, // [23:23] is the sub-list for extension type_name
+	23, // [23:23] is the sub-list for extension extendee
+	0,  // [0:23] is the sub-list for field type_name
 }
 
 func init() { file_clusq_peer_v1_channel_proto_init() }
@@ -740,23 +1650,32 @@ func file_clusq_peer_v1_channel_proto_init() {
 	file_clusq_peer_v1_channel_proto_msgTypes[0].OneofWrappers = []any{
 		(*TransferRequest_Offer)(nil),
 		(*TransferRequest_Batches)(nil),
+		(*TransferRequest_Packed)(nil),
+		(*TransferRequest_Heartbeat)(nil),
+		(*TransferRequest_Finish)(nil),
 	}
 	file_clusq_peer_v1_channel_proto_msgTypes[1].OneofWrappers = []any{
 		(*TransferResponse_Acceptance)(nil),
 		(*TransferResponse_Progress)(nil),
+		(*TransferResponse_Refusal)(nil),
+	}
+	file_clusq_peer_v1_channel_proto_msgTypes[2].OneofWrappers = []any{
+		(*FetchRequest_Call)(nil),
+		(*FetchRequest_Response)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_clusq_peer_v1_channel_proto_rawDesc), len(file_clusq_peer_v1_channel_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   9,
+			NumEnums:      1,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
 		GoTypes:           file_clusq_peer_v1_channel_proto_goTypes,
 		DependencyIndexes: file_clusq_peer_v1_channel_proto_depIdxs,
+		EnumInfos:         file_clusq_peer_v1_channel_proto_enumTypes,
 		MessageInfos:      file_clusq_peer_v1_channel_proto_msgTypes,
 	}.Build()
 	File_clusq_peer_v1_channel_proto = out.File

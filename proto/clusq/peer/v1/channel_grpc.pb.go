@@ -20,6 +20,7 @@ const _ = grpc.SupportPackageIsVersion9
 
 const (
 	ChannelService_Transfer_FullMethodName = "/clusq.peer.v1.ChannelService/Transfer"
+	ChannelService_Fetch_FullMethodName    = "/clusq.peer.v1.ChannelService/Fetch"
 )
 
 // ChannelServiceClient is the client API for ChannelService service.
@@ -31,6 +32,8 @@ type ChannelServiceClient interface {
 	// Transfer opens with Offer and Acceptance; then batches go one way and
 	// confirmations the other, without waiting for each other.
 	Transfer(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[TransferRequest, TransferResponse], error)
+	// Fetch is Transfer on a connection that the receiving end has made.
+	Fetch(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[FetchRequest, FetchResponse], error)
 }
 
 type channelServiceClient struct {
@@ -54,6 +57,19 @@ func (c *channelServiceClient) Transfer(ctx context.Context, opts ...grpc.CallOp
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type ChannelService_TransferClient = grpc.BidiStreamingClient[TransferRequest, TransferResponse]
 
+func (c *channelServiceClient) Fetch(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[FetchRequest, FetchResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ChannelService_ServiceDesc.Streams[1], ChannelService_Fetch_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[FetchRequest, FetchResponse]{ClientStream: stream}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ChannelService_FetchClient = grpc.BidiStreamingClient[FetchRequest, FetchResponse]
+
 // ChannelServiceServer is the server API for ChannelService service.
 // All implementations must embed UnimplementedChannelServiceServer
 // for forward compatibility.
@@ -63,6 +79,8 @@ type ChannelServiceServer interface {
 	// Transfer opens with Offer and Acceptance; then batches go one way and
 	// confirmations the other, without waiting for each other.
 	Transfer(grpc.BidiStreamingServer[TransferRequest, TransferResponse]) error
+	// Fetch is Transfer on a connection that the receiving end has made.
+	Fetch(grpc.BidiStreamingServer[FetchRequest, FetchResponse]) error
 	mustEmbedUnimplementedChannelServiceServer()
 }
 
@@ -75,6 +93,9 @@ type UnimplementedChannelServiceServer struct{}
 
 func (UnimplementedChannelServiceServer) Transfer(grpc.BidiStreamingServer[TransferRequest, TransferResponse]) error {
 	return status.Error(codes.Unimplemented, "method Transfer not implemented")
+}
+func (UnimplementedChannelServiceServer) Fetch(grpc.BidiStreamingServer[FetchRequest, FetchResponse]) error {
+	return status.Error(codes.Unimplemented, "method Fetch not implemented")
 }
 func (UnimplementedChannelServiceServer) mustEmbedUnimplementedChannelServiceServer() {}
 func (UnimplementedChannelServiceServer) testEmbeddedByValue()                        {}
@@ -104,6 +125,13 @@ func _ChannelService_Transfer_Handler(srv interface{}, stream grpc.ServerStream)
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type ChannelService_TransferServer = grpc.BidiStreamingServer[TransferRequest, TransferResponse]
 
+func _ChannelService_Fetch_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ChannelServiceServer).Fetch(&grpc.GenericServerStream[FetchRequest, FetchResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ChannelService_FetchServer = grpc.BidiStreamingServer[FetchRequest, FetchResponse]
+
 // ChannelService_ServiceDesc is the grpc.ServiceDesc for ChannelService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -115,6 +143,12 @@ var ChannelService_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "Transfer",
 			Handler:       _ChannelService_Transfer_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
+		},
+		{
+			StreamName:    "Fetch",
+			Handler:       _ChannelService_Fetch_Handler,
 			ServerStreams: true,
 			ClientStreams: true,
 		},

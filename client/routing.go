@@ -1,0 +1,72 @@
+package client
+
+import (
+	"context"
+	"time"
+
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+)
+
+// Inquiry is a put to ask about.
+type Inquiry struct {
+	// Manager may be empty, as in WriterOptions.
+	Queue, Manager string
+	// Sample gives the key, and what a workload exit sees.
+	Sample Message
+}
+
+func (i Inquiry) sample() (*clusqv1.Message, error) {
+	if err := checkText(clusqv1.Reason_REASON_OBJECT_NAME_ERROR, i.Queue, i.Manager); err != nil {
+		return nil, err
+	}
+	return i.Sample.wire()
+}
+
+// Explain says where a put would go, and why. It moves no counter.
+// If the put would fail, it returns that error together with the explanation.
+func (c *Conn) Explain(ctx context.Context, put Inquiry) (*clusqv1.ExplainResponse, error) {
+	sample, err := put.sample()
+	if err != nil {
+		return nil, err
+	}
+	response, err := c.admin().Explain(ctx, &clusqv1.ExplainRequest{Queue: put.Queue, QueueManager: put.Manager, Message: sample})
+	if err != nil {
+		return nil, c.callFailed(ctx)
+	}
+	return response, errorOf(response.GetFailure())
+}
+
+// Trace sends a probe that no application sees, and tells visit of each hop. It fails if a message would
+// not be delivered, and with ErrNoMessage if the probe has not come to an end within wait.
+func (c *Conn) Trace(ctx context.Context, put Inquiry, wait time.Duration, visit func(*clusqv1.TraceResponse)) error {
+	sample, err := put.sample()
+	if err != nil {
+		return err
+	}
+	var last *clusqv1.Hop
+	stream, err := c.admin().Trace(ctx, &clusqv1.TraceRequest{Queue: put.Queue, QueueManager: put.Manager, WaitMillis: wait.Milliseconds(), Message: sample})
+	err = each(ctx, c, stream, err, func(part *clusqv1.TraceResponse) {
+		last = part.GetHop()
+		visit(part)
+	})
+	switch {
+	case err != nil:
+		return err
+	case !last.GetLast():
+		return errorf(clusqv1.Reason_REASON_NO_MSG_AVAILABLE, "no word of the probe has come from beyond %s; clusq status there says what holds up its messages", last.GetQueueManager())
+	}
+	return errorOf(last.GetFailure())
+}
+
+// DeadLetters lists, retries, forwards or discards messages of the dead-letter queue.
+// A message that cannot be moved stays there, and its group says why.
+func (c *Conn) DeadLetters(ctx context.Context, request *clusqv1.DeadLettersRequest) (*clusqv1.DeadLettersResponse, error) {
+	if err := checkText(clusqv1.Reason_REASON_OBJECT_NAME_ERROR, request.GetQueue(), request.GetToQueue(), request.GetToQueueManager()); err != nil {
+		return nil, err
+	}
+	response, err := c.admin().DeadLetters(ctx, request)
+	if err != nil {
+		return nil, c.callFailed(ctx)
+	}
+	return response, errorOf(response.GetFailure())
+}

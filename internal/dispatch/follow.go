@@ -1,0 +1,103 @@
+package dispatch
+
+import (
+	"context"
+	"time"
+
+	"github.com/clusq/clusq/internal/descriptor"
+	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/queue"
+	"github.com/clusq/clusq/internal/wake"
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+	"github.com/clusq/clusq/routing"
+)
+
+const (
+	followInterval = 250 * time.Millisecond
+	// An instance keeps its messages until it has had no reader for this long, so that a reader can restart.
+	desertedAfter = time.Second
+	// No more is moved toward a channel while this many messages wait for it.
+	maxFollowingBacklog = 1024
+)
+
+// deserted is a local instance with CLWLREAD(YES) and no reader.
+type deserted struct {
+	since time.Time
+	// The sieve has passed the messages that stay under the conditions in view.
+	sieve *queue.Sieve
+	view  string
+}
+
+// FollowReaders moves unbound messages from local instances that nobody reads to instances that somebody does, until ctx ends.
+func (d *Dispatcher) FollowReaders(ctx context.Context) {
+	var (
+		following  map[string]*deserted
+		generation uint64
+	)
+	for busy := false; busy && ctx.Err() == nil || wake.Sleep(ctx, followInterval); {
+		if now := d.config.Catalog.Generation(); following == nil || now != generation {
+			following, generation = d.following(following), now
+		}
+		busy = false
+		for queueName, instance := range following {
+			if !d.config.Demand.Deserted(queueName) {
+				following[queueName] = nil
+			} else if instance == nil {
+				following[queueName] = &deserted{since: time.Now()}
+			} else if time.Since(instance.since) >= desertedAfter && d.config.Queues.Usage(queueName).Depth > 0 {
+				busy = d.evacuate(ctx, queueName, instance) || busy
+			}
+		}
+	}
+}
+
+func (d *Dispatcher) following(earlier map[string]*deserted) map[string]*deserted {
+	now := map[string]*deserted{}
+	for _, queueName := range d.config.Catalog.Names(object.Queues) {
+		if definition := d.config.Catalog.Get(object.Queues, queueName); definition != nil && definition.On(object.WorkloadReaders) && d.isClusterQueue(definition) {
+			now[queueName] = earlier[queueName]
+		}
+	}
+	return now
+}
+
+// evacuate takes one step, and reports whether there is more to do at once.
+func (d *Dispatcher) evacuate(ctx context.Context, queueName string, instance *deserted) bool {
+	p, err := d.plan(ctx, target{routing.Name{Queue: queueName}, resolved}, nil)
+	if err != nil {
+		return false
+	}
+	candidates, readers := d.survey(p), map[*route]bool{}
+	for i, r := range p.routes {
+		if c := &candidates[i]; c.RemovedBy == routing.NoRule && !r.local && flows(*c) && d.demand(r) == clusqv1.Demand_DEMAND_READ {
+			if readers[r] = true; d.config.Outbox.Waiting(r.lane) >= maxFollowingBacklog {
+				return false
+			}
+		} else {
+			c.Demand = routing.Unread // For the fingerprint.
+		}
+	}
+	if len(readers) == 0 {
+		return false
+	}
+	if view := fingerprint(p, candidates); view != instance.view {
+		instance.sieve, instance.view = d.config.Queues.NewSieve(queueName), view
+	}
+	stays := false
+	more, _ := instance.sieve.Pass(func(message []byte) bool { return descriptor.Read(message).Unbound }, func(m *clusqv1.Message) queue.Move {
+		if m.GetReports() != nil {
+			m.Reports.Arrival = clusqv1.ReportData_REPORT_DATA_UNSPECIFIED // That has been sent.
+		}
+		if r, _, _ := d.choose(p, choice{message: m}); readers[r] {
+			if parcel, err := d.pack(course{plan: p, route: r}, m, fromStore, trail{}); err == nil {
+				return queue.Move{Parcel: parcel, Done: func(err error) { stays = stays || err != nil }}
+			}
+		}
+		stays = true
+		return queue.Move{Stay: true}
+	})
+	if !more {
+		instance.sieve.Rewind()
+	}
+	return more && !stays
+}
