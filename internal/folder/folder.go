@@ -17,7 +17,7 @@ import (
 )
 
 // Format is the version of everything in the folder.
-const Format = 1
+const Format = 2
 
 const (
 	identityFile = "clusq.json"
@@ -107,6 +107,8 @@ func parseIdentity(data []byte, name, dir string) (Identity, error) {
 		return found, fmt.Errorf("the data folder %s has format %d, and this clusq reads up to format %d; run a newer clusq", dir, found.Format, Format)
 	case err != nil || found.Format < 1 || found.Name == "" || found.QMID == "":
 		return found, fmt.Errorf("%s in the data folder %s is damaged; restore it from a copy", identityFile, dir)
+	case found.Format < Format:
+		return found, fmt.Errorf("the data folder %s has format %d, and this clusq reads only format %d; empty its queues with the clusq that made it, then start with a new folder", dir, found.Format, Format)
 	case found.Name != name:
 		return found, fmt.Errorf("the data folder %s belongs to queue manager %s, not %s; start %s on it, or choose another folder with --data", dir, found.Name, name, found.Name)
 	}

@@ -33,8 +33,9 @@ func TestAFolderThatCannotBeTrustedIsRefused(t *testing.T) {
 		return func(disk vfs.FS) error { return store.WriteFile(disk, "/new/data/clusq.json", []byte(text)) }
 	}
 	for want, spoil := range map[string]func(vfs.FS) error{
-		"belongs to queue manager B, not A":  identity(`{"format":1,"name":"B","qmid":"B_1"}`),
-		"has format 2":                       identity(`{"format":2}`),
+		"belongs to queue manager B, not A":  identity(`{"format":2,"name":"B","qmid":"B_1"}`),
+		"has format 3":                       identity(`{"format":3}`),
+		"has format 1":                       identity(`{"format":1,"name":"A","qmid":"A_1"}`),
 		"clusq.json in the data folder":      identity(`{"form`),
 		"holds a store but no clusq.json":    func(disk vfs.FS) error { return disk.Remove("/new/data/clusq.json") },
 		"the store is damaged: /new/data/st": func(disk vfs.FS) error { return disk.RemoveAll("/new/data/store") },

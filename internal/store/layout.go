@@ -6,6 +6,7 @@ import "github.com/cockroachdb/pebble/v2"
 const IndexPrefixBytes = 35
 
 // keyOrder is the order of bytes. It also tells Pebble which part of an index key to put in a table's filter.
+// Pebble opens no store that was written under another, so a change here is one of the data folder's format.
 var keyOrder = func() *pebble.Comparer {
 	order := *pebble.DefaultComparer
 	order.Name = "clusq.1"
