@@ -12,6 +12,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/clusq/clusq/internal/check"
 )
@@ -125,6 +126,25 @@ func (f *feed) end() (confirmed []string, complaint string) {
 func drain(host, sender server) []string {
 	check.EventuallyContains(host.t, func() string { return sender.mqsc("DISPLAY QLOCAL(SYSTEM.CLUSTER.TRANSMIT.QUEUE) CURDEPTH") }, "CURDEPTH(0)")
 	return strings.Fields(host.run("", "get", "Q").succeeded(host.t))
+}
+
+func TestOneSignalEndsAGetWhoseOutputIsBlocked(t *testing.T) {
+	t.Parallel()
+	s := plan(t, "A").start()
+	s.mqsc("DEFINE QLOCAL(Q)")
+	line := strings.Repeat("x", 2<<20) + "\n" // No pipe holds it.
+	s.run(line, "put", "Q").succeeded(t)
+	var stderr strings.Builder
+	get := command(t, "get", "Q", "--server", s.Listen)
+	get.Stderr = &stderr
+	out := check.Must(get.StdoutPipe())(t)
+	check.OK(t, get.Start())
+	check.Must(out.Read(make([]byte, 1)))(t)
+	check.OK(t, get.Process.Signal(syscall.SIGTERM))
+	defer time.AfterFunc(check.Patience, func() { _ = get.Process.Kill() }).Stop()
+	check.Fails(t, get.Wait(), "exit status 1")
+	check.Contains(t, stderr.String(), "interrupted", "stay on the queue")
+	check.Equal(t, "message", s.run("", "get", "Q", "--count", "1", "--wait", "40s").succeeded(t), line)
 }
 
 func TestKillsDuringTrafficLoseAndRepeatNothing(t *testing.T) {

@@ -19,6 +19,9 @@ import (
 // getBatch is the most messages that are written out and then committed together.
 const getBatch = 1024
 
+// writeGrace is how long output may take after an interrupt. A slow reader still gets its batch whole, and so only once.
+const writeGrace = 2 * time.Second
+
 type getOptions struct {
 	server
 	count                   int
@@ -136,13 +139,30 @@ func (o *getOptions) run(ctx context.Context, conn *client.Conn, queue string, t
 		if err != nil {
 			return err
 		}
-		if err := o.write(out, messages); err != nil {
+		if err := o.writeOrGiveUp(ctx, out, messages); err != nil {
 			return fmt.Errorf("%w; the last %d messages stay on the queue", err, len(messages))
 		}
 		printed, wait = len(messages), o.wait
 		if committed, err = from.commit(patient); err != nil {
 			return uncommitted(err)
 		}
+	}
+}
+
+// writeOrGiveUp leaves a write behind that an interrupt finds blocked, since nothing but the end of the process can stop it.
+func (o *getOptions) writeOrGiveUp(ctx context.Context, out *bufio.Writer, messages []client.Message) error {
+	written := make(chan error, 1)
+	go func() { written <- o.write(out, messages) }()
+	select {
+	case err := <-written:
+		return err
+	case <-ctx.Done():
+	}
+	select {
+	case err := <-written:
+		return err
+	case <-time.After(writeGrace):
+		return errors.New("interrupted while nothing read the output")
 	}
 }
 
