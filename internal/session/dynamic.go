@@ -78,7 +78,7 @@ func (s *Service) makeDynamic(h *handle, model *object.Definition) error {
 		return reason.Errorf(reason.BadDynamicName, "%v; an asterisk at the end stands for %d characters", err, uniqueLength)
 	}
 	if h.origin.recall(); isPermanentDynamic(s.catalog.Get(object.Queues, h.origin.queue)) {
-		h.queue = h.origin.queue
+		h.queue, h.madePermanent = h.origin.queue, true
 		return nil
 	}
 	temporary := model.Text(object.DefinitionType) == object.TemporaryDynamic
@@ -94,7 +94,7 @@ func (s *Service) makeDynamic(h *handle, model *object.Definition) error {
 	if err != nil {
 		return err
 	}
-	if h.queue = queueName; temporary {
+	if h.queue, h.madePermanent = queueName, !temporary; temporary {
 		h.dispose = func() { s.queues.DeleteTemporary(queueName) }
 	}
 	return nil
@@ -102,7 +102,7 @@ func (s *Service) makeDynamic(h *handle, model *object.Definition) error {
 
 // unmake deletes the permanent queue of an open that has failed, since nobody will learn its name.
 func (s *Service) unmake(h *handle) error {
-	if h.dispose == nil && h.queue != h.options.GetQueue() {
+	if h.madePermanent {
 		if err := s.deletePermanent(h.queue, false); err != nil {
 			return err
 		}

@@ -23,6 +23,8 @@ type handle struct {
 	dispose func() // Deletes a temporary queue.
 	failure error  // With stop_on_failure, what every later put gets.
 	origin  origin
+	// madePermanent is true if the open has made its queue from a PERMDYN model.
+	madePermanent bool
 
 	// The last browse, which a Cancel can take back.
 	lastLook     *queue.Look
