@@ -91,61 +91,115 @@ func TestAGetThatIsGivenUpTakesNothing(t *testing.T) {
 	check.Fails(t, get(ctx), "2033")
 }
 
-func TestAConsumerThatStopsReadingHoldsLittleAndStallsNobody(t *testing.T) {
-	t.Parallel()
-	// It may hold 32 MiB and one answer, and what gRPC has taken to send: one answer here, with room for two.
-	const count, bodyBytes, least, most = 80, 1 << 20, 32, 35
-	ctx, s := t.Context(), plan(t, "A").start()
-	s.mqsc("DEFINE QLOCAL(Q) DEFPSIST(NO)\nDEFINE QLOCAL(MARK)")
-	other, names := s.dial(), check.Numbered("m", count)
-	for _, name := range names {
-		check.Must(other.PutOne(ctx, client.Destination{Queue: "Q"}, client.Message{Body: append([]byte(name), make([]byte, bodyBytes)...)}))(t)
-	}
-	nameOf := func(body []byte) string { return string(body[:len(body)-bodyBytes]) }
+const bulkBytes = 1 << 20
 
-	// The Go client always reads, so this one speaks the protocol itself.
-	conn := check.Must(grpc.NewClient(s.Listen, grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithStaticStreamWindowSize(64<<10)))(t)
-	defer func() { _ = conn.Close() }()
-	stream, lastID := check.Must(clusqv1.NewQueueServiceClient(conn).Session(ctx))(t), uint64(0)
-	send := func(call *clusqv1.Call) {
-		lastID++
-		call.Id = lastID
-		check.OK(t, stream.Send(&clusqv1.SessionRequest{Calls: []*clusqv1.Call{call}}))
+// bulkServer has count messages of 1 MiB on Q, and returns the names with which they start.
+func bulkServer(t *testing.T, count int) (server, []string) {
+	s, names := plan(t, "A").start(), check.Numbered("m", count)
+	s.mqsc("DEFINE QLOCAL(Q) DEFPSIST(NO)\nDEFINE QLOCAL(MARK)")
+	conn := s.dial()
+	for _, name := range names {
+		check.Must(conn.PutOne(t.Context(), client.Destination{Queue: "Q"}, client.Message{Body: append([]byte(name), make([]byte, bulkBytes)...)}))(t)
 	}
-	var taken []string
-	receive := func(answers int) {
-		for answers > 0 {
-			for _, answer := range check.Must(stream.Recv())(t).GetAnswers() {
-				if answers--; answer.GetFailure() != nil {
-					check.Equal(t, "reason", answer.GetFailure().GetReason(), clusqv1.Reason_REASON_NO_MSG_AVAILABLE)
-				}
-				for _, message := range answer.GetGot().GetMessages() {
-					taken = append(taken, nameOf(message.GetBody()))
-				}
+	return s, names
+}
+
+func bulkName(body []byte) string { return string(body[:len(body)-bulkBytes]) }
+
+// stalledConsumer speaks the protocol itself, since the Go client always reads.
+type stalledConsumer struct {
+	t      testing.TB
+	conn   *grpc.ClientConn
+	stream clusqv1.QueueService_SessionClient
+	lastID uint64
+}
+
+// stall sends gets to Q and reads none of their answers. It returns once the queue manager has them all.
+func stall(s server, gets int) *stalledConsumer {
+	c := &stalledConsumer{t: s.t}
+	c.conn = check.Must(grpc.NewClient(s.Listen, grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithStaticStreamWindowSize(64<<10)))(s.t)
+	s.t.Cleanup(func() { _ = c.conn.Close() })
+	c.stream = check.Must(clusqv1.NewQueueServiceClient(c.conn).Session(s.t.Context()))(s.t)
+	c.send(&clusqv1.Call{Kind: &clusqv1.Call_Hello{Hello: &clusqv1.Hello{Protocol: 1}}})
+	c.send(&clusqv1.Call{Kind: &clusqv1.Call_Open{Open: &clusqv1.Open{Queue: "Q", Input: true, Handle: 1}}})
+	c.receive(2)
+	for range gets {
+		c.send(&clusqv1.Call{Kind: &clusqv1.Call_Get{Get: &clusqv1.Get{Handle: 1, Unit: 1}}})
+	}
+	c.send(&clusqv1.Call{Kind: &clusqv1.Call_Put{Put: &clusqv1.Put{Queue: "MARK", Message: &clusqv1.Message{Body: []byte("sent")}}}})
+	check.Equal(s.t, "mark", s.run("", "get", "MARK", "--count", "1", "--wait", check.Patience.String()).succeeded(s.t), "sent\n")
+	return c
+}
+
+func (c *stalledConsumer) send(call *clusqv1.Call) {
+	c.lastID++
+	call.Id = c.lastID
+	check.OK(c.t, c.stream.Send(&clusqv1.SessionRequest{Calls: []*clusqv1.Call{call}}))
+}
+
+func (c *stalledConsumer) receive(answers int) (names []string) {
+	for answers > 0 {
+		for _, answer := range check.Must(c.stream.Recv())(c.t).GetAnswers() {
+			if answers--; answer.GetFailure() != nil {
+				check.Equal(c.t, "reason", answer.GetFailure().GetReason(), clusqv1.Reason_REASON_NO_MSG_AVAILABLE)
+			}
+			for _, message := range answer.GetGot().GetMessages() {
+				names = append(names, bulkName(message.GetBody()))
 			}
 		}
 	}
-	send(&clusqv1.Call{Kind: &clusqv1.Call_Hello{Hello: &clusqv1.Hello{Protocol: 1}}})
-	send(&clusqv1.Call{Kind: &clusqv1.Call_Open{Open: &clusqv1.Open{Queue: "Q", Input: true, Handle: 1}}})
-	receive(2)
-	for range count {
-		send(&clusqv1.Call{Kind: &clusqv1.Call_Get{Get: &clusqv1.Get{Handle: 1, Unit: 1}}})
-	}
-	send(&clusqv1.Call{Kind: &clusqv1.Call_Put{Put: &clusqv1.Put{Queue: "MARK", Message: &clusqv1.Message{}}}})
-	check.EventuallyContains(t, func() string { return s.mqsc("DISPLAY QLOCAL(MARK) CURDEPTH") }, "CURDEPTH(1)")
-	check.EventuallyContains(t, func() string {
-		return s.run(fmt.Sprintf("DISPLAY QSTATUS(Q) WHERE(UNCOM GE %d)", least), "mqsc").stdout
-	}, "QUEUE(Q)")
+	return names
+}
 
-	var rest []string
-	for batch, err := range check.Must(other.OpenReader(ctx, "Q", client.ReaderOptions{}))(t).Consume(ctx, client.GetOptions{}) {
-		check.OK(t, err)
-		rest = append(rest, nameOf(batch.Messages[0].Body))
-		check.OK(t, batch.Commit(ctx))
+func awaitUncommitted(s server, relation string, count int) {
+	s.t.Helper()
+	check.EventuallyContains(s.t, func() string {
+		return s.run(fmt.Sprintf("DISPLAY QSTATUS(Q) WHERE(UNCOM %s %d)", relation, count), "mqsc").stdout
+	}, "QUEUE(Q)")
+}
+
+// takeRest consumes what stalled consumers have left of count messages, and requires that they hold from least to most.
+func takeRest(s server, count, least, most int) (names []string) {
+	s.t.Helper()
+	ctx := s.t.Context()
+	awaitUncommitted(s, "GE", least)
+	for batch, err := range check.Must(s.dial().OpenReader(ctx, "Q", client.ReaderOptions{}))(s.t).Consume(ctx, client.GetOptions{}) {
+		check.OK(s.t, err)
+		names = append(names, bulkName(batch.Messages[0].Body))
+		check.OK(s.t, batch.Commit(ctx))
 	}
-	if held := count - len(rest); held < least || held > most {
-		t.Fatalf("the stalled consumer holds %d messages of 1 MiB; want %d to %d", held, least, most)
+	if held := count - len(names); held < least || held > most {
+		s.t.Fatalf("%d messages of 1 MiB are held unread; want %d to %d", held, least, most)
 	}
-	receive(count + 1)
-	check.Equal(t, "messages", slices.Sorted(slices.Values(append(taken, rest...))), names)
+	return names
+}
+
+// Beyond its bound a connection may hold one answer, and what gRPC has taken to send: one more here, with room for two.
+const slackAnswers = 3
+
+func TestAConsumerThatStopsReadingHoldsLittleAndStallsNobody(t *testing.T) {
+	t.Parallel()
+	const count, bound = 80, 32
+	s, names := bulkServer(t, count)
+	stalled := stall(s, count)
+	rest := takeRest(s, count, bound, bound+slackAnswers)
+	check.Equal(t, "messages", slices.Sorted(slices.Values(append(stalled.receive(count+1), rest...))), names)
+}
+
+func TestConsumersThatStopReadingShareOneBound(t *testing.T) {
+	t.Parallel()
+	const count, consumers, gets, ownBound, sharedBound = 170, 6, 40, 32, 128
+	s, _ := bulkServer(t, count)
+	var stalled []*stalledConsumer
+	for range consumers {
+		stalled = append(stalled, stall(s, gets))
+	}
+	takeRest(s, count, sharedBound, sharedBound+consumers*slackAnswers)
+
+	for _, c := range stalled {
+		check.OK(t, c.conn.Close())
+	}
+	awaitUncommitted(s, "EQ", 0)
+	stall(s, gets)
+	awaitUncommitted(s, "GE", ownBound) // Those that have gone count no more.
 }

@@ -13,7 +13,7 @@ func TestWaitingGetsShareOneAllowance(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		lifetime, end := context.WithCancel(t.Context())
 		answer := Haul{Bytes: 600}
-		allowance, results := NewAllowance(lifetime, 1000), make(chan error)
+		allowance, results := (&Budget{Limit: 1 << 20}).NewAllowance(lifetime, 1000), make(chan error)
 		var taken atomic.Int64
 		get := func() {
 			_, _, err := allowance.spend(func() (Haul, bool, error) {

@@ -20,8 +20,12 @@ import (
 const (
 	maxWaiting = 256 // Opens and gets that have not been answered.
 	maxUnits   = 4096
-	// maxUnreadBytes bounds the messages that have been got and not yet sent.
-	maxUnreadBytes = 32 << 20
+)
+
+// Past these bounds on the messages that have been got and not yet sent, gets wait.
+const (
+	maxUnreadBytes      = 32 << 20
+	maxTotalUnreadBytes = 128 << 20
 )
 
 // connection is one session. Calls that may wait run in goroutines of their own; the rest run in order.
@@ -52,7 +56,7 @@ func newConnection(s *Service, stream clusqv1.QueueService_SessionServer) *conne
 		units: map[uint64]*unit{}, handles: map[uint64]*handle{}, waiting: map[uint64]context.CancelFunc{},
 	}
 	c.ctx, c.end = context.WithCancelCause(stream.Context())
-	c.unread = queue.NewAllowance(c.ctx, maxUnreadBytes)
+	c.unread = s.unread.NewAllowance(c.ctx, maxUnreadBytes)
 	return c
 }
 
@@ -175,6 +179,7 @@ func (c *connection) background(id uint64, patience time.Duration, run func(cont
 		answer := &clusqv1.Answer{Id: id}
 		spent, err := run(ctx, answer)
 		if c.ctx.Err() != nil {
+			c.unread.Return(spent)
 			return
 		} else if err != nil {
 			answer = failed(id, err)

@@ -37,6 +37,7 @@ type Service struct {
 	queues     *queue.Set
 	dispatcher *dispatch.Dispatcher
 	journals   *journals
+	unread     *queue.Budget
 
 	running context.Context
 	stop    context.CancelCauseFunc
@@ -52,7 +53,7 @@ type Service struct {
 // NewService returns the service.
 func NewService(s *store.Store, definitions *catalog.Catalog, queues *queue.Set, dispatcher *dispatch.Dispatcher) *Service {
 	service := &Service{
-		store: s, catalog: definitions, queues: queues, dispatcher: dispatcher, journals: openJournals(s),
+		store: s, catalog: definitions, queues: queues, dispatcher: dispatcher, journals: openJournals(s), unread: &queue.Budget{Limit: maxTotalUnreadBytes},
 		connections: map[*connection]struct{}{}, byClient: map[string]*connection{},
 	}
 	service.running, service.stop = context.WithCancelCause(context.Background())
