@@ -73,7 +73,7 @@ func Open(options Options) (*Store, error) {
 	if err := s.checkAgainstMark(); err != nil {
 		return nil, err
 	}
-	db, err := pebble.Open(s.path(pebbleDir), s.pebbleOptions())
+	db, err := s.openPebble()
 	if err != nil {
 		return nil, fmt.Errorf("open the store in %s: %w", options.Dir, err)
 	}
@@ -164,26 +164,6 @@ func (s *Store) Compact(ctx context.Context, start, end []byte) {
 	if err := s.db.Compact(ctx, start, end, false); err != nil && ctx.Err() == nil {
 		s.options.Log.Warn("disk space could not be reclaimed", "cause", err)
 	}
-}
-
-// DropFleeting deletes the Fleeting spaces. It is for the start, before anything reads or writes them.
-//
-// A deleted range alone would not give the space back soon. Pebble drops the tables under one only
-// if it has found them before a compaction takes them, which reads them all. So they are cut out first.
-func (s *Store) DropFleeting() {
-	const worthwhileBytes = 1 << 20
-	for _, space := range Fleeting {
-		span := pebble.KeyRange{Start: space.Key(), End: (space + 1).Key()}
-		size, err := s.db.EstimateDiskUsage(span.Start, span.End)
-		if s.must("read", err); size >= worthwhileBytes {
-			s.must("write", s.db.Excise(context.Background(), span))
-		}
-	}
-	s.Update(func(tx *Tx) {
-		for _, space := range Fleeting {
-			tx.DeletePrefix(space.Key())
-		}
-	}).Wait()
 }
 
 // Damaged stops the process over stored data that is missing or cannot be decoded.
