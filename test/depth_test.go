@@ -39,21 +39,49 @@ func fill(s server, count int, persistence client.Persistence) {
 	check.Must(last.Wait(ctx))(s.t)
 }
 
-// timeGets returns the median time of a get and its commit, from the front and by a random correlation id.
-func timeGets(s server, depth int) (front, selected float64) {
-	const gets = 1000
-	ctx, conn := s.t.Context(), s.dial()
-	reader, unit := check.Must(conn.OpenReader(ctx, "Q", client.ReaderOptions{}))(s.t), conn.Begin()
-	var times [2][]time.Duration
-	for i := range gets {
-		for kind, id := range []client.ID{{}, correlation(gets + (i*7919%gets)*((depth-gets)/gets))} {
-			began := time.Now()
-			check.Must(reader.Get(ctx, unit, client.GetOptions{Select: client.Selector{CorrelationID: id}}))(s.t)
-			check.OK(s.t, unit.Commit(ctx))
-			times[kind] = append(times[kind], time.Since(began))
-		}
+const timedGets = 1000
+
+// getTimer times gets with their commits, from the front of a queue and by a random correlation id.
+type getTimer struct {
+	t               testing.TB
+	depth           int
+	reader          *client.Reader
+	unit            *client.Unit
+	front, selected []time.Duration
+}
+
+func newGetTimer(s server, depth int) *getTimer {
+	conn := s.dial()
+	return &getTimer{t: s.t, depth: depth, reader: check.Must(conn.OpenReader(s.t.Context(), "Q", client.ReaderOptions{}))(s.t), unit: conn.Begin()}
+}
+
+func (g *getTimer) time(id client.ID) time.Duration {
+	began := time.Now()
+	check.Must(g.reader.Get(g.t.Context(), g.unit, client.GetOptions{Select: client.Selector{CorrelationID: id}}))(g.t)
+	check.OK(g.t, g.unit.Commit(g.t.Context()))
+	return time.Since(began)
+}
+
+func (g *getTimer) run(gets int) {
+	for range gets {
+		number := timedGets + (len(g.selected)*7919%timedGets)*((g.depth-timedGets)/timedGets)
+		g.front = append(g.front, g.time(client.ID{}))
+		g.selected = append(g.selected, g.time(correlation(number)))
 	}
-	return quantile(times[0], 0.5), quantile(times[1], 0.5)
+}
+
+// compareGets gives the two queues turns, so that a change in the machine's speed falls on both.
+func compareGets(b *testing.B, shallow, deep *getTimer) {
+	const turn = 50
+	for range timedGets / turn {
+		shallow.run(turn)
+		deep.run(turn)
+	}
+	for _, g := range []*getTimer{shallow, deep} {
+		b.Logf("at %d: %.0f us from the front, %.0f us by id", g.depth, quantile(g.front, 0.5)*1e6, quantile(g.selected, 0.5)*1e6)
+	}
+	b.ReportMetric(quantile(deep.front, 0.5)/quantile(shallow.front, 0.5), "get-ratio")
+	b.ReportMetric(quantile(deep.selected, 0.5)/quantile(shallow.selected, 0.5), "selected-ratio")
 }
 
 func (s server) diskMegabytes() (total float64) {
@@ -77,12 +105,7 @@ func BenchmarkDepth(b *testing.B) {
 				s.mqsc("DEFINE QLOCAL(Q) MAXDEPTH(999999999)")
 				fill(s, depth, persistence)
 			}
-			front, selected := timeGets(shallow, 5000)
-			b.Logf("at 5,000: %.0f and %.0f us", front*1e6, selected*1e6)
-			deepFront, deepSelected := timeGets(deep, *deepQueue)
-			b.Logf("at %d: %.0f and %.0f us", *deepQueue, deepFront*1e6, deepSelected*1e6)
-			b.ReportMetric(deepFront/front, "get-ratio")
-			b.ReportMetric(deepSelected/selected, "selected-ratio")
+			compareGets(b, newGetTimer(shallow, 5000), newGetTimer(deep, *deepQueue))
 			b.ReportMetric(deep.megabytes(b, "VmHWM"), "MB-peak")
 			b.ReportMetric(deep.diskMegabytes(), "MB-disk-full")
 			deep.Kill()
