@@ -1,0 +1,120 @@
+// Package gateway runs commands on the other members of a queue manager's clusters.
+package gateway
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"time"
+
+	"google.golang.org/grpc"
+
+	"github.com/clusq/clusq/internal/name"
+	"github.com/clusq/clusq/internal/reason"
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+	"github.com/clusq/clusq/repository"
+	"github.com/clusq/clusq/transport"
+)
+
+const (
+	connectTimeout = 5 * time.Second // For each address.
+	commandTimeout = time.Minute
+)
+
+// Gateway keeps no connection between commands.
+type Gateway struct {
+	Directory *repository.Directory
+	Dial      func(ctx context.Context, address string) (*grpc.ClientConn, error)
+	// Offline is --no-channels.
+	Offline bool
+}
+
+// Run fails with 2058 if no member has that name, 2059 if the command was not sent, and 2009 if its outcome is unknown.
+func (g *Gateway) Run(ctx context.Context, manager, text string) (*clusqv1.CommandResponse, error) {
+	conn, err := g.connect(ctx, manager)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = conn.Close() }()
+	ctx, cancel := context.WithTimeout(ctx, commandTimeout)
+	defer cancel()
+	response, err := run(ctx, conn, text)
+	if err != nil {
+		return nil, reason.Errorf(clusqv1.Reason_REASON_CONNECTION_BROKEN, "%s did not finish its answer (%s), so the command may or may not have been carried out; check with DISPLAY", manager, transport.Explain(err))
+	}
+	return response, nil
+}
+
+func (g *Gateway) connect(ctx context.Context, manager string) (*grpc.ClientConn, error) {
+	if g.Offline {
+		return nil, reason.Errorf(clusqv1.Reason_REASON_Q_MGR_NOT_AVAILABLE, "the gateway runs under --no-channels, and dials nobody; send the request to %s itself", manager)
+	}
+	found, err := g.Directory.FindManager(ctx, manager)
+	if err != nil {
+		return nil, err
+	}
+	if len(found.Records) == 0 {
+		return nil, reason.Errorf(clusqv1.Reason_REASON_Q_MGR_NAME_ERROR, "queue manager %s not found in the gateway's clusters%s; DISPLAY CLUSQMGR(*) on a full repository lists them",
+			manager, name.Suggest(manager, slices.Values([]string{found.Similar})))
+	}
+	member := found.Records[0].Member
+	var addresses, failures []string
+	for _, record := range found.Records {
+		if record.Member.GetQmid() != member.GetQmid() {
+			return nil, reason.Errorf(clusqv1.Reason_REASON_Q_MGR_NAME_ERROR, "clusters %s and %s each have a different %s; send the request to the one that you mean", found.Records[0].Cluster, record.Cluster, manager)
+		}
+		addresses = append(addresses, record.Member.GetAddresses()...)
+		for _, receiver := range record.Member.GetReceivers() {
+			addresses = append(addresses, receiver.GetAddresses()...)
+		}
+	}
+	for i, address := range addresses {
+		if slices.Contains(addresses[:i], address) {
+			continue
+		}
+		conn, err := g.dial(ctx, address, member.GetQmid())
+		if err == nil {
+			return conn, nil
+		}
+		failures = append(failures, address+": "+transport.Explain(err))
+	}
+	return nil, reason.Errorf(clusqv1.Reason_REASON_Q_MGR_NOT_AVAILABLE, "%s cannot be reached (%s), and the command was not sent; start it, or try again later", manager, strings.Join(failures, "; "))
+}
+
+// dial checks who answers, since another queue manager may have taken over the address. The connection never redials.
+func (g *Gateway) dial(ctx context.Context, address, qmid string) (*grpc.ClientConn, error) {
+	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
+	defer cancel()
+	conn, err := g.Dial(ctx, address)
+	if err != nil {
+		return nil, err
+	}
+	response, err := run(ctx, conn, "DISPLAY QMGR QMID")
+	for _, reply := range response.GetReplies() {
+		if slices.ContainsFunc(reply.GetAttributes(), func(a *clusqv1.Attribute) bool { return a.GetName() == "QMID" && a.GetText() == qmid }) {
+			return conn, nil
+		}
+	}
+	if _ = conn.Close(); err == nil {
+		err = fmt.Errorf("what answers there is not %s", qmid)
+	}
+	return nil, err
+}
+
+func run(ctx context.Context, conn *grpc.ClientConn, text string) (*clusqv1.CommandResponse, error) {
+	whole := &clusqv1.CommandResponse{}
+	stream, err := clusqv1.NewAdminServiceClient(conn).Command(ctx, &clusqv1.CommandRequest{Text: text})
+	for err == nil {
+		var part *clusqv1.CommandResponse
+		if part, err = stream.Recv(); err == nil {
+			whole.Outcome, whole.Reason, whole.Replies = part.GetOutcome(), part.GetReason(), append(whole.Replies, part.GetReplies()...)
+		}
+	}
+	if !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	return whole, nil
+}

@@ -1,0 +1,55 @@
+package rest
+
+import (
+	"context"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/clusq/clusq/internal/wake"
+)
+
+type connKey struct{}
+
+// RememberConn is the http.Server's ConnContext. Without it a get knows only that its response was written.
+func RememberConn(ctx context.Context, conn net.Conn) context.Context {
+	return context.WithValue(ctx, connKey{}, conn)
+}
+
+// deliver reports whether the response has reached the caller's machine. A write alone does not
+// show that: it succeeds into the socket's buffer, which holds megabytes, though the caller has gone.
+func deliver(w http.ResponseWriter, r *http.Request, body []byte) bool {
+	const longestPause = 20 * time.Millisecond
+	deadline := transferDeadline(len(body))
+	if write(w, http.StatusOK, body) != nil || http.NewResponseController(w).Flush() != nil {
+		return false
+	}
+	conn, _ := r.Context().Value(connKey{}).(net.Conn)
+	for pause, connected := 100*time.Microsecond, true; ; pause = min(2*pause, longestPause) {
+		if acknowledged(conn) {
+			return true
+		}
+		if !connected || time.Now().After(deadline) {
+			abort(conn)
+			return false
+		}
+		connected = wake.Sleep(r.Context(), pause)
+	}
+}
+
+// abort drops what is unsent, which could otherwise still arrive after its message has been put back.
+func abort(conn net.Conn) {
+	if socket := tcpOf(conn); socket != nil {
+		_ = socket.SetLinger(0) // Either fails only if it is closed already.
+		_ = socket.Close()
+	}
+}
+
+// tcpOf looks beneath TLS. It returns nil for any other kind of connection.
+func tcpOf(conn net.Conn) *net.TCPConn {
+	if wrapper, wraps := conn.(interface{ NetConn() net.Conn }); wraps {
+		conn = wrapper.NetConn()
+	}
+	socket, _ := conn.(*net.TCPConn)
+	return socket
+}

@@ -1,0 +1,98 @@
+package web
+
+import (
+	"context"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/clusq/clusq/internal/reason"
+	"github.com/clusq/clusq/internal/rest"
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+)
+
+const csrfHeader = "ibm-mq-rest-csrf-token"
+
+type userKey struct{}
+
+// userOf returns the caller of a route that needs an identity or more.
+func userOf(r *http.Request) string {
+	user, _ := r.Context().Value(userKey{}).(string)
+	return user
+}
+
+// guard is the one way to every handler.
+func (s *Server) guard(route route) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if err := s.serveRoute(route, w, r); err != nil {
+			rest.WriteError(w, err)
+		}
+	}
+}
+
+func (s *Server) serveRoute(route route, w http.ResponseWriter, r *http.Request) error {
+	if route.need == probe {
+		return route.serve(w, r)
+	}
+	if err := s.checkSite(r); err != nil {
+		return err
+	}
+	if version := r.PathValue("version"); version != "" && !slices.Contains(versions, version) {
+		return errNoRoute
+	}
+	if err := checkCSRF(r); err != nil && route.need != password {
+		return err
+	}
+	if !s.room.TryAcquire(1) {
+		return reason.Errorf(reason.ResourceProblem, "%d requests are under way, the most allowed; try again, or have fewer gets wait", maxRequests)
+	}
+	defer s.room.Release(1)
+	if route.need == nothing || route.need == password {
+		return route.serve(w, r)
+	}
+	user, err := s.identify(w, r)
+	if err == nil && route.need != identity {
+		err = s.Authority.Permit(user, route.need, r.PathValue("queue"))
+	}
+	if err != nil {
+		return err
+	}
+	// Until the start-up scripts have run, a put would miss its queue.
+	if route.need != identity && route.need != Display && !s.Ready() {
+		return reason.Errorf(clusqv1.Reason_REASON_Q_MGR_NOT_AVAILABLE, "%s is starting or stopping; try again once /readyz answers 200", s.API.Name)
+	}
+	return route.serve(w, r.WithContext(context.WithValue(r.Context(), userKey{}, user)))
+}
+
+// checkSite refuses what a web page from elsewhere has a browser send.
+func (s *Server) checkSite(r *http.Request) error {
+	if !s.AnyHost && !isLoopback(r.Host) {
+		return rest.Errorf(http.StatusForbidden, "this queue manager answers only to localhost or a loopback address, not %.60q; use one, or start it with --insecure", r.Host)
+	}
+	for _, origin := range r.Header.Values("Origin") {
+		if parsed, err := url.Parse(origin); err != nil || parsed.Host == "" || !strings.EqualFold(parsed.Host, r.Host) {
+			return rest.Errorf(http.StatusForbidden, "a page from %.60q may not call this queue manager; call it from a program, with no Origin header", origin)
+		}
+	}
+	return nil
+}
+
+func isLoopback(hostPort string) bool {
+	host, _, err := net.SplitHostPort(hostPort)
+	if err != nil {
+		host = strings.Trim(hostPort, "[]")
+	}
+	ip, err := netip.ParseAddr(host)
+	return err == nil && ip.IsLoopback() || strings.EqualFold(host, "localhost")
+}
+
+// checkCSRF wants a header that a browser sends to another site only with that site's leave, which is never given.
+func checkCSRF(r *http.Request) error {
+	if slices.Contains([]string{http.MethodGet, http.MethodHead, http.MethodOptions}, r.Method) || r.Header.Values(csrfHeader) != nil {
+		return nil
+	}
+	return &rest.Error{Status: http.StatusBadRequest, ID: "MQWB0100E", Text: "the header " + csrfHeader + " is missing; add it, with any value"}
+}
