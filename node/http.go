@@ -13,9 +13,9 @@ import (
 func (n *Node) serveHTTP(listener net.Listener, p *parts, processor *command.Processor) {
 	others := &gateway.Gateway{Directory: p.directory, Dial: p.seams.dialer.Dial, Offline: p.config.NoChannels}
 	server := web.Serve(listener, web.Config{
-		Reporter: processor.Reporter, Authority: &web.Open{Log: p.config.Log}, Ready: n.ready.Load, AnyHost: p.config.Insecure, Log: p.config.Log,
-		API: rest.API{
-			Name: p.config.Name, Run: processor.Run, RunOn: others.Run, Sessions: p.sessions,
+		Reporter: processor.Reporter, Authority: &web.Open{Log: p.config.Log}, AnyHost: p.config.Insecure, Log: p.config.Log,
+		API: &rest.API{
+			Name: p.config.Name, Run: processor.Run, RunOn: others.Run, Sessions: p.sessions, Ready: n.ready.Load,
 			MaxBodyBytes: func() int { return p.catalog.Manager().Int(object.MaxMessageLength) },
 		},
 	})

@@ -43,24 +43,36 @@ func WriteJSON[T any](w http.ResponseWriter, status int, document T) {
 	_ = write(w, status, append(body, '\n')) // The caller has gone.
 }
 
-// readBody returns tooLong for a body of more than limit bytes.
-func readBody(w http.ResponseWriter, r *http.Request, limit int, tooLong error) ([]byte, error) {
+func expectedBytes(r *http.Request, limit int) int {
+	if r.ContentLength < 0 {
+		return limit
+	}
+	return int(min(r.ContentLength, int64(limit)))
+}
+
+// drain is for a refusal. A client that sends all before it reads would otherwise see a reset in place of the reason.
+func drain(r *http.Request) {
+	const maxDrainedBytes = 128 << 20
+	_, _ = io.CopyN(io.Discard, r.Body, maxDrainedBytes)
+}
+
+// readBody reads the body of r through source. It returns tooLong for one of more than limit bytes.
+func readBody(w http.ResponseWriter, r *http.Request, source io.Reader, limit int, tooLong error) ([]byte, error) {
 	if encoding := r.Header.Get("Content-Encoding"); encoding != "" && !strings.EqualFold(encoding, "identity") {
 		return nil, Errorf(http.StatusUnsupportedMediaType, "the body has Content-Encoding %.20q, which is not undone here; send it as it is", encoding)
 	}
-	expected := limit
-	if r.ContentLength >= 0 {
-		expected = int(min(r.ContentLength, int64(limit)))
-	}
-	_ = http.NewResponseController(w).SetReadDeadline(transferDeadline(expected)) // If the connection is gone, so says Read.
-	body, err := io.ReadAll(io.LimitReader(r.Body, int64(limit)+1))
-	if len(body) > limit {
-		// A client that sends all before it reads would otherwise see a reset in place of the reason.
-		const maxDrainedBytes = 128 << 20
-		_, _ = io.CopyN(io.Discard, r.Body, maxDrainedBytes)
+	control := http.NewResponseController(w)
+	_ = control.SetReadDeadline(transferDeadline(expectedBytes(r, limit))) // If the connection is gone, so says Read.
+	_ = control.SetWriteDeadline(time.Time{})                              // One that had passed could not be extended by write.
+	body, err := io.ReadAll(io.LimitReader(source, int64(limit)+1))
+	switch {
+	case len(body) > limit:
+		drain(r)
 		return nil, tooLong
-	}
-	if err != nil {
+	case errors.Is(err, errCrowded):
+		drain(r)
+		return nil, err
+	case err != nil:
 		return nil, badRequest("the body did not arrive whole (%v); send the request again", err)
 	}
 	return body, nil
@@ -68,7 +80,7 @@ func readBody(w http.ResponseWriter, r *http.Request, limit int, tooLong error) 
 
 // ReadJSON reads a request's body, which must have only the members of T, in any case.
 func ReadJSON[T any](w http.ResponseWriter, r *http.Request) (document T, err error) {
-	body, err := readBody(w, r, maxJSONBytes, Errorf(http.StatusRequestEntityTooLarge, "the body is over %d bytes; send one command in each request", maxJSONBytes))
+	body, err := readBody(w, r, r.Body, maxJSONBytes, Errorf(http.StatusRequestEntityTooLarge, "the body is over %d bytes; send one command in each request", maxJSONBytes))
 	if err != nil {
 		return document, err
 	}

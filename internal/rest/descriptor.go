@@ -77,6 +77,9 @@ func (v version) readField(m *clusqv1.Message, header, value string) (err error)
 	case correlationHeader:
 		var isText bool
 		if m.CorrelationId, isText, err = v.readCorrelation(header, value); isText {
+			if given := m.GetProperties()[textProperty]; given != nil && given.GetText() != value {
+				return refuse("the same text as the property " + textProperty + ", or leave that out")
+			}
 			m.Properties[textProperty] = &clusqv1.Property{Value: &clusqv1.Property_Text{Text: value}}
 		}
 	case expiryHeader:

@@ -56,7 +56,9 @@ func (a *API) visit(r *http.Request) session.Visit {
 // Put answers 201 once the message is stored.
 func (a *API) Put(w http.ResponseWriter, r *http.Request) error {
 	limit := a.MaxBodyBytes()
-	body, err := readBody(w, r, limit, reason.Errorf(reason.TooBigForManager, "the message is over %d bytes, which is the queue manager's MAXMSGL; send less, or raise that", limit))
+	metered := &meter{body: r.Body, total: &a.arrivingBytes}
+	defer metered.release()
+	body, err := readBody(w, r, metered, limit, reason.Errorf(reason.TooBigForManager, "the message is over %d bytes, which is the queue manager's MAXMSGL; send less, or raise that", limit))
 	if err != nil {
 		return err
 	}
@@ -105,7 +107,7 @@ func (a *API) Browse(w http.ResponseWriter, r *http.Request) error {
 // So a failure on the way repeats the message, and does not lose it.
 func (a *API) Get(w http.ResponseWriter, r *http.Request) error {
 	// The server notices that a caller has gone only once the body has been read.
-	if _, err := readBody(w, r, 0, badRequest("a get takes no body; select with the query parameters messageId and correlationId")); err != nil {
+	if _, err := readBody(w, r, r.Body, 0, badRequest("a get takes no body; select with the query parameters messageId and correlationId")); err != nil {
 		return err
 	}
 	_ = http.NewResponseController(w).SetReadDeadline(time.Time{}) // Or it would end the wait.

@@ -4,12 +4,8 @@ package rest
 
 import (
 	"context"
-	"maps"
 	"net/http"
-	"net/url"
-	"slices"
-	"strconv"
-	"strings"
+	"sync/atomic"
 
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/reason"
@@ -28,8 +24,12 @@ type API struct {
 	Sessions *session.Service
 	// MaxBodyBytes gives the queue manager's MAXMSGL.
 	MaxBodyBytes func() int
+	// Ready is false until the start-up scripts have run.
+	Ready func() bool
 	// Stopping ends when the queue manager begins to stop, and with it the gets that wait.
 	Stopping context.Context
+
+	arrivingBytes atomic.Int64
 }
 
 // target returns the queue manager that a request is for: this one, or with the gateway header any name.
@@ -45,40 +45,4 @@ func (a *API) target(r *http.Request) (string, error) {
 		return "", reason.Errorf(unknownManager, "queue manager %.48q not found here; this is %s, which runs commands on other members of its clusters if you add the header %s: %[2]s", manager, a.Name, gatewayHeader)
 	}
 	return manager, nil
-}
-
-// query is a request's query parameters, each with one value.
-type query map[string]string
-
-// readQuery refuses what it does not know, since a mistyped selector would get somebody else's message.
-func readQuery(r *http.Request, known ...string) (query, error) {
-	values, err := url.ParseQuery(r.URL.RawQuery)
-	if err != nil {
-		return nil, badRequest("the query cannot be read (%v); percent-encode its values", err)
-	}
-	q := query{}
-	for _, key := range slices.Sorted(maps.Keys(values)) {
-		switch given := values[key]; {
-		case len(known) == 0:
-			return nil, badRequest("this call takes no query parameter; remove %.40q", key)
-		case !slices.Contains(known, key):
-			return nil, badRequest("this call has no query parameter %.40q%s; it takes %s", key, name.Suggest(key, slices.Values(known)), strings.Join(known, ", "))
-		case len(given) > 1 || given[0] == "":
-			return nil, badRequest("the query parameter %s is empty or repeated; give it one value, or leave it out", key)
-		default:
-			q[key] = given[0]
-		}
-	}
-	return q, nil
-}
-
-func (q query) number(key string, low, high, preset int) (int, error) {
-	if q[key] == "" {
-		return preset, nil
-	}
-	number, err := strconv.Atoi(q[key])
-	if err != nil || number < low || number > high {
-		return 0, badRequest("%s is %.40q; give a number from %d to %d", key, q[key], low, high)
-	}
-	return number, nil
 }

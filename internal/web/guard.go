@@ -61,7 +61,7 @@ func (s *Server) serveRoute(route route, w http.ResponseWriter, r *http.Request)
 		return err
 	}
 	// Until the start-up scripts have run, a put would miss its queue.
-	if route.need != identity && route.need != Display && !s.Ready() {
+	if route.need != identity && route.need != Display && !s.API.Ready() {
 		return reason.Errorf(clusqv1.Reason_REASON_Q_MGR_NOT_AVAILABLE, "%s is starting or stopping; try again once /readyz answers 200", s.API.Name)
 	}
 	return route.serve(w, r.WithContext(context.WithValue(r.Context(), userKey{}, user)))

@@ -42,9 +42,9 @@ func (s *Server) routes() []route {
 		{"GET /{$}", nothing, text("This is clusq. /openapi.json describes its routes.")},
 		{"GET /openapi.json", nothing, serveDescription},
 
-		{"POST " + ibm + "/login", password, s.logIn},
-		{"GET " + ibm + "/login", identity, s.whoAmI},
-		{"DELETE " + ibm + "/login", identity, s.logOut},
+		{"POST " + ibm + "/login", password, noQuery(s.logIn)},
+		{"GET " + ibm + "/login", identity, noQuery(s.whoAmI)},
+		{"DELETE " + ibm + "/login", identity, noQuery(s.logOut)},
 		{"GET " + ibm + "/admin/qmgr", Display, s.API.Managers},
 		{"GET " + ibm + "/admin/qmgr/{qmgr}", Display, s.API.Managers},
 		{"POST " + ibm + "/admin/action/qmgr/{qmgr}/mqsc", Administer, s.API.Command},
@@ -56,7 +56,8 @@ func (s *Server) routes() []route {
 	for path, table := range map[string]*report.Table{
 		"/v1/clusqmgr": report.ClusterManagers, "/v1/qcluster": report.ClusterQueues, "/v1/chstatus": report.ChannelStatus, "/v1/queues": report.Queues,
 	} {
-		all = append(all, route{"GET " + path, Display, s.rows(table)}, route{"GET " + path + "/{name...}", Display, s.rows(table)})
+		rows := noQuery(s.rows(table))
+		all = append(all, route{"GET " + path, Display, rows}, route{"GET " + path + "/{name...}", Display, rows})
 	}
 	return all
 }
@@ -94,6 +95,15 @@ func routed(mux *http.ServeMux, r *http.Request, method string) bool {
 	return pattern != ""
 }
 
+func noQuery(serve handler) handler {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		if err := rest.RefuseQuery(r); err != nil {
+			return err
+		}
+		return serve(w, r)
+	}
+}
+
 func plain(w http.ResponseWriter, status int, line string) error {
 	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 	w.WriteHeader(status)
@@ -106,7 +116,7 @@ func text(line string) handler {
 }
 
 func (s *Server) readiness(w http.ResponseWriter, _ *http.Request) error {
-	if !s.Ready() {
+	if !s.API.Ready() {
 		return plain(w, http.StatusServiceUnavailable, "starting or stopping")
 	}
 	return plain(w, http.StatusOK, "ready")

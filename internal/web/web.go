@@ -26,9 +26,8 @@ const (
 type Config struct {
 	Reporter *report.Reporter
 	// API has its Stopping set by Serve.
-	API       rest.API
+	API       *rest.API
 	Authority Authority
-	Ready     func() bool
 	// AnyHost serves requests for any host name. Without it only loopback names are served,
 	// so that a web page cannot reach the routes by pointing its own name at 127.0.0.1.
 	AnyHost bool

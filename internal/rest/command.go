@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"github.com/clusq/clusq/internal/mqsc"
-	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/reason"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
@@ -16,56 +15,6 @@ func (a *API) run(ctx context.Context, manager, text string) (*clusqv1.CommandRe
 		return a.Run(ctx, text), nil
 	}
 	return a.RunOn(ctx, manager, text)
-}
-
-type managerEntry struct {
-	Name     string     `json:"name"`
-	State    string     `json:"state"`
-	Extended Attributes `json:"extended,omitempty"`
-	Status   Attributes `json:"status,omitempty"`
-}
-
-// Managers lists the queue manager. One behind the gateway is running if it answers.
-func (a *API) Managers(w http.ResponseWriter, r *http.Request) error {
-	q, err := readQuery(r, "attributes", "state", "status")
-	if err != nil {
-		return err
-	}
-	listed := q["state"] == "" || strings.EqualFold(q["state"], "running")
-	if pattern := name.Pattern(r.PathValue("qmgr")); pattern.Generic() {
-		listed = listed && pattern.Matches(a.Name)
-		r.SetPathValue("qmgr", a.Name)
-	}
-	manager, err := a.target(r)
-	if err != nil {
-		return err
-	}
-	display := func(text string) (shown Attributes) {
-		var response *clusqv1.CommandResponse
-		if err == nil {
-			response, err = a.run(r.Context(), manager, text)
-		}
-		for _, reply := range response.GetReplies() {
-			shown = append(shown, withFlagsAsWords(reply.GetAttributes())...)
-		}
-		return shown
-	}
-	entry := managerEntry{Name: manager, State: "running"}
-	if status := display("DISPLAY QMSTATUS ALL"); q["status"] != "" {
-		entry.Status = status
-	}
-	if q["attributes"] != "" {
-		entry.Extended = display("DISPLAY QMGR ALL")
-	}
-	if err != nil {
-		return err
-	}
-	entries := []managerEntry{}
-	if listed {
-		entries = append(entries, entry)
-	}
-	WriteJSON(w, http.StatusOK, map[string][]managerEntry{"qmgr": entries})
-	return nil
 }
 
 type commandEntry struct {
@@ -83,7 +32,7 @@ type commandResult struct {
 
 // Command runs one MQSC command, in either form. One that fails is still answered with 200.
 func (a *API) Command(w http.ResponseWriter, r *http.Request) error {
-	if _, err := readQuery(r); err != nil {
+	if err := RefuseQuery(r); err != nil {
 		return err
 	}
 	manager, err := a.target(r)
