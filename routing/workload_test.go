@@ -66,3 +66,28 @@ func TestEveryCycleIsExactlyByWeight(t *testing.T) {
 		}
 	})
 }
+
+func TestAChoiceAllocatesNothing(t *testing.T) {
+	candidates := equalHosts("A", "B", "C", "D")
+	check.Equal(t, "allocations", testing.AllocsPerRun(100, func() {
+		_, _ = Choose(candidates, Policy{MaxChannels: 2})
+		_, _ = ChooseByKey(candidates, "account-1")
+	}), 0)
+}
+
+// BenchmarkChoose has four equal instances, so that every rule runs and none ends the choice early.
+func BenchmarkChoose(b *testing.B) {
+	candidates := equalHosts("A", "B", "C", "D")
+	b.ReportAllocs()
+	for b.Loop() {
+		_, _ = Choose(candidates, Policy{MaxChannels: 999999999})
+	}
+}
+
+func BenchmarkChooseByKey(b *testing.B) {
+	candidates := equalHosts("A", "B", "C", "D")
+	b.ReportAllocs()
+	for b.Loop() {
+		_, _ = ChooseByKey(candidates, "account-1234567")
+	}
+}

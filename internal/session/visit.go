@@ -1,6 +1,7 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -38,7 +39,7 @@ func (v Visit) read(ctx context.Context, options *clusqv1.Open, selector *clusqv
 	defer h.close()
 	selector, err := normalSelector(selector)
 	if err == nil {
-		err = v.service.attach(ctx, h, v.application)
+		err = cmp.Or(v.service.attach(ctx, h, v.application), v.service.checkAlias(h))
 	}
 	if err != nil {
 		return err

@@ -1,0 +1,60 @@
+package exit
+
+import (
+	"errors"
+	"strings"
+	"testing"
+
+	"github.com/clusq/clusq/internal/check"
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+	"github.com/clusq/clusq/routing"
+)
+
+var put = routing.ExitCall{
+	Name: routing.Name{Queue: "ORDERS"}, Data: "B", Candidates: []*clusqv1.Candidate{{Qmgr: "A"}, {Qmgr: "B", Available: true}},
+	Message: &clusqv1.Message{Body: []byte("0042 \xff"), Priority: new(uint32(7)), Properties: map[string]*clusqv1.Property{
+		"account": {Value: &clusqv1.Property_Integer{Integer: 41}}, "region": {Value: &clusqv1.Property_Text{Text: "north"}},
+		"rate": {Value: &clusqv1.Property_Real{Real: 0.5}}, "urgent": {Value: &clusqv1.Property_Boolean{Boolean: true}}, "raw": {Value: &clusqv1.Property_Data{Data: []byte("x")}},
+	}},
+}
+
+func TestWhatAnExpressionSees(t *testing.T) {
+	for expression, want := range map[string]string{
+		`queue + "/" + qmgr + "/" + data`: "ORDERS//B",
+		`string(opening)`:                 "false",
+		`string(msg.priority)`:            "7",
+		`text`:                            "0042 \uFFFD",
+		`string(size(body))`:              "6",
+		`chosen.qmgr`:                     "",
+		`properties.region`:               "north",
+		`properties.?none.orValue("A")`:   "A",
+		`string(hash("a") >= 0)`:          "true",
+		`candidates[properties.account % size(candidates)].qmgr`:                       "B",
+		`candidates.filter(c, c.available)[0].qmgr`:                                    "B",
+		`string(properties.urgent && properties.rate < 1.0 && properties.raw == b"x")`: "true",
+	} {
+		check.Equal(t, expression, check.Must(check.Must(Compile(expression))(t)(put))(t), want)
+	}
+	atOpen := check.Must(Compile(`string(opening && text == "" && size(properties) == 0 && msg.format == "")`))(t)
+	check.Equal(t, "at an open", check.Must(atOpen(routing.ExitCall{}))(t), "true")
+}
+
+func TestBadExpressionsAreExplained(t *testing.T) {
+	check.OK(t, Check(""))
+	check.Fails(t, Check("myexit(Entry)"), "a CEL expression, not a program", "undeclared reference")
+	check.Fails(t, Check(`"A" +`), "fails at character")
+	check.Fails(t, Check("candidates[0].qmanager"), "qmanager")
+	check.Fails(t, Check("1 + 1"), "gives int")
+}
+
+func TestARefusalIsNoFailure(t *testing.T) {
+	list := "[" + strings.Repeat("0,", 99) + "0]"
+	for expression, want := range map[string]string{
+		`refuse("closed")`: "closed", `properties.none`: "no such key", `properties.account`: "int, not a name", `candidates[9].qmgr`: "out of bounds",
+		`string(` + list + `.all(a, ` + list + `.all(b, ` + list + `.all(c, a == c))))`: "cost limit",
+	} {
+		_, err := check.Must(Compile(expression))(t)(put)
+		check.Fails(t, err, want)
+		check.Equal(t, expression+" is a refusal", errors.Is(err, routing.ErrRefused), want == "closed")
+	}
+}
