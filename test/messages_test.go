@@ -179,6 +179,8 @@ AMQ8150E: Queue Q already exists; add REPLACE, or use ALTER.
      3 : DEFINE QLOCAL(Q) NO
 AMQ8405I: Syntax error: DEFINE QLOCAL does not take NO.
 DEFINE QLOCAL(Q) NO
+At line 5: DEFINE QLOCAL(Q) NO
+                            ^^
 3 MQSC commands read.
 One command has a syntax error.
 One valid MQSC command could not be processed.

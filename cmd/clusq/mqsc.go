@@ -25,6 +25,8 @@ type mqscOptions struct {
 	server
 	file          string
 	noEcho, check bool
+	// passwordFirst keeps the first line of input from being run and echoed as a command.
+	passwordFirst bool
 	// patience bounds each command; 0 is no bound.
 	patience time.Duration
 }
@@ -81,7 +83,7 @@ func (o *mqscOptions) run(cmd *cobra.Command) error {
 	if o.file != "" {
 		file, err := os.Open(o.file)
 		if err != nil {
-			return &exitError{exitNotRun, err}
+			return &exitError{exitNotRun, fmt.Errorf("%w; give -f the path of a script", err)}
 		}
 		defer func() { _ = file.Close() }()
 		in = file
@@ -91,7 +93,13 @@ func (o *mqscOptions) run(cmd *cobra.Command) error {
 		if o.file == "" && prompt.Available() {
 			return c.atTerminal(ctx, cmd.ErrOrStderr())
 		}
-		return c.follow(ctx, mqsc.NewScript(interruptible(ctx, in)))
+		script := mqsc.NewScript(interruptible(ctx, in))
+		if o.passwordFirst {
+			if err := script.SkipLine(); err != nil {
+				return err
+			}
+		}
+		return c.follow(ctx, script)
 	}
 	var err error
 	if o.check {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -12,6 +11,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 
 	"github.com/clusq/clusq/client"
 	"github.com/clusq/clusq/internal/name"
@@ -81,16 +81,17 @@ func (o *runmqscOptions) prepare(cmd *cobra.Command, args []string) (err error) 
 		return errors.New("-n edits a binary channel table, which clusq does not read; write a JSON table, as docs/applications.md shows")
 	case o.via != "" && o.waitSeconds == 0:
 		return errors.New("-m needs -w SECONDS")
+	case o.via != "" && (o.asClient || o.serverGiven()):
+		return errors.New("-m names a queue manager on this machine, and -c or --server another way to connect; keep one")
 	case len(args) == 1:
 		o.dialer.Manager = args[0]
 	}
 	if o.patience = time.Duration(o.waitSeconds) * time.Second; o.user != "" {
-		if err := o.skipPassword(cmd); err != nil {
-			return err
-		}
+		_, _ = fmt.Fprintln(cmd.ErrOrStderr(), "Notice: this version of clusq has no users, so -u and its password are not checked.")
+		o.passwordFirst = o.file == "" && !term.IsTerminal(int(os.Stdin.Fd()))
 	}
 	// CLUSQ_SERVER yields to a queue manager of the right name here, and --server does not.
-	if o.check || o.asClient || o.address != "" && (o.address != os.Getenv("CLUSQ_SERVER") || o.dialer.Manager == "") {
+	if o.check || o.asClient || o.serverGiven() || o.address != "" && o.dialer.Manager == "" {
 		return nil
 	}
 	address, err := findNearby(o.dialer.Manager)
@@ -105,24 +106,9 @@ func (o *runmqscOptions) prepare(cmd *cobra.Command, args []string) (err error) 
 	return nil
 }
 
-// skipPassword keeps the line that holds it from being run and echoed as a command.
-func (o *runmqscOptions) skipPassword(cmd *cobra.Command) error {
-	_, _ = fmt.Fprintln(cmd.ErrOrStderr(), "Notice: this version of clusq has no users, so -u and its password are not checked.")
-	if info, err := os.Stdin.Stat(); err != nil || info.Mode()&os.ModeCharDevice != 0 || o.file != "" {
-		return err
-	}
-	const maxPasswordBytes = 1024
-	in := interruptible(cmd.Context(), cmd.InOrStdin())
-	cmd.SetIn(in)
-	var c [1]byte
-	for range maxPasswordBytes {
-		if _, err := io.ReadFull(in, c[:]); errors.Is(err, io.EOF) || c[0] == '\n' || c[0] == '\r' {
-			return nil
-		} else if err != nil {
-			return err
-		}
-	}
-	return fmt.Errorf("with -u the first line of input is the password, of at most %d bytes", maxPasswordBytes)
+// serverGiven tells --server from CLUSQ_SERVER.
+func (o *runmqscOptions) serverGiven() bool {
+	return o.address != "" && o.address != os.Getenv("CLUSQ_SERVER")
 }
 
 // findNearby returns the address of the queue manager of that name on this machine; for "", of the only one.

@@ -24,6 +24,15 @@ type lineReader struct {
 	blanks  int // Empty lines that have been read and not yet returned.
 }
 
+// inputLine is a line without its ending.
+type inputLine struct {
+	text string
+	// more is set on each part but the last of a line that is over MaxCommandBytes.
+	more bool
+	// garbled is set if no one encoding fits, so that text is a guess.
+	garbled bool
+}
+
 // wideEncoding tells UTF-16 and UTF-32 by their byte-order marks, or by the zero bytes of the first character.
 func wideEncoding(in *bufio.Reader) encoding.Encoding {
 	start, _ := in.Peek(2) // The next read reports a failure.
@@ -45,8 +54,7 @@ func wideEncoding(in *bufio.Reader) encoding.Encoding {
 	return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
 }
 
-// read returns the next line, or with more set the next part of one that is over MaxCommandBytes.
-func (l *lineReader) read() (line string, more bool, err error) {
+func (l *lineReader) read() (inputLine, error) {
 	if !l.sniffed {
 		if wide := wideEncoding(l.in); wide != nil {
 			l.in = bufio.NewReader(wide.NewDecoder().Reader(l.in))
@@ -54,24 +62,24 @@ func (l *lineReader) read() (line string, more bool, err error) {
 		l.sniffed = true
 	}
 	if err := l.finishEnding(); err != nil {
-		return "", false, err
+		return inputLine{}, err
 	}
 	if l.blanks > 0 {
 		l.blanks--
-		return "", false, nil
+		return inputLine{}, nil
 	}
 	var raw []byte
 	for len(raw) <= MaxCommandBytes {
 		c, err := l.in.ReadByte()
 		if err != nil && (len(raw) == 0 || !errors.Is(err, io.EOF)) {
-			return "", false, err
+			return inputLine{}, err
 		}
 		if l.afterCR = c == '\r'; err != nil || c == '\n' || l.afterCR {
-			return decode(raw), false, nil
+			return decode(raw), nil
 		}
 		raw = append(raw, c)
 	}
-	return decode(raw), true, nil
+	return inputLine{text: decode(raw).text, more: true}, nil
 }
 
 func (l *lineReader) finishEnding() error {
@@ -94,14 +102,15 @@ func (l *lineReader) finishEnding() error {
 
 // decode drops a byte-order mark on any line, as files that were joined have several,
 // and the Ctrl-Z with which DOS ends a file.
-func decode(raw []byte) string {
+func decode(raw []byte) inputLine {
 	raw = bytes.TrimSuffix(bytes.TrimPrefix(raw, []byte("\ufeff")), []byte("\x1a"))
 	if utf8.Valid(raw) {
-		return string(raw)
+		return inputLine{text: string(raw)}
 	}
-	var line strings.Builder
+	var text strings.Builder
 	for _, c := range raw {
-		line.WriteRune(charmap.Windows1252.DecodeByte(c))
+		text.WriteRune(charmap.Windows1252.DecodeByte(c))
 	}
-	return line.String()
+	partlyUTF8 := bytes.ContainsFunc(raw, func(c rune) bool { return c >= utf8.RuneSelf && c != utf8.RuneError })
+	return inputLine{text: text.String(), garbled: partlyUTF8 || strings.ContainsRune(text.String(), utf8.RuneError)}
 }

@@ -3,6 +3,7 @@ package mqsc
 import (
 	"fmt"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 )
 
@@ -126,7 +127,7 @@ func (p *parser) value() (string, error) {
 		case c == '\'' || lookalikes[c] != "":
 			return "", p.unexpected("a value")
 		case depth == 0 && (c == ')' || strings.ContainsRune(separators, c)):
-			return strings.ToUpper(p.text[start:p.at]), nil
+			return fold(p.text[start:p.at]), nil
 		case c == '(':
 			depth++
 		case c == ')':
@@ -134,7 +135,17 @@ func (p *parser) value() (string, error) {
 		}
 		p.at += size
 	}
-	return strings.ToUpper(p.text[start:]), nil
+	return fold(p.text[start:]), nil
+}
+
+// fold gives upper case, but turns no letter that a name may not have, such as ı, into one that it may.
+func fold(text string) string {
+	return strings.Map(func(c rune) rune {
+		if upper := unicode.ToUpper(c); c < utf8.RuneSelf || upper >= utf8.RuneSelf {
+			return upper
+		}
+		return c
+	}, text)
 }
 
 func (p *parser) quoted() (string, error) {
@@ -143,15 +154,28 @@ func (p *parser) quoted() (string, error) {
 		part, _, closed := strings.Cut(p.text[p.at:], "'")
 		if !closed {
 			p.at = len(p.text)
-			return "", p.errorf("a string lacks its closing quote%s", lookalikeIn(part, curlyQuote, accent))
+			return "", p.errorf("a string lacks its closing quote%s", lookalikeIn(p.text, curlyQuote, accent))
 		}
 		value.WriteString(part)
 		p.at += len(part) + 1
 		if !p.take('\'') {
-			return value.String(), nil
+			return value.String(), p.endOfString(value.String())
 		}
 		value.WriteByte('\'')
 	}
+}
+
+// endOfString refuses text right after a closing quote, since that quote was meant to be inside the string, or to open another.
+func (p *parser) endOfString(value string) error {
+	c, _ := utf8.DecodeRuneInString(p.text[p.at:])
+	if p.atEnd() || strings.ContainsRune(separators+")", c) || lookalikes[c] != "" {
+		return nil
+	}
+	p.token = p.at - 1
+	if hint := lookalikeIn(value, curlyQuote, accent); hint != "" {
+		return p.errorf("the command's quotes do not pair up%s", hint)
+	}
+	return p.errorf("a string ends here, and more follows; write a quote inside a string twice, as in 'it''s'")
 }
 
 func (p *parser) unexpected(wanted string) error {
@@ -163,7 +187,7 @@ func (p *parser) unexpected(wanted string) error {
 	if p.token == 0 && strings.ContainsRune("*#/", c) {
 		return p.errorf("found %q where a command should start; a comment has * in column 1", c)
 	}
-	// In DESCR('a’) CLUSTER('b') the string runs on to the next straight quote, and the error shows only there.
+	// In DESCR('a’) CLUSTER(' b') the string runs on to the next straight quote, and the error shows only there.
 	if hint := lookalikeIn(p.text[:p.at], curlyQuote); c == '\'' && hint != "" {
 		return p.errorf("the command's quotes do not pair up%s", hint)
 	}

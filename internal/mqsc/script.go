@@ -41,7 +41,7 @@ type Script struct {
 	// Echo, if set, is shown each line as it is read. starts is true on a command's first line.
 	Echo func(line string, starts bool)
 
-	read func(continued bool) (line string, more bool, err error)
+	read func(continued bool) (inputLine, error)
 	line int
 	// A command that is too long is refused before it has all been read. Then the next call
 	// skips the rest of its line, if midLine is set, and the lines that continue it.
@@ -53,15 +53,34 @@ type Script struct {
 // A line that is not valid UTF-8 is taken as Windows-1252.
 func NewScript(r io.Reader) *Script {
 	lines := &lineReader{in: bufio.NewReader(r)}
-	return &Script{read: func(bool) (string, bool, error) { return lines.read() }}
+	return &Script{read: func(bool) (inputLine, error) { return lines.read() }}
 }
 
 // NewTypedScript takes its lines from prompt. An error from that drops the command that was being typed.
 func NewTypedScript(prompt func(continued bool) (string, error)) *Script {
-	return &Script{read: func(continued bool) (string, bool, error) {
+	return &Script{read: func(continued bool) (inputLine, error) {
 		line, err := prompt(continued)
-		return line, false, err
+		return inputLine{text: line}, err
 	}}
+}
+
+// SkipLine passes over a line that is no MQSC, such as a password, and does not echo it.
+func (s *Script) SkipLine() error {
+	s.line, s.midLine = s.line+1, true
+	if err := s.finishLine(); !errors.Is(err, io.EOF) {
+		return err
+	}
+	return nil
+}
+
+func (s *Script) finishLine() error {
+	for s.midLine {
+		part, err := s.read(true)
+		if s.midLine = part.more; err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Next returns the next command, or io.EOF at the end of the text or at END, EXIT or QUIT.
@@ -74,7 +93,7 @@ func (s *Script) Next() (Statement, error) {
 		text      strings.Builder
 	)
 	for s.continuation = 0; statement.Line == 0 || s.continuation != 0; {
-		line, err := s.nextLine()
+		next, err := s.nextLine()
 		if errors.Is(err, io.EOF) && statement.Line != 0 {
 			statement.Err = errUnfinished
 			break
@@ -82,10 +101,13 @@ func (s *Script) Next() (Statement, error) {
 		if err != nil {
 			return Statement{}, err
 		}
+		line := next.text
 		if statement.Line = cmp.Or(statement.Line, s.line); s.continuation == '+' || text.Len() == 0 {
 			line = strings.TrimLeft(line, " \t")
 		}
-		line, err = s.cutContinuation(line)
+		if line, err = s.cutContinuation(line); next.garbled {
+			err = fmt.Errorf("line %d is neither all UTF-8 nor all Windows-1252; type its accented letters again, and save the file as UTF-8", s.line)
+		}
 		if s.midLine || text.Len()+len(line) > MaxCommandBytes {
 			s.skipping = true
 			return Statement{Line: statement.Line, Err: errTooLong}, nil
@@ -103,14 +125,15 @@ func (s *Script) Next() (Statement, error) {
 }
 
 // nextLine passes over comments and blank lines, in the middle of a command too.
-func (s *Script) nextLine() (string, error) {
+func (s *Script) nextLine() (inputLine, error) {
 	const shownOfLongLine = 60
 	for {
 		continued := s.continuation != 0
-		line, more, err := s.read(continued)
+		next, err := s.read(continued)
 		if err != nil {
-			return "", err
+			return inputLine{}, err
 		}
+		line, more := next.text, next.more
 		s.line, s.midLine = s.line+1, more
 		content := strings.TrimSpace(line)
 		ignored := strings.HasPrefix(line, "*") || !more && (content == "" || !continued && strings.Trim(content, "; \t") == "")
@@ -120,12 +143,10 @@ func (s *Script) nextLine() (string, error) {
 			s.Echo(line, !ignored && !continued)
 		}
 		if !ignored {
-			return line, nil
+			return next, nil
 		}
-		for s.midLine {
-			if _, s.midLine, err = s.read(continued); err != nil {
-				return "", err
-			}
+		if err := s.finishLine(); err != nil {
+			return inputLine{}, err
 		}
 	}
 }
@@ -146,17 +167,18 @@ func (s *Script) cutContinuation(line string) (string, error) {
 
 func (s *Script) skipRefused() (err error) {
 	for s.skipping && (s.midLine || s.continuation != 0) {
-		var line string
+		var line inputLine
 		if s.midLine {
-			line, s.midLine, err = s.read(true)
+			line, err = s.read(true)
+			s.midLine = line.more
 		} else {
 			line, err = s.nextLine()
 		}
 		if err != nil {
 			break
 		}
-		if strings.TrimSpace(line) != "" {
-			_, _ = s.cutContinuation(line) // The command has been refused already.
+		if strings.TrimSpace(line.text) != "" {
+			_, _ = s.cutContinuation(line.text) // The command has been refused already.
 		}
 	}
 	s.skipping = false

@@ -47,6 +47,9 @@ func Open(label string, complete Completer) (*Prompt, error) {
 	p.editor.SetTabCompletionStyle(liner.TabPrints)
 	p.editor.SetWordCompleter(func(line string, cursor int) (head string, choices []string, tail string) {
 		head, tail = string([]rune(line)[:cursor]), string([]rune(line)[cursor:])
+		if p.earlier != "" && strings.TrimSpace(head) == "" { // A pasted script indents with tabs.
+			return head, nil, tail
+		}
 		start, choices := complete(p.earlier + head)
 		if start -= len(p.earlier); start < 0 {
 			return head, nil, tail
