@@ -19,6 +19,9 @@ import (
 // getBatch is the most messages that are written out and then committed together.
 const getBatch = 1024
 
+// writeGrace is how long output may take after an interrupt. A slow reader still gets its batch whole, and so only once.
+const writeGrace = 2 * time.Second
+
 type getOptions struct {
 	server
 	count                   int
@@ -136,13 +139,30 @@ func (o *getOptions) run(ctx context.Context, conn *client.Conn, queue string, t
 		if err != nil {
 			return err
 		}
-		if err := o.write(out, messages); err != nil {
+		if err := o.writeOrGiveUp(ctx, out, messages); err != nil {
 			return fmt.Errorf("%w; the last %d messages stay on the queue", err, len(messages))
 		}
 		printed, wait = len(messages), o.wait
 		if committed, err = from.commit(patient); err != nil {
 			return uncommitted(err)
 		}
+	}
+}
+
+// writeOrGiveUp leaves a write behind that an interrupt finds blocked, since nothing but the end of the process can stop it.
+func (o *getOptions) writeOrGiveUp(ctx context.Context, out *bufio.Writer, messages []client.Message) error {
+	written := make(chan error, 1)
+	go func() { written <- o.write(out, messages) }()
+	select {
+	case err := <-written:
+		return err
+	case <-ctx.Done():
+	}
+	select {
+	case err := <-written:
+		return err
+	case <-time.After(writeGrace):
+		return errors.New("interrupted while nothing read the output")
 	}
 }
 
@@ -179,6 +199,7 @@ type messageLine struct {
 	Format         string                     `json:"format,omitempty"`
 	Sequence       uint32                     `json:"sequence,omitempty"`
 	LastInGroup    bool                       `json:"lastInGroup,omitempty"`
+	Key            string                     `json:"key,omitempty"`
 	Feedback       client.Feedback            `json:"feedback,omitempty"`
 	BackoutCount   int                        `json:"backoutCount"`
 	PutApplication string                     `json:"putAppl"`
@@ -196,7 +217,7 @@ func describe(m client.Message) messageLine {
 	line := messageLine{
 		ID: m.ID.String(), CorrelationID: m.CorrelationID.String(), Priority: *m.Priority, Persistent: m.Persistence == client.Persistent,
 		ReplyToQueue: m.ReplyToQueue, ReplyToQMgr: m.ReplyToManager, PutTime: m.PutTime.UTC(), PutManager: m.OriginManager, Properties: m.Properties,
-		Format: m.Format, Sequence: m.Sequence, LastInGroup: m.LastInGroup, Feedback: m.Feedback, BackoutCount: m.BackoutCount, PutApplication: m.OriginApplication,
+		Format: m.Format, Key: m.Key, Sequence: m.Sequence, LastInGroup: m.LastInGroup, Feedback: m.Feedback, BackoutCount: m.BackoutCount, PutApplication: m.OriginApplication,
 	}
 	if utf8.Valid(m.Body) {
 		line.Body = new(string(m.Body))
