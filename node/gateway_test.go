@@ -106,11 +106,12 @@ func TestBlankAliasesAtTheHostsBalanceAnOutsidersMessages(t *testing.T) {
 	inside[0].await("QCLUSTER(HOSTS)", "CLUSQT", "QMGR", "QMGR")
 }
 
-func TestAMessageFindsAClusterQueueThatItsGatewayLacks(t *testing.T) {
+// To reach any instance it must be addressed to a blank queue manager alias.
+func TestAMessageAddressedToTheGatewayStaysThere(t *testing.T) {
 	inside, outsider := withOutsider(t, "QM2", "QM3")
 	host("Q2", inside[1])
 	outsider.putTo("QM1", "Q2", "named the gateway")
-	inside[1].expect("Q2", "named the gateway")
+	inside[0].expectDead("named the gateway", client.ErrUnknownQueue, "Q2@QM1")
 }
 
 func TestQueueManagerAliasesInACluster(t *testing.T) {
