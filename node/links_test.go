@@ -3,6 +3,7 @@ package node
 import (
 	"fmt"
 	"strings"
+	"testing"
 
 	"github.com/clusq/clusq/client"
 	"github.com/clusq/clusq/internal/check"
@@ -112,4 +113,22 @@ func (m *member) awaitBacklog(bound, movable, inDoubt int64) {
 		}
 		return counts
 	}, [4]int64{bound, movable, inDoubt, 0})
+}
+
+// linked is two queue managers in no cluster. The channel A.B carries what A puts to R, to Q at B.
+func linked(t *testing.T, senderAttributes ...string) (a, b *member) {
+	all := newLab(t).alone("A B")
+	a, b = all[0], all[1]
+	a.connect(b, "B", senderAttributes...)
+	a.run("DEFINE QREMOTE(R) RNAME(Q) RQMNAME(B)")
+	b.run("DEFINE QLOCAL(Q) MAXDEPTH(1000000)")
+	return a, b
+}
+
+// carries requires that a message from R of linked arrives.
+func (m *member) carries(to *member) {
+	m.t.Helper()
+	m.put("R", "carried")
+	to.expect("Q", "carried")
+	m.awaitBacklog(0, 0, 0)
 }

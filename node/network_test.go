@@ -12,20 +12,30 @@ type fabric struct {
 	mu      sync.Mutex
 	owners  map[string]*member // By port.
 	cut     map[link]bool
-	conns   map[*tracked]link
+	lossy   map[link]loss
+	conns   map[*tracked]bool
 	dropUDP bool
 }
 
 // link is the direction in which a connection is made.
 type link struct{ from, to *member }
 
+// loss is which way the connections of a link lose their bytes, with no word to either end.
+type loss uint8
+
+const (
+	loseRequests loss = 1 << iota
+	loseAnswers
+)
+
 type tracked struct {
 	net.Conn
 	fabric *fabric
+	link   link
 }
 
 func newFabric() *fabric {
-	return &fabric{owners: map[string]*member{}, cut: map[link]bool{}, conns: map[*tracked]link{}}
+	return &fabric{owners: map[string]*member{}, cut: map[link]bool{}, lossy: map[link]loss{}, conns: map[*tracked]bool{}}
 }
 
 func portOf(address string) string {
@@ -51,9 +61,37 @@ func (f *fabric) dial(ctx context.Context, from *member, address string) (net.Co
 		_ = conn.Close()
 		return nil, syscall.EHOSTUNREACH
 	}
-	t := &tracked{conn, f}
-	f.conns[t] = l
+	t := &tracked{conn, f, l}
+	f.conns[t] = true
 	return t, nil
+}
+
+func (t *tracked) loses(what loss) bool {
+	t.fabric.mu.Lock()
+	defer t.fabric.mu.Unlock()
+	return t.fabric.lossy[t.link]&what != 0
+}
+
+func (t *tracked) Write(data []byte) (int, error) {
+	if t.loses(loseRequests) {
+		return len(data), nil
+	}
+	return t.Conn.Write(data)
+}
+
+func (t *tracked) Read(data []byte) (int, error) {
+	for {
+		if n, err := t.Conn.Read(data); err != nil || !t.loses(loseAnswers) {
+			return n, err
+		}
+	}
+}
+
+// lose lasts until the link is severed.
+func (f *fabric) lose(what loss, from, to *member) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.lossy[link{from, to}] = what
 }
 
 func (t *tracked) Close() error {
@@ -80,11 +118,12 @@ func (f *fabric) sever(from, to *member) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.cut[link{from, to}] = true
-	for t, l := range f.conns {
-		if l == (link{from, to}) {
+	for t := range f.conns {
+		if t.link == (link{from, to}) {
 			_ = t.Conn.Close()
 		}
 	}
+	delete(f.lossy, link{from, to})
 }
 
 // partition cuts both ways between each of these and each of those.

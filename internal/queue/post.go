@@ -2,10 +2,12 @@ package queue
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"time"
 
 	"github.com/clusq/clusq/internal/descriptor"
+	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/spool"
@@ -92,9 +94,9 @@ func (s *Set) ReportExpiry(tx *store.Tx, message []byte) {
 func (s *Set) Reject(tx *store.Tx, message []byte, to routing.Name, cause error, useDeadLetters bool) error {
 	m, code := Decode(s.store, message), reason.Of(cause)
 	discard := m.GetReports().GetDiscard()
-	q := s.queues[s.catalog.Manager().Text(object.DeadLetterQueue)]
-	if !discard && (q == nil || !useDeadLetters || q.admitOwn(len(m.GetBody()), m.GetPersistent()) != nil) {
-		return fmt.Errorf("%w, and no dead-letter queue takes it (see DEADQ and USEDLQ)", cause)
+	q, unusable := s.deadLetterQueueFor(m, useDeadLetters)
+	if !discard && unusable != nil {
+		return reason.Errorf(code, "%v; it cannot be dead-lettered: %v", cause, unusable)
 	}
 	s.report(tx, m, m.GetReports().GetException(), uint32(code))
 	if !discard {
@@ -103,6 +105,17 @@ func (s *Set) Reject(tx *store.Tx, message []byte, to routing.Name, cause error,
 		s.deadLetter.Set(s.log, fmt.Sprintf("messages for %v go to the dead-letter queue, with reason %d; see clusq dlq", to, code))
 	}
 	return nil
+}
+
+func (s *Set) deadLetterQueueFor(m *clusqv1.Message, allowed bool) (*Queue, error) {
+	switch queueName := s.catalog.Manager().Text(object.DeadLetterQueue); {
+	case !allowed:
+		return nil, errors.New("its channel has USEDLQ(NO)")
+	case s.queues[queueName] == nil:
+		return nil, fmt.Errorf("DEADQ(%s) names no local queue; set it with ALTER QMGR", name.Quote(queueName))
+	default:
+		return s.queues[queueName], s.queues[queueName].admitOwn(len(m.GetBody()), m.GetPersistent())
+	}
 }
 
 // Expire removes a taken entry of a local queue.
