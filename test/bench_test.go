@@ -84,8 +84,7 @@ func BenchmarkStart(b *testing.B) {
 	}
 	plan(b, "A", "--join", last.Listen, "--repository").start()
 	time.Sleep(10 * time.Second)
-	b.ReportMetric(quantile(times, 0.5), "s-median")
-	b.ReportMetric(quantile(times, 1), "s-worst")
+	reportSeconds(b, times)
 	b.ReportMetric(last.megabytes(b, "VmRSS"), "MB-idle")
 }
 
@@ -104,8 +103,7 @@ func BenchmarkDetection(b *testing.B) {
 		check.Eventually(b, "liveness", func() clusqv1.Liveness { return watcher.liveness(victim) }, clusqv1.Liveness_LIVENESS_DEAD)
 		times = append(times, time.Since(began))
 	}
-	b.ReportMetric(quantile(times, 0.5), "s-median")
-	b.ReportMetric(quantile(times, 1), "s-worst")
+	reportSeconds(b, times)
 }
 
 // BenchmarkThroughput carries 100,000 persistent messages of 1 KiB from `clusq put` to `clusq get`,

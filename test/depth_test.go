@@ -27,10 +27,12 @@ func correlation(number int) (id client.ID) {
 	return id
 }
 
-func fill(s server, count int, persistence client.Persistence) {
+func fill(s server, count int, persistence client.Persistence) { fillQueue(s, "Q", count, persistence) }
+
+func fillQueue(s server, queue string, count int, persistence client.Persistence) {
 	ctx, noise := s.t.Context(), make([]byte, 64<<20)
 	check.Must(rand.NewChaCha8([32]byte{}).Read(noise))(s.t)
-	writer := check.Must(s.dial().OpenWriter(ctx, "Q", client.WriterOptions{StopOnFailure: true}))(s.t)
+	writer := check.Must(s.dial().OpenWriter(ctx, queue, client.WriterOptions{StopOnFailure: true}))(s.t)
 	var last *client.Pending
 	for number := range count {
 		at := number * 1024 % len(noise)

@@ -1,0 +1,69 @@
+package test
+
+import (
+	"encoding/json"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/clusq/clusq/internal/check"
+)
+
+// squeezed has single spaces where a table has columns.
+func squeezed(text string) string { return strings.Join(strings.Fields(text), " ") }
+
+func TestExplainAndTraceFromTheCommandLine(t *testing.T) {
+	t.Parallel()
+	host, sender := pair(t)
+	sender.mqsc("DEFINE QLOCAL(Q) CLUSTER(C) PUT(DISABLED)\nDEFINE QALIAS(ORDERS) TARGET(Q)")
+	check.Contains(t, squeezed(sender.run("", "explain", "ORDERS").succeeded(t)), "1. ORDERS", "HOST TO.HOST", "100%", "PUT(DISABLED)")
+	var explanation struct{ Candidates []struct{ Qmgr string } }
+	check.OK(t, json.Unmarshal([]byte(sender.run("", "explain", "ORDERS", "--json").succeeded(t)), &explanation))
+	check.Equal(t, "candidates", len(explanation.Candidates), 2)
+	sender.run("", "explain", "ORDRS").failed(t, 1, "2085", "did you mean ORDERS")
+
+	check.Contains(t, sender.run("", "trace", "ORDERS").succeeded(t), "ms  SENDER", "ms  HOST takes it from channel TO.HOST")
+	check.Equal(t, "what an application sees", host.run("", "get", "Q").succeeded(t), "")
+	sender.run("", "trace", "NONE", "--qmgr", "HOST").failed(t, 1, "2085")
+	sender.mqsc("STOP CHANNEL(TO.HOST)")
+	sender.run("", "trace", "ORDERS", "--wait", "100ms").failed(t, 1, "no word of the probe has come from beyond SENDER")
+}
+
+func TestDeadLettersFromTheCommandLine(t *testing.T) {
+	t.Parallel()
+	host, sender := pair(t)
+	sender.run("one\ntwo\n", "put", "LATE", "--qmgr", "HOST").succeeded(t)
+	check.EventuallyContains(t, func() string { return squeezed(host.run("", "dlq").succeeded(t)) }, "2085 MQRC_UNKNOWN_OBJECT_NAME LATE@HOST 2")
+	host.run("", "dlq", "retry").failed(t, 1, "2085", "still on SYSTEM.DEAD.LETTER.QUEUE")
+	host.run("", "dlq", "discard").failed(t, 1, "add --all")
+	host.run("", "dlq", "forward").failed(t, 1, "forward with a queue")
+	host.run("", "dlq", "forward", "Q", "--reason", "2085").succeeded(t)
+	check.Equal(t, "forwarded", host.run("", "get", "Q").succeeded(t), "one\ntwo\n")
+	check.Contains(t, host.run("", "dlq").succeeded(t), "No such message")
+}
+
+func TestAHostThatIsStoppedUnderLoadLeavesNothingInDoubt(t *testing.T) {
+	t.Parallel()
+	host, sender := pair(t)
+	f := startFeed(sender, "m")
+	stopped := make(chan struct{})
+	f.await(3000)
+	go func() {
+		defer close(stopped)
+		if status := host.Signal(syscall.SIGTERM); status != 0 {
+			t.Errorf("exit status %d", status)
+		}
+	}()
+	for waiting := true; waiting; f.await(100) {
+		select {
+		case <-stopped:
+			waiting = false
+		default:
+		}
+	}
+	check.EventuallyContains(t, func() string { return squeezed(sender.mqsc("DISPLAY CHSTATUS(TO.HOST) ALL")) }, "STATUS(RETRYING)", "INDOUBT(NO)")
+	check.EventuallyContains(t, func() string { return squeezed(sender.run("", "status").stdout) }, "BACKLOG FOR", "Q@HOST TO.HOST", "connection refused")
+	check.Equal(t, "exit status", sender.Signal(syscall.SIGTERM), 0)
+	confirmed, _ := f.end()
+	check.Equal(t, "messages", drain(host.start(), sender.start()), confirmed)
+}
