@@ -15,7 +15,7 @@ func (n *Node) serveHTTP(listener net.Listener, p *parts, processor *command.Pro
 	server := web.Serve(listener, web.Config{
 		Reporter: processor.Reporter, Authority: &web.Open{Log: p.config.Log}, AnyHost: p.config.Insecure, Log: p.config.Log,
 		API: &rest.API{
-			Name: p.config.Name, Run: processor.Run, RunOn: others.Run, Sessions: p.sessions, Ready: n.ready.Load,
+			Name: p.config.Name, Run: processor.Run, RunOn: others.Run, Explain: p.dispatcher.Explain, Sessions: p.sessions, Ready: n.ready.Load,
 			MaxBodyBytes: func() int { return p.catalog.Manager().Int(object.MaxMessageLength) },
 		},
 	})

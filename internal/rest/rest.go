@@ -21,6 +21,7 @@ type API struct {
 	// Run runs a command here, and RunOn on another member of a cluster.
 	Run      func(ctx context.Context, text string) *clusqv1.CommandResponse
 	RunOn    func(ctx context.Context, manager, text string) (*clusqv1.CommandResponse, error)
+	Explain  func(context.Context, *clusqv1.ExplainRequest) *clusqv1.ExplainResponse
 	Sessions *session.Service
 	// MaxBodyBytes gives the queue manager's MAXMSGL.
 	MaxBodyBytes func() int

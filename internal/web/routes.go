@@ -41,6 +41,7 @@ func (s *Server) routes() []route {
 		{"GET /readyz", probe, s.readiness},
 		{"GET /{$}", nothing, text("This is clusq. /openapi.json describes its routes.")},
 		{"GET /openapi.json", nothing, serveDescription},
+		{"GET /v1/explain/{queue...}", Display, s.API.Explanation},
 
 		{"POST " + ibm + "/login", password, noQuery(s.logIn)},
 		{"GET " + ibm + "/login", identity, noQuery(s.whoAmI)},
