@@ -63,13 +63,32 @@ func (c *Conn) Status(ctx context.Context) (*clusqv1.StatusResponse, error) {
 
 // Backup writes a backup of the running queue manager, as of one moment. It is whole only if this returns nil.
 func (c *Conn) Backup(ctx context.Context, to io.Writer) error {
+	return download(ctx, c, to, (*clusqv1.BackupResponse).GetData, func(ctx context.Context) (clusqv1.AdminService_BackupClient, error) {
+		return c.admin().Backup(ctx, &clusqv1.BackupRequest{})
+	})
+}
+
+// DumpOptions says what a dump has.
+type DumpOptions struct {
+	// All adds the objects and attributes that a new queue manager has anyway.
+	All bool
+}
+
+// Dump writes the configuration, without its secrets, as an MQSC script. It is whole only if this returns nil.
+func (c *Conn) Dump(ctx context.Context, to io.Writer, options DumpOptions) error {
+	return download(ctx, c, to, (*clusqv1.DumpResponse).GetData, func(ctx context.Context) (clusqv1.AdminService_DumpClient, error) {
+		return c.admin().Dump(ctx, &clusqv1.DumpRequest{All: options.All})
+	})
+}
+
+func download[Part any](ctx context.Context, c *Conn, to io.Writer, data func(*Part) []byte, open func(context.Context) (grpc.ServerStreamingClient[Part], error)) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	var writing error
-	stream, err := c.admin().Backup(ctx, &clusqv1.BackupRequest{})
-	err = each(ctx, c, stream, err, func(part *clusqv1.BackupResponse) {
+	stream, err := open(ctx)
+	err = each(ctx, c, stream, err, func(part *Part) {
 		if writing == nil {
-			_, writing = to.Write(part.GetData())
+			_, writing = to.Write(data(part))
 		}
 		if writing != nil {
 			cancel()

@@ -18,10 +18,11 @@ import (
 // conversation is one run of MQSC commands, from a script or from a person.
 type conversation struct {
 	*mqscOptions
-	conn  *client.Conn // Nil if the commands are only checked.
-	out   *bufio.Writer
-	typed bool
-	tally mqsc.Tally
+	conn   *client.Conn // Nil if the commands are only checked.
+	out    *bufio.Writer
+	typed  bool
+	tally  mqsc.Tally
+	survey command.Survey
 }
 
 func (c *conversation) say(text string) { _, _ = c.out.WriteString(text) } // Flush reports a failure.
@@ -41,6 +42,7 @@ func (c *conversation) follow(ctx context.Context, script *mqsc.Script) error {
 		switch {
 		case errors.Is(err, io.EOF):
 			c.say(c.tally.Summary(!c.check || c.tally.Failed > 0))
+			c.say(c.survey.Report())
 			return c.out.Flush()
 		case errors.Is(err, prompt.ErrAbandoned):
 			continue
@@ -81,6 +83,7 @@ func (c *conversation) send(ctx context.Context, statement mqsc.Statement) (*clu
 	case statement.Err != nil:
 		return command.SyntaxError(statement.Text, statement.Err), nil
 	case c.conn == nil:
+		c.survey.Add(statement.Text, statement.Line)
 		return command.Verify(statement.Text), nil
 	case c.patience == 0:
 		return c.conn.Command(ctx, statement.Text)

@@ -62,17 +62,21 @@ func (s *Service) DeadLetters(ctx context.Context, request *clusqv1.DeadLettersR
 
 // Backup streams a backup.
 func (s *Service) Backup(_ *clusqv1.BackupRequest, stream clusqv1.AdminService_BackupServer) error {
-	return s.Folder.Backup(backupStream{stream})
+	return s.Folder.Backup(partWriter(func(part []byte) error { return stream.Send(&clusqv1.BackupResponse{Data: part}) }))
 }
 
-type backupStream struct {
-	clusqv1.AdminService_BackupServer
+// Dump streams the configuration as MQSC.
+func (s *Service) Dump(request *clusqv1.DumpRequest, stream clusqv1.AdminService_DumpServer) error {
+	return s.Processor.Dump(partWriter(func(part []byte) error { return stream.Send(&clusqv1.DumpResponse{Data: part}) }), request.GetAll())
 }
 
-func (b backupStream) Write(data []byte) (written int, err error) {
+// partWriter sends what it is given in parts of a bounded size.
+type partWriter func(part []byte) error
+
+func (send partWriter) Write(data []byte) (written int, err error) {
 	const partBytes = 1 << 20
 	for part := range slices.Chunk(data, partBytes) {
-		if err := b.Send(&clusqv1.BackupResponse{Data: part}); err != nil {
+		if err := send(part); err != nil {
 			return written, err
 		}
 		written += len(part)

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -35,6 +36,9 @@ func (c Change) Subject() *object.Definition { return cmp.Or(c.After, c.Before) 
 
 // Catalog is safe for concurrent use.
 type Catalog struct {
+	// Certified is true under --certs. It is set before the catalog is shared.
+	Certified bool
+
 	store   *store.Store
 	manager string
 
@@ -62,7 +66,9 @@ func Open(s *store.Store, manager string) (*Catalog, error) {
 		if t == nil {
 			return fmt.Errorf("unknown object type %q", stored.GetType())
 		}
-		c.families[t.Family][stored.GetName()] = object.New(t, stored.GetName(), stored.GetAttributes()...)
+		d := object.New(t, stored.GetName(), stored.GetAttributes()...)
+		d.Created, d.Altered = time.Unix(stored.GetCreatedUnixSeconds(), 0), time.Unix(stored.GetAlteredUnixSeconds(), 0)
+		c.families[t.Family][d.Name] = d
 		return nil
 	})
 	if err != nil {
@@ -71,6 +77,7 @@ func Open(s *store.Store, manager string) (*Catalog, error) {
 	if c.Manager() == nil {
 		s.Update(func(tx *store.Tx) {
 			for _, definition := range object.Initial(manager) {
+				definition = stamped(nil, definition)
 				write(tx, Change{After: definition})
 				c.families[definition.Type.Family][definition.Name] = definition
 			}
@@ -124,6 +131,17 @@ func (c *Catalog) Match(family object.Family, pattern name.Pattern) []*object.De
 	return all
 }
 
+// Snapshot returns every definition, as of one moment.
+func (c *Catalog) Snapshot() map[object.Family]map[string]*object.Definition {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	families := maps.Clone(c.families)
+	for family, definitions := range families {
+		families[family] = maps.Clone(definitions)
+	}
+	return families
+}
+
 // Names returns the names in a family, in no order.
 func (c *Catalog) Names(family object.Family) []string {
 	c.mu.RLock()
@@ -159,6 +177,7 @@ func (c *Catalog) Edit(family object.Family, name string, decide func(before *ob
 		if err := change.After.Validate(); err != nil {
 			return err
 		}
+		change.After = stamped(before, change.After)
 	}
 	if before == nil && len(c.families[family]) >= maxPerFamily {
 		return reason.Errorf(reason.ResourceProblem, "there are already %d %ss, the most allowed; delete some", maxPerFamily, family)
@@ -185,6 +204,16 @@ func (c *Catalog) Edit(family object.Family, name string, decide func(before *ob
 	return nil
 }
 
+// stamped returns a copy of after that has its dates.
+func stamped(before, after *object.Definition) *object.Definition {
+	dated := *after
+	dated.Altered = time.Now()
+	if dated.Created = dated.Altered; before != nil {
+		dated.Created = before.Created
+	}
+	return &dated
+}
+
 func write(tx *store.Tx, change Change) {
 	tx.Sync()
 	d := change.Subject()
@@ -193,5 +222,7 @@ func write(tx *store.Tx, change Change) {
 		tx.Delete(key)
 		return
 	}
-	tx.SetMessage(key, &diskv1.Definition{Type: d.Type.Keyword, Name: d.Name, Attributes: d.Explicit()})
+	tx.SetMessage(key, &diskv1.Definition{
+		Type: d.Type.Keyword, Name: d.Name, Attributes: d.Explicit(), CreatedUnixSeconds: d.Created.Unix(), AlteredUnixSeconds: d.Altered.Unix(),
+	})
 }

@@ -64,6 +64,9 @@ func (c *Channels) Start(channelName string) error {
 		return reason.Errorf(reason.CommandFailed, "%s only gives its attributes to new channels; define one, and start that", channelName)
 	}
 	c.stops.lift(channel.Key{Channel: channelName})
+	if err := c.config.Catalog.CheckChannel(n.definition); err != nil {
+		return reason.Errorf(reason.ChannelNotAvailable, "channel %s cannot start: %v", channelName, err)
+	}
 	if sends(n.definition) {
 		if _, err := c.definedRoute(channelName); err != nil {
 			return reason.Errorf(reason.CommandFailed, "channel %s cannot start: %v", channelName, err)
@@ -71,7 +74,7 @@ func (c *Channels) Start(channelName string) error {
 	}
 	if n.is(object.Requester) {
 		c.requesters.start(channelName, func() []string {
-			if d := c.config.Catalog.Get(object.Channels, channelName); d != nil {
+			if d := c.config.Catalog.Get(object.Channels, channelName); d != nil && c.config.Catalog.CheckChannel(d) == nil {
 				return c.config.Membership.Addresses(d)
 			}
 			return nil

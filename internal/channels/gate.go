@@ -22,6 +22,9 @@ func (c *Channels) gate(offer *peerv1.Offer) (*peerv1.Terms, error) {
 	}
 	d := c.config.Catalog.Get(object.Channels, channelName)
 	if d == nil && !clustered {
+		if err := c.config.Catalog.CheckChannel(nil); err != nil && c.config.Catalog.Manager().On(object.AutoDefinition) {
+			return nil, err
+		}
 		d = c.autoDefine(offer)
 	}
 	switch {
@@ -34,7 +37,7 @@ func (c *Channels) gate(offer *peerv1.Offer) (*peerv1.Terms, error) {
 	case c.config.Store.LowOnSpace():
 		return nil, fmt.Errorf("the disk of %s is nearly full; free some space there", own)
 	}
-	return termsOf(d), c.config.Membership.CheckNotForced(channelName)
+	return termsOf(d), cmp.Or(c.config.Catalog.CheckChannel(d), c.config.Membership.CheckNotForced(channelName))
 }
 
 func (c *Channels) checkMayRun(key channel.Key) error {

@@ -32,9 +32,12 @@ func (c *Channels) Manual() (all []Manual) {
 	}
 	members := c.config.Directory.Members()
 	for _, d := range defined {
+		barred := c.config.Catalog.CheckChannel(d)
 		for _, cluster := range c.config.Membership.ClustersOf(d) {
 			m := Manual{Channel: d.Name, Cluster: cluster, Addresses: c.config.Membership.Addresses(d)}
-			m.match(members)
+			if m.match(members); m.Partner == "" && barred != nil {
+				m.Problem = barred.Error()
+			}
 			m.Unanswered = m.Partner == "" && !m.Misnamed && !c.answered.Has(m.id())
 			all = append(all, m)
 		}

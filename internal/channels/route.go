@@ -1,6 +1,7 @@
 package channels
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -30,6 +31,9 @@ func (c *Channels) definedRoute(channelName string) (route channel.Route, err er
 	if !sends(d) {
 		return route, fmt.Errorf("%s has no SDR or SVR channel %s", c.config.Name, channelName)
 	}
+	if err := c.config.Catalog.CheckChannel(d); err != nil {
+		return route, err
+	}
 	queueName := d.Text(object.Transmission)
 	switch q := c.config.Catalog.Get(object.Queues, queueName); {
 	case !q.IsTransmissionQueue():
@@ -48,6 +52,9 @@ func (c *Channels) definedRoute(channelName string) (route channel.Route, err er
 
 // clusterRoute follows the partner's name, so that messages reach one that has moved or been recreated.
 func (c *Channels) clusterRoute(ctx context.Context, key channel.Key) (channel.Route, error) {
+	if err := cmp.Or(c.config.Catalog.CheckChannel(nil), c.config.Catalog.CheckChannel(c.config.Catalog.Get(object.Channels, key.Channel))); err != nil {
+		return channel.Route{}, err
+	}
 	if q := c.config.Outbox.Provide(c.laneOf(key)); q != nil && !q.On(object.Get) {
 		return channel.Route{}, fmt.Errorf("its transmission queue has GET(DISABLED); run ALTER QLOCAL(%s) GET(ENABLED)", name.Quote(q.Name))
 	}

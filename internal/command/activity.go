@@ -34,6 +34,7 @@ func parseClear(a *arguments) (command, error) {
 
 func parseStopConnection(a *arguments) (command, error) {
 	id := a.name(object.Managers)
+	a.text("EXTCONN") // CONN alone names a connection.
 	return simple("AMQ8457I", "Connection "+id+" stopped.", func(p *Processor) error {
 		if p.Sessions.Stop(func(c session.Identity) bool { return c.ID == id }) == 0 {
 			return reason.Errorf(reason.UnknownObject, "connection %s not found; DISPLAY CONN(*) lists them", id)
@@ -44,6 +45,11 @@ func parseStopConnection(a *arguments) (command, error) {
 
 func parseStartService(a *arguments) (command, error) {
 	service, mayBeRunning := a.name(object.Services), a.word("IGNSTATE", "YES", "NO") == "YES"
+	if service == object.AMQPService {
+		c, err := simple("AMQ8733I", "START SERVICE accepted.", func(*Processor) error { return nil })
+		c.findings = []finding{{subject: "START SERVICE(" + service + ")", effect: "does nothing, since " + object.AMQP.Why}}
+		return c, err
+	}
 	return simple("AMQ8733I", "START SERVICE accepted.", func(p *Processor) error {
 		if err := p.Services.Start(service); !mayBeRunning || reason.Of(err) != reason.InUse {
 			return err

@@ -29,12 +29,27 @@ func (a *arguments) number(keyword string, lowest, highest, absent int) int {
 func parseStart(a *arguments) (command, error) {
 	channel := a.name(object.Channels)
 	a.word("IGNSTATE", "YES", "NO") // Starting a channel that runs is never an error.
-	return simple("AMQ8018I", "START CHANNEL accepted.", func(p *Processor) error { return p.Channels.Start(channel) })
+	a.word("CHLTYPE", "AMQP", "MQTT")
+	return command{settled: true, run: func(_ context.Context, p *Processor, out *output) error {
+		if d := p.Catalog.Get(object.Channels, channel); d != nil && d.Type.Class != object.Acts {
+			out.say("AMQ8018I", "START CHANNEL accepted.")
+			out.notice("it does not run, since " + d.Type.Why)
+			return nil
+		}
+		err := p.Channels.Start(channel)
+		if err == nil {
+			out.say("AMQ8018I", "START CHANNEL accepted.")
+		}
+		return err
+	}}, nil
 }
 
 func parseStop(a *arguments) (command, error) {
 	channel, status, mode := a.name(object.Channels), a.word("STATUS", "STOPPED", "INACTIVE"), a.word("MODE", "QUIESCE", "FORCE", "TERMINATE")
 	a.word("IGNSTATE", "YES", "NO")
+	if a.word("CHLTYPE", "AMQP", "MQTT") != "" {
+		a.text("CLIENTID") // Such a channel has no client.
+	}
 	how := channels.Stopping{Force: mode == "FORCE" || mode == "TERMINATE", Partner: a.text("QMNAME"), Address: a.text("CONNAME")}
 	how.Inactive = status == "INACTIVE" || status == "" && how.Partner+how.Address != ""
 	return command{settled: true, run: func(ctx context.Context, p *Processor, out *output) error {

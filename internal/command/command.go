@@ -40,9 +40,11 @@ type Processor struct {
 
 // command is one that has been understood.
 type command struct {
-	run func(ctx context.Context, p *Processor, out *output) error
+	title string
+	run   func(ctx context.Context, p *Processor, out *output) error
 	// notices hold wherever it runs.
-	notices []string
+	notices  []string
+	findings []finding
 	// settled is true if it changes nothing that is advertised, or waits for that itself.
 	settled bool
 }
@@ -69,6 +71,9 @@ func (o *output) clusterNotices(notices []repository.Notice) {
 func Check(text string) *clusqv1.CommandResponse {
 	c, err := parse(text)
 	var out output
+	for _, f := range c.findings {
+		out.notice(f.String())
+	}
 	out.notice(c.notices...)
 	return respond(text, &out, err)
 }
@@ -86,6 +91,11 @@ func (p *Processor) run(ctx context.Context, text string, settle bool) *clusqv1.
 		err = c.run(ctx, p, &out)
 	}
 	if err == nil {
+		for _, f := range c.findings {
+			if !f.ofChannel {
+				out.notice(f.String())
+			}
+		}
 		out.notice(c.notices...)
 	}
 	if err == nil && settle && !c.settled {

@@ -4,6 +4,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -15,6 +16,11 @@ import (
 	"github.com/clusq/clusq/internal/mqsc"
 	"github.com/clusq/clusq/node"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+)
+
+var (
+	moments = regexp.MustCompile(`(ALT|CR)(DATE|TIME)\([\d.-]+\)`)
+	digits  = regexp.MustCompile(`\d`)
 )
 
 // Each file in testdata is a transcript: a line that starts with "> " is a command, and the lines after it are its output.
@@ -35,7 +41,7 @@ func TestTranscripts(t *testing.T) {
 					}
 				}
 			}
-			check.Golden(t, path, got.String())
+			check.Golden(t, path, moments.ReplaceAllStringFunc(got.String(), func(moment string) string { return digits.ReplaceAllString(moment, "0") }))
 		})
 	}
 }

@@ -7,8 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"google.golang.org/protobuf/proto"
-
 	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/mqsc"
 	"github.com/clusq/clusq/internal/name"
@@ -28,40 +26,60 @@ var familyIDs = map[object.Family]messageIDs{
 	object.Processes: {"AMQ8010I", "AMQ8012I", "AMQ8011I"},
 	object.Listeners: {"AMQ8626I", "AMQ8623I", "AMQ8621I"},
 	object.Services:  {"AMQ8625I", "AMQ8624I", "AMQ8622I"},
+
+	object.ClientChannels: {"AMQ8014I", "AMQ8016I", "AMQ8015I"},
+	object.AuthInfos:      {"AMQ8563I", "AMQ8567I", "AMQ8564I"},
+	object.Policies:       {changed: "AMQ9084I", deleted: "AMQ9085I"},
+	object.Topics:         {"AMQ8690I", "AMQ8691I", "AMQ8689I"},
+	object.Subscriptions:  {"AMQ8094I", "AMQ8098I", "AMQ8095I"},
+	object.CommInfos:      {"AMQ8858I", "AMQ8859I", "AMQ8860I"},
 }
 
-func familyOf(subject string) object.Family {
-	if t := object.TypeNamed(subject); t != nil {
-		return t.Family
-	}
-	return object.Channels
-}
-
-func channelTypes() (keywords []string) {
-	for _, t := range object.Channels.Types() {
+func typeKeywords(subject string) (keywords []string) {
+	for _, t := range object.TypesOf(subject) {
 		keywords = append(keywords, t.Keyword)
 	}
 	return keywords
 }
 
-// objectType is the subject, or for a channel its CHLTYPE.
-func (a *arguments) objectType() (*object.Type, error) {
-	if t := object.TypeNamed(a.subject.Keyword); t != nil {
-		return t, nil
+// selectedType is the subject, or else its CHLTYPE or AUTHTYPE. It is nil if that is not given.
+func (a *arguments) selectedType() (*object.Type, object.Keyword) {
+	first := object.TypesOf(a.subject.Keyword)[0]
+	_, selector := first.Subject()
+	if selector == "" {
+		return first, ""
 	}
-	channelType := a.word("CHLTYPE", append(channelTypes(), otherChannelTypes...)...)
-	if slices.Contains(otherChannelTypes, channelType) {
-		return nil, unsupported("CHLTYPE(" + channelType + ")")
+	known := typeKeywords(a.subject.Keyword)
+	if word := a.word(string(selector), known...); slices.Contains(known, word) {
+		return object.TypeNamed(word), selector
 	}
-	if t := object.TypeNamed(channelType); t != nil && t.Family == object.Channels {
-		return t, nil
-	}
-	return nil, a.subject.Errorf("%s needs a CHLTYPE: %s", a.title, strings.Join(channelTypes(), ", "))
+	return nil, selector
 }
 
-// values takes the attributes of a type, with a notice for those that do nothing.
-func (a *arguments) values(t *object.Type) (values []object.Value, notices []string) {
-	var idle []string
+func (a *arguments) objectType() (*object.Type, error) {
+	t, selector := a.selectedType()
+	if t == nil {
+		return nil, a.subject.Errorf("%s needs its %s: %s", a.title, selector, strings.Join(typeKeywords(a.subject.Keyword), ", "))
+	}
+	return t, nil
+}
+
+// bySubscriptionID takes a SUBID that stands in place of a name, and returns the answer to it.
+func (a *arguments) bySubscriptionID() error {
+	if a.subject.Keyword != "SUB" && a.subject.Keyword != "SBSTATUS" || a.subject.Values != nil || a.text("SUBID") == "" {
+		return nil
+	}
+	return reason.Errorf(reason.UnknownObject, "subscription not found, since clusq gives none an id; name it, as in SUB(name)")
+}
+
+func failing(err error) (command, error) {
+	return simple("", "", func(*Processor) error { return err })
+}
+
+func badValue(err error) error { return reason.Errorf(reason.BadAttributeValue, "%v", err) }
+
+// values takes the attributes of a type, with findings on those that do not act.
+func (a *arguments) values(t *object.Type) (values []object.Value, findings []finding) {
 	if at := slices.IndexFunc(a.rest, func(p mqsc.Parameter) bool { return p.Keyword == "TARGQ" }); at >= 0 && t == object.AliasQueue {
 		a.rest[at].Keyword = string(object.Target) // Its older name.
 	}
@@ -80,17 +98,11 @@ func (a *arguments) values(t *object.Type) (values []object.Value, notices []str
 				a.fail(p, "%v", err)
 			}
 		}
-		if value == nil {
-			continue
-		}
-		if values = append(values, value); attribute.Class == object.Stored && !proto.Equal(value, attribute.Default) {
-			idle = append(idle, string(attribute.Keyword))
+		if value != nil {
+			values = append(values, value)
 		}
 	}
-	if len(idle) > 0 {
-		notices = []string{fmt.Sprintf("stored and displayed, but without effect on a %s in clusq: %s", t.Keyword, strings.Join(idle, ", "))}
-	}
-	return values, notices
+	return values, findingsOf(t, values)
 }
 
 func (p *Processor) notFound(family object.Family, objectName string) error {
@@ -124,7 +136,17 @@ func (p *Processor) edit(out *output, family object.Family, objectName, id, done
 
 // unmet says what a definition needs from outside itself before it acts.
 func (p *Processor) unmet(d *object.Definition) (notices []string) {
-	if d.Type == object.Service && !p.Services.Allowed {
+	if d.Type.Family == object.Channels {
+		if err := p.Catalog.CheckChannel(d); err != nil {
+			notices = append(notices, "it does not run, because "+err.Error())
+		}
+	}
+	if d.Type == object.Manager {
+		if err := p.Catalog.CheckOpen(""); err != nil {
+			notices = append(notices, "no application can open a queue, because "+err.Error())
+		}
+	}
+	if d.Type == object.Service && d.Text(object.StartCommand) != "" && !p.Services.Allowed {
 		notices = append(notices, "no service runs unless the queue manager is started with --allow-exec")
 	}
 	if (d.On(object.DepthHighEvents) || d.On(object.DepthLowEvents)) && !p.Catalog.Manager().On(object.PerformanceEvents) {
@@ -152,8 +174,8 @@ func parseDefine(a *arguments) (command, error) {
 	}
 	objectName, like := a.name(t.Family), a.text("LIKE")
 	replace, _ := a.flag("REPLACE")
-	values, notices := a.values(t)
-	return command{notices: notices, run: func(_ context.Context, p *Processor, out *output) error {
+	values, findings := a.values(t)
+	return command{findings: findings, run: func(_ context.Context, p *Processor, out *output) error {
 		return p.edit(out, t.Family, objectName, familyIDs[t.Family].created, "created", func(before *object.Definition) (catalog.Change, error) {
 			model := p.Catalog.Template(t)
 			if like != "" {
@@ -180,14 +202,18 @@ func parseAlter(a *arguments) (command, error) {
 		return command{}, err
 	}
 	var objectName string
-	if t != object.Manager || a.subject.Values != nil {
+	refusal := a.bySubscriptionID()
+	if refusal == nil && (t != object.Manager || a.subject.Values != nil) {
 		objectName = a.name(t.Family)
 	}
 	if t.Family == object.Queues || t == object.Manager {
 		a.bare("FORCE") // Open handles follow every change, so none needs forcing.
 	}
-	values, notices := a.values(t)
-	return command{notices: notices, run: func(_ context.Context, p *Processor, out *output) error {
+	values, findings := a.values(t)
+	if refusal != nil {
+		return failing(refusal)
+	}
+	return command{findings: findings, run: func(_ context.Context, p *Processor, out *output) error {
 		objectName := cmp.Or(objectName, p.Catalog.Manager().Name)
 		return p.edit(out, t.Family, objectName, familyIDs[t.Family].changed, "changed", func(before *object.Definition) (catalog.Change, error) {
 			if before == nil {
@@ -199,21 +225,29 @@ func parseAlter(a *arguments) (command, error) {
 }
 
 func parseDelete(a *arguments) (command, error) {
-	family := familyOf(a.subject.Keyword)
-	objectName := a.name(family)
+	t, _ := a.selectedType()
+	family := cmp.Or(t, object.TypesOf(a.subject.Keyword)[0]).Family
+	if a.subject.Keyword == "CHANNEL" && a.word("CHLTABLE", "QMGRTBL", "CLNTTBL") == "CLNTTBL" {
+		family = object.ClientChannels
+	}
 	mayBeAbsent := a.word("IGNSTATE", "YES", "NO") == "YES"
-	t, purge := object.TypeNamed(a.subject.Keyword), false
+	if refusal := a.bySubscriptionID(); refusal != nil {
+		return failing(refusal)
+	}
+	objectName, purge := a.name(family), false
 	if t == object.LocalQueue {
 		purge, _ = a.flag("PURGE")
 	}
-	if family == object.Channels {
-		t = object.TypeNamed(a.word("CHLTYPE", channelTypes()...))
+	if family == object.Queues || family == object.Topics {
+		a.word("AUTHREC", "YES", "NO")
 	}
 	return command{run: func(_ context.Context, p *Processor, out *output) error {
 		return p.edit(out, family, objectName, familyIDs[family].deleted, "deleted", func(before *object.Definition) (catalog.Change, error) {
 			switch {
 			case before == nil && mayBeAbsent:
 				return catalog.Change{}, nil
+			case before == nil && family == object.Channels && p.Catalog.Get(object.ClientChannels, objectName) != nil:
+				return catalog.Change{}, reason.Errorf(reason.UnknownObject, "channel %s not found; for the CLNTCONN of that name, add CHLTABLE(CLNTTBL)", objectName)
 			case before == nil:
 				return catalog.Change{}, p.notFound(family, objectName)
 			}

@@ -3,6 +3,7 @@ package command
 import (
 	"cmp"
 	"context"
+	"maps"
 	"slices"
 	"strings"
 
@@ -13,136 +14,115 @@ import (
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
-// view is how DISPLAY shows one table.
-type view struct {
-	table     *report.Table
-	id, title string
-	// noun and family are for saying that nothing was found.
-	noun   string
-	family object.Family
-	// always is shown whatever is asked for.
-	always []object.Keyword
-	// selectors may be given a value, generic or not, to choose rows.
-	selectors []object.Keyword
-	// brief shows only the identity and always, even for a full name.
-	brief bool
-	// handles is what TYPE(HANDLE) shows instead, and own the TYPE that means this view.
-	handles *view
-	own     string
-	// saved is what SAVED shows instead.
-	saved *view
-}
-
-func words(list string) (all []object.Keyword) {
-	for word := range strings.FieldsSeq(list) {
-		all = append(all, object.Keyword(word))
+func displayParsers() parsers {
+	all := parsers{}
+	for subject := range views {
+		all[subject] = parseDisplay
 	}
 	return all
 }
 
-var (
-	queueView        = &view{table: report.Queues, id: "AMQ8409I", title: "Queue", noun: "queue", family: object.Queues, selectors: words("CLUSTER CLUSNL")}
-	clusterQueueView = &view{table: report.ClusterQueues, id: "AMQ8409I", title: "Queue", noun: "cluster queue", selectors: words("CLUSTER")}
-
-	views = map[string]*view{
-		"QMGR":     {table: report.Manager, id: "AMQ8408I", title: "Queue Manager"},
-		"QUEUE":    queueView,
-		"QLOCAL":   queueView,
-		"QMODEL":   queueView,
-		"QALIAS":   queueView,
-		"QREMOTE":  queueView,
-		"LISTENER": {table: report.Listeners, id: "AMQ8630I", title: "listener information", noun: "listener", family: object.Listeners, selectors: words("TRPTYPE")},
-		"LSSTATUS": {table: report.ListenerStatus, id: "AMQ8631I", title: "listener status", noun: "running listener", always: words("PID STATUS")},
-		"PROCESS":  {table: report.Processes, id: "AMQ8407I", title: "Process", noun: "process", family: object.Processes},
-		"SERVICE":  {table: report.Services, id: "AMQ8629I", title: "service information", noun: "service", family: object.Services},
-		"SVSTATUS": {table: report.ServiceStatus, id: "AMQ8632I", title: "service status", noun: "running service", always: words("PID STATUS")},
-		"QMSTATUS": {table: report.ManagerStatus, id: "AMQ8705I", title: "Queue Manager Status"},
-		"QSTATUS": {
-			table: report.QueueStatus, id: "AMQ8450I", title: "queue status", noun: "queue", family: object.Queues, always: words("CURDEPTH"), own: "QUEUE",
-			handles: &view{table: report.QueueHandles, id: "AMQ8450I", title: "queue status", noun: "handle on queue"},
-		},
-		"CONN": {
-			table: report.Connections, id: "AMQ8276I", title: "Connection", noun: "connection", own: "CONN",
-			handles: &view{table: report.ConnectionHandles, id: "AMQ8276I", title: "Connection", noun: "handle of connection", always: words("OBJNAME")},
-		},
-		"QCLUSTER": clusterQueueView,
-		"CHANNEL":  {table: report.Channels, id: "AMQ8414I", title: "Channel", noun: "channel", family: object.Channels, selectors: words("CHLTYPE")},
-		"NAMELIST": {table: report.Namelists, id: "AMQ8550I", title: "namelist", noun: "namelist", family: object.Namelists},
-		"CLUSQMGR": {table: report.ClusterManagers, id: "AMQ8441I", title: "Cluster Queue Manager", noun: "cluster queue manager", always: words("CHANNEL CLUSTER"), selectors: words("CHANNEL CLUSTER")},
-		"CHSTATUS": {
-			table: report.ChannelStatus, id: "AMQ8417I", title: "Channel Status", brief: true,
-			always: words("CONNAME CURRENT RQMNAME STATUS SUBSTATE XMITQ"), selectors: words("CHLTYPE CONNAME XMITQ"),
-			saved: &view{table: report.SavedChannelStatus, id: "AMQ8417I", title: "Channel Status", brief: true, always: words("CONNAME RQMNAME SAVED STATUS XMITQ")},
-		},
-	}
-)
-
-func displayParsers() map[string]func(*arguments) (command, error) {
-	parsers := map[string]func(*arguments) (command, error){}
-	for subject := range views {
-		parsers[subject] = parseDisplay
-	}
-	return parsers
-}
-
 // display is a DISPLAY command.
 type display struct {
-	views     []*view
-	pattern   name.Pattern
-	filters   []filter
-	columns   []object.Keyword
+	views   []*view
+	pattern name.Pattern
+	filters []filter
+	columns []object.Keyword
+	// blanks are the columns that clusq does not keep.
+	blanks    []object.Keyword
 	all       bool
 	queueType string
+	// refusal is set if the command is valid, but has no answer in clusq.
+	refusal error
 }
 
 func parseDisplay(a *arguments) (command, error) {
 	v := views[a.subject.Keyword]
 	d := &display{views: []*view{v}}
 	if v.handles != nil {
-		switch a.word("TYPE", v.own, "HANDLE", "ALL") {
+		switch a.word("TYPE", v.own, "HANDLE", "ALL", "*") {
 		case "HANDLE":
 			d.views = []*view{v.handles}
-		case "ALL":
+		case "ALL", "*":
 			d.views = append(d.views, v.handles)
 		}
 	}
 	if v.saved != nil && a.bare("SAVED") {
 		d.views = []*view{v.saved}
 	}
-	if v.table == report.Manager || v.table == report.ManagerStatus {
+	switch {
+	case v.nameless:
 		a.noName()
-	} else {
+	case v.freeNames:
+		if d.refusal = a.bySubscriptionID(); d.refusal == nil {
+			d.pattern = name.Pattern(a.single(a.subject))
+		}
+	default:
 		d.pattern = a.pattern()
 	}
 	if v == queueView {
 		d.chooseQueueViews(a)
 	}
-	if v.table == report.Channels {
-		if channelType := a.text("TYPE"); channelType != "" && channelType != "ALL" {
-			d.filters = append(d.filters, selector("CHLTYPE", channelType))
+	if v.options != nil {
+		v.options(a, d)
+	}
+	d.takeFilters(a, v)
+	asked := d.takeColumns(a, v)
+	d.all = a.bare("ALL") || !asked && !d.pattern.Generic() && !v.brief
+
+	c := command{run: d.run, settled: true}
+	for _, keyword := range d.columns {
+		if !d.keeps(keyword) && !slices.Contains(d.blanks, keyword) {
+			d.blanks = append(d.blanks, keyword)
 		}
 	}
+	if len(d.blanks) > 0 {
+		c.findings = []finding{{subject: a.title, keywords: d.blanks, effect: "not kept by clusq, and so shown blank"}}
+	}
+	if why := v.why; why != "" || d.refusal != nil {
+		c.findings = append(c.findings, finding{subject: a.title, effect: "finds nothing, since " + cmp.Or(why, "it asks for what clusq does not have")})
+	}
+	return c, nil
+}
+
+func (d *display) keeps(keyword object.Keyword) bool {
+	return slices.ContainsFunc(d.views, func(v *view) bool { return v.table.Has(keyword) })
+}
+
+func (d *display) takeFilters(a *arguments, v *view) {
 	for _, keyword := range v.selectors {
 		if p, given := a.take(string(keyword), true); given {
-			if value := a.single(p); keyword != "CHLTYPE" || value != "ALL" {
+			if value := a.single(p); value != "ALL" || !strings.HasSuffix(string(keyword), "TYPE") {
 				d.filters, d.columns = append(d.filters, selector(keyword, value)), append(d.columns, keyword)
 			}
 		}
 	}
 	if p, given := a.take("WHERE", true); given {
 		f := a.where(p, d.views)
-		d.filters, d.columns = append(d.filters, f), append(d.columns, f.keyword)
+		if d.filters, d.columns = append(d.filters, f), append(d.columns, f.keyword); !d.keeps(f.keyword) {
+			// To match nothing would tell a monitor that all is well.
+			d.refusal = unsupported("WHERE on "+string(f.keyword), "clusq does not keep that")
+		}
 	}
-	asked := len(d.columns)
+}
+
+func (d *display) takeColumns(a *arguments, v *view) (asked bool) {
+	for _, group := range slices.Sorted(maps.Keys(v.groups)) {
+		if a.bare(group) {
+			d.columns, asked = append(d.columns, words(v.groups[group])...), true
+		}
+	}
+	if v == queueView && a.bare("TARGQ") {
+		d.columns, asked = append(d.columns, object.Target), true
+	}
 	for _, v := range d.views {
-		for _, keyword := range slices.Concat(v.table.Identity, v.table.Fields) {
+		for _, keyword := range slices.Concat(v.table.Identity, v.table.Fields, v.table.Unkept) {
 			if a.bare(string(keyword)) {
-				d.columns = append(d.columns, keyword)
+				d.columns, asked = append(d.columns, keyword), true
 			}
 		}
 	}
-	d.all = a.bare("ALL") || len(d.columns) == asked && !d.pattern.Generic() && !v.brief
-	return command{run: d.run, settled: true}, nil
+	return asked
 }
 
 func (d *display) chooseQueueViews(a *arguments) {
@@ -163,29 +143,43 @@ func (d *display) skips(v *view, row report.Row) bool {
 		slices.ContainsFunc(d.filters, func(f filter) bool { return !f.accepts(row.Get(f.keyword)) })
 }
 
+func (d *display) shown(v *view, row report.Row) report.Row {
+	row = slices.DeleteFunc(row, func(value object.Value) bool {
+		keyword := object.Keyword(value.GetName())
+		return !d.all && !slices.Contains(v.table.Identity, keyword) && !slices.Contains(v.always, keyword) && !slices.Contains(d.columns, keyword)
+	})
+	for _, keyword := range d.blanks {
+		row = append(row, object.Text(keyword, ""))
+	}
+	if len(d.blanks) > 0 {
+		v.table.Sort(row)
+	}
+	return row
+}
+
 func (d *display) run(_ context.Context, p *Processor, out *output) error {
+	if d.refusal != nil {
+		return d.refusal
+	}
 	for _, v := range d.views {
 		for _, row := range v.table.Rows(p.Reporter, d.pattern) {
-			if d.skips(v, row) {
-				continue
+			if !d.skips(v, row) {
+				out.replies = append(out.replies, &clusqv1.Reply{Id: v.id, Text: "Display " + v.title + " details.", Attributes: d.shown(v, row)})
 			}
-			shown := slices.DeleteFunc(row, func(value object.Value) bool {
-				keyword := object.Keyword(value.GetName())
-				return !d.all && !slices.Contains(v.table.Identity, keyword) && !slices.Contains(v.always, keyword) && !slices.Contains(d.columns, keyword)
-			})
-			out.replies = append(out.replies, &clusqv1.Reply{Id: v.id, Text: "Display " + v.title + " details.", Attributes: shown})
 		}
 	}
 	v := d.views[0]
 	switch {
 	case len(out.replies) > 0:
 		return nil
+	case v.why != "":
+		return reason.Errorf(reason.UnknownObject, "%s %s not found, since %s", v.noun, d.pattern, v.why)
 	case v.table == report.ChannelStatus:
 		return reason.Errorf(reason.NoChannelStatus, "channel status for %s not found: no such channel is active", d.pattern)
 	case v.table == report.SavedChannelStatus:
 		return reason.Errorf(reason.NoChannelStatus, "channel status for %s not found: no such channel has ever run", d.pattern)
 	case len(d.filters) > 0:
-		return reason.Errorf(reason.UnknownObject, "%s %s not found, with those values", cmp.Or(v.noun, "queue manager"), d.pattern)
+		return reason.Errorf(reason.UnknownObject, "%s not found, with those values", strings.TrimSpace(cmp.Or(v.noun, "queue manager")+" "+string(d.pattern)))
 	case v.family != "":
 		return p.notFound(v.family, string(d.pattern))
 	case (v == clusterQueueView || v.table == report.ClusterManagers) && p.Catalog.Manager().Text(object.Repository) == "":

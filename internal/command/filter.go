@@ -70,7 +70,7 @@ func (a *arguments) where(p mqsc.Parameter, views []*view) filter {
 		return filter{}
 	}
 	f := filter{object.Keyword(p.Values[0]), operators[p.Values[1]], strings.TrimRight(p.Values[2], " ")}
-	if !slices.ContainsFunc(views, func(v *view) bool { return v.table.Has(f.keyword) }) {
+	if !slices.ContainsFunc(views, func(v *view) bool { return v.table.Has(f.keyword) || slices.Contains(v.table.Unkept, f.keyword) }) {
 		a.fail(p, "%s has no attribute %.40s", a.title, f.keyword)
 	}
 	if _, err := strconv.ParseInt(f.operand, 10, 64); err != nil && report.IsNumber(f.keyword) {

@@ -29,7 +29,7 @@ func newGrammar(verb, subject string, given []mqsc.Parameter) grammar {
 func (g grammar) known() bool { return verbs[g.verb][g.subject] != nil }
 
 func (g grammar) try(name []string, parameters []mqsc.Parameter) *arguments {
-	a := &arguments{subject: mqsc.Parameter{Keyword: g.subject, Values: name, End: 1}, rest: slices.Clone(parameters)}
+	a := &arguments{title: g.verb + " " + g.subject, subject: mqsc.Parameter{Keyword: g.subject, Values: name, End: 1}, rest: slices.Clone(parameters)}
 	if g.known() {
 		_, _ = verbs[g.verb][g.subject](a) // What it asked for and took is in a.
 	}
@@ -68,7 +68,7 @@ func (g grammar) needsName() bool {
 func (g grammar) attribute(keyword string) *object.Attribute {
 	types := []*object.Type{object.TypeNamed(g.subject)}
 	for _, p := range g.given {
-		if p.Keyword == "CHLTYPE" && len(p.Values) == 1 {
+		if (p.Keyword == "CHLTYPE" || p.Keyword == "AUTHTYPE") && len(p.Values) == 1 {
 			types = append(types, object.TypeNamed(p.Values[0]))
 		}
 	}
@@ -85,8 +85,11 @@ func (g grammar) attribute(keyword string) *object.Attribute {
 
 // words returns the fixed words that a keyword takes, as far as the table has them.
 func (g grammar) words(keyword string) []string {
-	if keyword == "CHLTYPE" {
-		return channelTypes()
+	switch keyword {
+	case "CHLTYPE":
+		return typeKeywords("CHANNEL")
+	case "AUTHTYPE":
+		return typeKeywords("AUTHINFO")
 	}
 	if attribute := g.attribute(keyword); attribute != nil {
 		return attribute.Words

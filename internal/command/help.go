@@ -59,8 +59,8 @@ func Help(topic string) string {
 			keywords[i] += "()"
 		}
 	}
-	if slices.Equal(keywords, []string{"CHLTYPE()"}) {
-		return title + " takes a CHLTYPE, which decides the rest:\n" + wrap("", g.words("CHLTYPE"))
+	if selector := strings.TrimSuffix(keywords[0], "()"); len(keywords) == 1 && (selector == "CHLTYPE" || selector == "AUTHTYPE") {
+		return title + " takes a " + selector + ", which decides the rest:\n" + wrap("", g.words(selector))
 	}
 	return title + " takes:\n" + wrap("", keywords)
 }
@@ -83,7 +83,7 @@ func (g grammar) describe(keyword string) string {
 		return keyword + " takes no value; docs/mqsc.md describes it.\n"
 	}
 	text := fmt.Sprintf("%s takes %s. The default is %s.\n", keyword, attribute.Range(), mqsc.FormatAttribute(attribute.Default))
-	if attribute.Class != object.Acts {
+	if attribute.Meaning == "" || attribute.Class == object.Stored {
 		return text + "It does not act in clusq; see docs/attributes.md.\n"
 	}
 	return text + attribute.Meaning + "\n"

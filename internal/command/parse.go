@@ -20,40 +20,38 @@ var synonyms = map[string]string{
 }
 
 // verbs has a parser for each verb and subject.
-var verbs = map[string]map[string]func(*arguments) (command, error){
+var verbs = map[string]parsers{
 	"DEFINE":  forObjects(parseDefine),
 	"ALTER":   forObjects(parseAlter, "QMGR"),
-	"DELETE":  forObjects(parseDelete),
-	"CLEAR":   {"QLOCAL": parseClear},
+	"DELETE":  forObjects(parseDelete, "POLICY"),
+	"SET":     {"POLICY": parseSetPolicy, "LOG": parseIdle},
+	"CLEAR":   {"QLOCAL": parseClear, "TOPICSTR": parseIdle},
 	"DISPLAY": displayParsers(),
 	"PING":    {"QMGR": parsePing, "CHANNEL": parsePingChannel},
+	"PURGE":   {"CHANNEL": parseIdle},
 	"SUSPEND": {"QMGR": parseSuspend},
 	"RESUME":  {"QMGR": parseResume},
-	"REFRESH": {"CLUSTER": parseRefresh},
-	"RESET":   {"CLUSTER": parseReset, "CHANNEL": parseResetChannel},
-	"START":   {"CHANNEL": parseStart, "LISTENER": parseStartListener, "SERVICE": parseStartService},
+	"REFRESH": {"CLUSTER": parseRefresh, "QMGR": parseIdle},
+	"RESET":   {"CLUSTER": parseReset, "CHANNEL": parseResetChannel, "QMGR": parseIdle},
+	"START":   {"CHANNEL": parseStart, "CHINIT": parseIdle, "LISTENER": parseStartListener, "SERVICE": parseStartService},
 	"STOP":    {"CHANNEL": parseStop, "LISTENER": parseStopListener, "SERVICE": parseStopService, "CONN": parseStopConnection},
 	"RESOLVE": {"CHANNEL": parseResolve},
 }
 
-func forObjects(parser func(*arguments) (command, error), more ...string) map[string]func(*arguments) (command, error) {
-	parsers := map[string]func(*arguments) (command, error){}
-	for _, subject := range append(more, "QLOCAL", "QMODEL", "QALIAS", "QREMOTE", "CHANNEL", "LISTENER", "NAMELIST", "PROCESS", "SERVICE") {
-		parsers[subject] = parser
+type parsers = map[string]func(*arguments) (command, error)
+
+func forObjects(parser func(*arguments) (command, error), more ...string) parsers {
+	all := parsers{}
+	for _, t := range object.Types {
+		if subject, _ := t.Subject(); t != object.Manager && t != object.Policy || slices.Contains(more, subject) {
+			all[subject] = parser
+		}
 	}
-	return parsers
+	return all
 }
 
-// IBM MQ has these too. They are refused as not supported, which tells the user more than a syntax error would.
-var (
-	otherVerbs    = strings.Fields("PURGE SET")
-	otherSubjects = strings.Fields(`AUTHINFO AUTHREC AUTHSERV CHANNEL CHLAUTH COMMINFO CONN ENTAUTH LISTENER LSSTATUS POLICY PROCESS PUBSUB QALIAS
-		QLOCAL QMGR QMODEL QMSTATUS QREMOTE QSTATUS SBSTATUS SECURITY SERVICE SUB SVSTATUS TCLUSTER TOPIC TOPICSTR TPSTATUS`)
-	otherChannelTypes = strings.Fields("CLNTCONN AMQP MQTT")
-)
-
-func unsupported(what string) error {
-	return reason.Errorf(reason.NotSupported, "%s is not supported by this version of clusq; docs/mqsc.md lists what is", what)
+func unsupported(what, why string) error {
+	return reason.Errorf(reason.NotSupported, "%s is not supported, since %s", what, why)
 }
 
 func parse(text string) (command, error) {
@@ -68,26 +66,27 @@ func parse(text string) (command, error) {
 	verb.Keyword = cmp.Or(synonyms[verb.Keyword], verb.Keyword)
 	subjects, known := verbs[verb.Keyword]
 	switch {
-	case !known && !slices.Contains(otherVerbs, verb.Keyword):
-		return command{}, verb.Errorf("%.40s is not a command%s; commands start with %s", verb.Keyword, name.Suggest(verb.Keyword, maps.Keys(verbs)), listOf(verbs))
+	case !known:
+		return command{}, verb.Errorf("%.40s is not a command%s; commands start with %s", verb.Keyword, suggest(verb.Keyword, maps.Keys(verbs)), listOf(verbs))
 	case verb.Values != nil || len(parameters) == 1:
-		return command{}, verb.Errorf("%s needs a subject, such as %s", verb.Keyword, cmp.Or(listOf(subjects), "QLOCAL"))
+		return command{}, verb.Errorf("%s needs a subject, such as %s", verb.Keyword, listOf(subjects))
 	}
 	subject := parameters[1]
 	subject.Keyword = cmp.Or(synonyms[subject.Keyword], subject.Keyword)
 	parser := subjects[subject.Keyword]
-	if parser == nil && slices.Contains(otherSubjects, subject.Keyword) {
-		return command{}, unsupported(verb.Keyword + " " + subject.Keyword)
-	}
 	if parser == nil {
-		return command{}, subject.Errorf("%s does not take %.40s%s", verb.Keyword, subject.Keyword, name.Suggest(subject.Keyword, maps.Keys(subjects)))
+		return command{}, subject.Errorf("%s does not take %.40s%s", verb.Keyword, subject.Keyword, suggest(subject.Keyword, maps.Keys(subjects)))
 	}
 	args := &arguments{title: verb.Keyword + " " + subject.Keyword, subject: subject, rest: parameters[2:]}
+	if args.title == "SET POLICY" {
+		args.rest = joinRepeats(args.rest)
+	}
 	args.checkRepeats()
 	c, err := parser(args)
-	if err = cmp.Or(args.err, err, args.checkEmpty()); err != nil {
+	if err = cmp.Or(args.err, err, args.checkEmpty(), args.lack); err != nil {
 		return command{}, err
 	}
+	c.title = args.title
 	return c, nil
 }
 
@@ -102,10 +101,16 @@ type arguments struct {
 	rest    []mqsc.Parameter
 	asked   []string // For suggestions.
 	err     error    // The first that was met.
+	lack    error    // Reported last, since a parameter that is left over may explain it.
 }
 
 func (a *arguments) fail(at mqsc.Parameter, format string, args ...any) {
 	a.err = cmp.Or(a.err, at.Errorf(format, args...))
+}
+
+// missing complains of an absent parameter, unless one is left over that may be its misspelling.
+func (a *arguments) missing(format string, args ...any) {
+	a.lack = cmp.Or(a.lack, a.subject.Errorf(format, args...))
 }
 
 func (a *arguments) checkRepeats() {
@@ -131,7 +136,7 @@ func (a *arguments) checkEmpty() error {
 	if slices.Contains(a.asked, p.Keyword) {
 		return p.Errorf("%s takes no value here", p.Keyword)
 	}
-	return p.Errorf("%s does not take %.40s%s", a.title, p.Keyword, name.Suggest(p.Keyword, slices.Values(a.asked)))
+	return p.Errorf("%s does not take %.40s%s", a.title, p.Keyword, suggest(p.Keyword, slices.Values(a.asked)))
 }
 
 func (a *arguments) take(keyword string, valued bool) (mqsc.Parameter, bool) {
@@ -192,7 +197,7 @@ func (a *arguments) word(keyword string, words ...string) string {
 // name returns the name in the subject's parentheses.
 func (a *arguments) name(family object.Family) string {
 	text := a.single(a.subject)
-	if err := name.Check(text, family.MaxNameLength()); err != nil {
+	if err := family.CheckName(text); err != nil {
 		a.fail(a.subject, "%v", err)
 	}
 	return text

@@ -26,7 +26,7 @@ func (d *Dispatcher) Explain(ctx context.Context, request *clusqv1.ExplainReques
 
 func (d *Dispatcher) explain(ctx context.Context, request *clusqv1.ExplainRequest, response *clusqv1.ExplainResponse) error {
 	o, m := Opening{Queue: request.GetQueue(), Manager: request.GetQueueManager()}, cmp.Or(request.GetMessage(), &clusqv1.Message{})
-	if err := cmp.Or(o.check(), checkDescriptor(m)); err != nil {
+	if err := cmp.Or(o.check(), d.config.Catalog.CheckOpen(o.Queue), checkDescriptor(m)); err != nil {
 		return err
 	}
 	p, err := d.plan(ctx, target{routing.Name{Queue: o.Queue, Manager: o.Manager}, whole}, nil)

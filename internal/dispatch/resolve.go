@@ -62,6 +62,11 @@ func (d *Dispatcher) suggestQueue(queueName string, more ...string) string {
 // Path applies this queue manager's own definitions to a name, and asks no cluster.
 func (d *Dispatcher) Path(to routing.Name) (routing.Path, error) {
 	path, err := d.resolver().Resolve(to)
+	for _, step := range path.Steps {
+		if err := d.config.Catalog.Get(object.Queues, step.Name).CheckTarget(); err != nil {
+			return path, err
+		}
+	}
 	if err = refusal(err, ""); reason.Of(err) == reason.UnknownObject {
 		err = reason.Errorf(reason.UnknownObject, "%v%s", err, d.suggestQueue(path.To.Queue))
 	}

@@ -54,7 +54,7 @@ func (o Opening) check() error {
 }
 
 func (d *Dispatcher) newWriter(ctx context.Context, o Opening) (w *Writer, err error) {
-	if err := o.check(); err != nil {
+	if err := cmp.Or(o.check(), d.config.Catalog.CheckOpen(o.Queue)); err != nil {
 		return nil, err
 	}
 	w = &Writer{

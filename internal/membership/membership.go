@@ -144,6 +144,9 @@ func (m *Membership) parts() map[string]repository.Part {
 	}
 	seeds := map[string][]string{m.joinCluster: slices.Clone(m.joinSeeds)}
 	for _, d := range m.Channels(object.ClusterSender) {
+		if m.config.Catalog.CheckChannel(d) != nil {
+			continue // Its address is not called without the protection that it asks for.
+		}
 		for _, cluster := range m.ClustersOf(d) {
 			seeds[cluster] = append(seeds[cluster], m.Addresses(d)...)
 		}

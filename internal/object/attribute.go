@@ -10,6 +10,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/clusq/clusq/internal/name"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
@@ -59,6 +61,7 @@ const (
 	KindNumber               // From Min to Max, or one of Words.
 	KindNames                // Up to Max names.
 	KindWordList             // Some of Words.
+	KindTexts                // Strings of at most Max characters in all.
 	KindFlag                 // Written bare, or with NO before it.
 )
 
@@ -71,8 +74,10 @@ const (
 	Stored Class = iota
 	// Acts is for those that do what they say.
 	Acts
-	// Unsafe attributes would protect something and cannot, so setting one is refused.
-	Unsafe
+	// Guards attributes ask for protection that clusq cannot give. They are stored with a notice, and what they guard refuses to run.
+	Guards
+	// NeedsCertificates is Acts under --certs, and Guards without.
+	NeedsCertificates
 	// ReadOnly attributes are set by the queue manager alone.
 	ReadOnly
 )
@@ -86,14 +91,28 @@ type Attribute struct {
 	Default    Value
 	Class      Class
 	Advertised bool
-	// Meaning is given for those that act.
+	// Secret values are of no use to clusq, so only Masked is kept in their place.
+	Secret bool
+	// Meaning is given for all but the stored ones.
 	Meaning string
-	check   func(string) error
+	// harmless are the words, beside the default, OFF and DISABLED, that ask for what clusq does anyway.
+	harmless []string
+	check    func(string) error
+}
+
+// Masked stands for a secret.
+const Masked = "********"
+
+// Matters reports whether setting the attribute to value asks for something that it does not do.
+func (a *Attribute) Matters(value Value) bool {
+	word := value.GetText()
+	harmless := a.Kind == KindWord && (word == "OFF" || word == "DISABLED" || slices.Contains(a.harmless, word))
+	return a.Class != Acts && !harmless && !proto.Equal(value, a.Default)
 }
 
 // Parse checks what was written between the parentheses. It is not for flags.
 func (a *Attribute) Parse(items []string) (Value, error) {
-	if a.Kind == KindNames || a.Kind == KindWordList {
+	if a.Kind == KindNames || a.Kind == KindWordList || a.Kind == KindTexts {
 		return a.parseList(items)
 	}
 	if len(items) != 1 {
@@ -122,6 +141,9 @@ func (a *Attribute) Parse(items []string) (Value, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", a.Keyword, err)
 	}
+	if a.Secret && item != "" {
+		item = Masked
+	}
 	return Text(a.Keyword, item), nil
 }
 
@@ -130,7 +152,7 @@ func (a *Attribute) checkText(text string) error {
 		return fmt.Errorf("the value has %d characters; use at most %d", length, a.Max)
 	}
 	if strings.ContainsFunc(text, unicode.IsControl) {
-		return fmt.Errorf("the value %q contains a control character; remove it", text)
+		return fmt.Errorf("the value contains the control character %q; remove it", []rune(text[strings.IndexFunc(text, unicode.IsControl):])[0])
 	}
 	if a.check != nil {
 		return a.check(text)
@@ -144,6 +166,7 @@ func (a *Attribute) parseList(items []string) (Value, error) {
 		switch item = strings.TrimSpace(item); {
 		case item == "":
 			continue
+		case a.Kind == KindTexts:
 		case a.Kind == KindNames:
 			if err := name.Check(item, name.MaxLength); err != nil {
 				return nil, fmt.Errorf("%s: %w", a.Keyword, err)
@@ -152,6 +175,11 @@ func (a *Attribute) parseList(items []string) (Value, error) {
 			return nil, fmt.Errorf("%s takes %s, not %.40q", a.Keyword, a.Range(), item)
 		}
 		kept = append(kept, item)
+	}
+	if a.Kind == KindTexts {
+		if err := a.checkText(strings.Join(kept, "")); err != nil {
+			return nil, fmt.Errorf("%s: %w", a.Keyword, err)
+		}
 	}
 	if int64(len(kept)) > a.Max {
 		return nil, fmt.Errorf("%s has %d items; use at most %d", a.Keyword, len(kept), a.Max)
@@ -172,6 +200,8 @@ func (a *Attribute) Range() string {
 		return fmt.Sprintf("up to %d names", a.Max)
 	case KindWordList:
 		return "a list of " + strings.Join(a.Words, ", ")
+	case KindTexts:
+		return fmt.Sprintf("strings of up to %d characters in all", a.Max)
 	case KindFlag:
 		return fmt.Sprintf("%s or NO%[1]s, with no value", a.Keyword)
 	default:
@@ -185,6 +215,16 @@ const maxCount = 999999999
 
 func text(keyword Keyword, maxLength int64) Attribute {
 	return Attribute{Keyword: keyword, Kind: KindText, Max: maxLength, Default: Text(keyword, "")}
+}
+
+func texts(keyword Keyword, maxLength int64) Attribute {
+	return Attribute{Keyword: keyword, Kind: KindTexts, Max: maxLength, Default: List(keyword)}
+}
+
+func secret(keyword Keyword, maxLength int64) Attribute {
+	a := text(keyword, maxLength)
+	a.Secret = true
+	return a
 }
 
 func named(keyword Keyword) Attribute {
@@ -210,8 +250,8 @@ func flag(keyword Keyword, on bool) Attribute {
 	return Attribute{Keyword: keyword, Kind: KindFlag, Default: Flag(keyword, on)}
 }
 
-func (a Attribute) or(word string) Attribute {
-	a.Words = []string{word}
+func (a Attribute) or(words string) Attribute {
+	a.Words = strings.Fields(words)
 	return a
 }
 
@@ -225,8 +265,18 @@ func (a Attribute) acts(meaning string) Attribute {
 	return a
 }
 
-func (a Attribute) unsafe() Attribute {
-	a.Class = Unsafe
+func (a Attribute) guards(consequence string) Attribute {
+	a.Class, a.Meaning = Guards, consequence
+	return a
+}
+
+func (a Attribute) needsCertificates(meaning string) Attribute {
+	a.Class, a.Meaning = NeedsCertificates, meaning
+	return a
+}
+
+func (a Attribute) harmlessAs(words string) Attribute {
+	a.harmless = strings.Fields(words)
 	return a
 }
 

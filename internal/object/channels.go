@@ -8,22 +8,26 @@ import (
 
 // The table's rows for message channels.
 
-var channelAttributes = []Attribute{
-	description,
-	word("TRPTYPE", "TCP").acts("Only TCP is spoken.").advertised(),
+const transports = "TCP LU62 NETBIOS SPX"
 
-	text("CERTLABL", 64), wordList("COMPHDR", "NONE SYSTEM"), number("KAINT", 0, 99999, 0).or("AUTO").preset("AUTO"),
-	text("MCAUSER", 1024).unsafe(), word("MONCHL", monitoring), text("MSGDATA", 999), text("MSGEXIT", 999).unsafe(),
-	text("RCVDATA", 999), text("RCVEXIT", 999).unsafe(), text("SCYDATA", 32), text("SCYEXIT", 128).unsafe(),
-	text("SENDDATA", 999), text("SENDEXIT", 999).unsafe(), number("SEQWRAP", 100, maxCount, maxCount),
-	text("SSLCIPH", 32).unsafe(), text("SSLPEER", 1024).unsafe(), word("STATCHL", monitoring),
+var (
+	transport         = word(Transport, transports).guards("The channel does not run, since only TCP is spoken.")
+	keepAlive         = number("KAINT", 0, 99999, 0).or("AUTO").preset("AUTO")
+	compression       = wordList(Compression, "NONE RLE ZLIBFAST ZLIBHIGH LZ4FAST LZ4HIGH ANY")
+	headerCompression = wordList("COMPHDR", "NONE SYSTEM")
+)
+
+var channelAttributes = slices.Concat(channelSecurityAttributes, []Attribute{
+	description, transport.advertised(), messageExit,
+
+	headerCompression, keepAlive, word("MONCHL", monitoring), texts("MSGDATA", 999), number("SEQWRAP", 100, maxCount, maxCount), word("STATCHL", monitoring),
+})
+
+func callingAttributes(agent string) []Attribute {
+	return []Attribute{
+		text("LOCLADDR", 48), text("MCANAME", 20), word("MCATYPE", "THREAD PROCESS").preset(agent).harmlessAs("THREAD PROCESS"), text("MODENAME", 8), text("TPNAME", 64),
+	}
 }
-
-var callingAttributes = []Attribute{
-	text("LOCLADDR", 48), text("MCANAME", 20), word("MCATYPE", "THREAD PROCESS"), text("MODENAME", 8), text("TPNAME", 64),
-}
-
-var loginAttributes = []Attribute{text("PASSWORD", 12).unsafe(), text("USERID", 12)}
 
 // termAttributes are on both ends of a channel.
 var termAttributes = []Attribute{
@@ -31,7 +35,7 @@ var termAttributes = []Attribute{
 	number(Heartbeat, 0, 999999, 300).acts("Seconds between heartbeats; the higher of the two ends' holds, and 0 at either is none."),
 	number(MaxMessageLength, 0, MaxMessageBytes, defaultMessageBytes).acts("The longest body, in bytes; 0 is no limit of its own. The lower of the two ends' holds."),
 	word(FastMessages, "FAST NORMAL").acts("With FAST at both ends, a batch with no persistent message waits for no disk."),
-	wordList(Compression, "NONE RLE ZLIBFAST ZLIBHIGH LZ4FAST LZ4HIGH ANY").acts("The first of the sender's compressions that the receiver lists is used."),
+	compression.acts("The first of the sender's compressions that the receiver lists is used."),
 	word(UseDeadLetters, "YES NO").acts("NO: an undeliverable message waits instead of going to DEADQ."),
 }
 
@@ -52,7 +56,7 @@ var receivingAttributes = []Attribute{
 	number(MessageRetries, 0, maxCount, maxCount).acts("A message for a full or put-disabled queue waits for this many times MRTMR; the highest value is for ever."),
 	number(MessageRetryTimer, 0, maxCount, 1000).acts("The length of one such retry, in milliseconds. Room on the queue ends the wait at once."),
 
-	text("MRDATA", 32), text("MREXIT", 128), word("PUTAUT", "DEF CTX").unsafe(), word("SSLCAUTH", "REQUIRED OPTIONAL"),
+	text("MRDATA", 32), text("MREXIT", 128), putAuthority, clientCertificate,
 }
 
 var clusterChannelAttributes = []Attribute{cluster, clusterList}
@@ -102,7 +106,7 @@ var senderAttributes = []Attribute{connectionName("The partner's address: 'host(
 var serverAttributes = []Attribute{
 	connectionName("The partner's address. Without one it runs only when a requester calls."), transmissionQueue,
 
-	word("SSLCAUTH", "REQUIRED OPTIONAL"),
+	clientCertificate,
 }
 
 var requesterAttributes = []Attribute{connectionName("The address of the SVR or SDR that START CHANNEL calls.")}

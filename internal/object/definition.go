@@ -4,64 +4,28 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/clusq/clusq/internal/reason"
 )
 
-// The queues that every queue manager has, beside the templates.
-const (
-	SystemDeadLetterQueue    = "SYSTEM.DEAD.LETTER.QUEUE"
-	ClusterTransmissionQueue = "SYSTEM.CLUSTER.TRANSMIT.QUEUE"
-	// ForwardingQueue holds what the queue manager itself has yet to put elsewhere, such as reports.
-	ForwardingQueue        = "SYSTEM.CLUSQ.FORWARD.QUEUE"
-	PerformanceEventQueue  = "SYSTEM.ADMIN.PERFM.EVENT"
-	ChannelEventQueue      = "SYSTEM.ADMIN.CHANNEL.EVENT"
-	DefaultInitiationQueue = "SYSTEM.DEFAULT.INITIATION.QUEUE"
-	ChannelInitiationQueue = "SYSTEM.CHANNEL.INITQ"
-	// ClusterTransmissionModel is the model of the queues that DEFCLXQ(CHANNEL) makes.
-	ClusterTransmissionModel = "SYSTEM.CLUSTER.TRANSMIT.MODEL.QUEUE"
-)
-
-// AutoReceiver is the model of the channels that CHAD(ENABLED) makes.
-const AutoReceiver = "SYSTEM.AUTO.RECEIVER"
-
 // OwnApplication is the origin of the messages that the queue manager itself makes.
 const OwnApplication = "queue manager"
 
 // Definition is one object. It is never changed once made, so it can be shared.
 type Definition struct {
-	Type   *Type
-	Name   string
-	values map[Keyword]Value // Only those that differ from the default.
+	Type *Type
+	Name string
+	// Created and Altered are set by the catalog.
+	Created, Altered time.Time
+	values           map[Keyword]Value // Only those that differ from the default.
 }
 
 // New makes a definition that has the given values, and defaults for the rest.
 func New(t *Type, name string, values ...Value) *Definition {
 	return (&Definition{Type: t}).With(name, values...)
-}
-
-// Initial returns the objects that a queue manager starts with.
-func Initial(manager string) []*Definition {
-	definitions := []*Definition{
-		New(Manager, manager),
-		New(LocalQueue, SystemDeadLetterQueue, Number(MaxDepth, maxCount), Number(MaxMessageLength, MaxMessageBytes)),
-		New(LocalQueue, ClusterTransmissionQueue, Number(MaxDepth, maxCount), Text(Usage, "XMITQ")),
-		New(LocalQueue, ForwardingQueue, Number(MaxDepth, maxCount), Number(MaxMessageLength, MaxMessageBytes), Text(DeliverySequence, "FIFO")),
-		New(LocalQueue, PerformanceEventQueue, Number(MaxDepth, 3000)),
-		New(LocalQueue, ChannelEventQueue, Number(MaxDepth, 3000)),
-		New(LocalQueue, DefaultInitiationQueue),
-		New(LocalQueue, ChannelInitiationQueue),
-		New(ModelQueue, ClusterTransmissionModel, Number(MaxDepth, maxCount), Text(Usage, "XMITQ"), Text(DefinitionType, PermanentDynamic)),
-		New(Receiver, AutoReceiver),
-	}
-	for _, t := range Types {
-		if t.Template != "" {
-			definitions = append(definitions, New(t, t.Template))
-		}
-	}
-	return definitions
 }
 
 // With returns a copy under the given name, with values replacing its own. It skips
@@ -130,6 +94,17 @@ func (d *Definition) Advertised() []Value {
 	return slices.DeleteFunc(d.Explicit(), func(value Value) bool { return !d.Type.Attribute(Keyword(value.GetName())).Advertised })
 }
 
+// Guards returns the attributes that ask for protection which clusq cannot give. certified is true under --certs.
+func (d *Definition) Guards(certified bool) (keywords []Keyword) {
+	for keyword := range d.values {
+		if class := d.Type.Attribute(keyword).Class; class == Guards || class == NeedsCertificates && !certified {
+			keywords = append(keywords, keyword)
+		}
+	}
+	slices.Sort(keywords)
+	return keywords
+}
+
 // IsTemplate reports whether d only gives its attributes to new objects.
 func (d *Definition) IsTemplate() bool { return d.Name == d.Type.Template }
 
@@ -140,6 +115,14 @@ func (d *Definition) IsTransmissionQueue() bool {
 
 // IsManagerAlias reports whether d stands for a queue manager rather than a queue.
 func (d *Definition) IsManagerAlias() bool { return d.Type == RemoteQueue && d.Text(RemoteName) == "" }
+
+// CheckTarget fails if d, which may be nil, is an alias of a topic.
+func (d *Definition) CheckTarget() error {
+	if d == nil || d.Type != AliasQueue || d.Text(TargetType) != "TOPIC" {
+		return nil
+	}
+	return reason.Errorf(reason.WrongAliasTarget, "the alias %s stands for a topic, and %s; give it a queue, with TARGTYPE(QUEUE)", d.Name, NoPublishing)
+}
 
 // String is the object as MQSC names it.
 func (d *Definition) String() string { return fmt.Sprintf("%s(%s)", d.Type.Keyword, d.Name) }
@@ -161,6 +144,8 @@ func (d *Definition) Validate() error {
 		return reason.Errorf(reason.BadAttributeValue, "a queue cannot be its own STREAMQ, BOQNAME or INITQ; name another")
 	case d.Type == LocalQueue && d.Text(DefinitionType) == TemporaryDynamic && clustered:
 		return reason.Errorf(reason.BadAttributeValue, "a temporary dynamic queue cannot be in a cluster; address it by its queue manager's name")
+	case d.Type == Subscription && !d.IsTemplate() && d.Text("TOPICSTR") == "" && d.Text("TOPICOBJ") == "":
+		return reason.Errorf(reason.BadAttributeValue, "a SUB needs a topic; add TOPICSTR or TOPICOBJ")
 	case d.Type == ClusterSender && !d.IsTemplate() && d.Text(ConnectionName) == "":
 		return reason.Errorf(reason.BadAttributeValue, "a CLUSSDR needs the address of a full repository; add CONNAME('host(port)')")
 	case (d.Type == Sender || d.Type == Requester) && !d.IsTemplate() && d.Text(ConnectionName) == "":
@@ -169,13 +154,8 @@ func (d *Definition) Validate() error {
 		return reason.Errorf(reason.BadAttributeValue, "a %s needs a transmission queue; add XMITQ(name)", d.Type.Keyword)
 	case d.Text(DefaultTransmission) == ClusterTransmissionQueue || d.Type.Family == Channels && d.Text(Transmission) == ClusterTransmissionQueue:
 		return reason.Errorf(reason.BadAttributeValue, "%s is for cluster channels alone; name another transmission queue", ClusterTransmissionQueue)
-	case d.Text(ClusterChannels) != "" && !d.IsTransmissionQueue():
+	case d.Text(ClusterChannels) != "" && d.Text(Usage) != "XMITQ":
 		return reason.Errorf(reason.BadAttributeValue, "CLCHNAME is for transmission queues; add USAGE(XMITQ), or blank it")
-	}
-	for _, value := range d.Explicit() {
-		if attribute := d.Type.Attribute(Keyword(value.GetName())); attribute.Class == Unsafe {
-			return reason.Errorf(reason.NotSupported, "%s is not supported, and to ignore it would leave you less protected than you think; leave it at its default", attribute.Keyword)
-		}
 	}
 	return nil
 }

@@ -30,6 +30,7 @@ const (
 	off        = "DISABLED ENABLED"
 	on         = "ENABLED DISABLED"
 	monitoring = "QMGR OFF LOW MEDIUM HIGH"
+	levels     = "OFF NONE LOW MEDIUM HIGH"
 )
 
 var managerAttributes = []Attribute{
@@ -52,23 +53,20 @@ var managerAttributes = []Attribute{
 	text(WorkloadData, 1024).acts("Text for the workload exit."),
 	number(WorkloadLength, 0, MaxMessageBytes, 100).acts("How many bytes of the body the workload exit sees."),
 
-	word("ACCTCONO", off), number("ACCTINT", 1, 604800, 1800), word("ACCTMQI", "OFF ON"), word("ACCTQ", "OFF ON NONE"),
-	word("ACTIVREC", "MSG QUEUE DISABLED"), word("ACTVCONO", off), word("ACTVTRC", "OFF ON"), word("AUTHOREV", off),
-	number("CCSID", 1, 65535, 1208), text("CERTLABL", 64), word("CERTVPOL", "ANY RFC5280 NONE"),
-	word("CHADEV", off), text("CHADEXIT", 128).unsafe(), word("CHLAUTH", off).unsafe(),
-	word("CMDEV", off+" NODISPLAY"), word("CONFIGEV", off), named("CONNAUTH").unsafe(), custom,
+	word("ACCTCONO", off), number("ACCTINT", 1, 604800, 1800), word("ACCTMQI", "OFF ON"), word("ACCTQ", "OFF ON NONE").harmlessAs("NONE"),
+	word("ACTIVREC", "MSG QUEUE DISABLED"), word("ACTVCONO", off), word("ACTVTRC", "OFF ON"), number("CCSID", 1, 65535, 1208),
+	word("CHADEV", off), word("CMDEV", off+" NODISPLAY"), word("CONFIGEV", off), custom,
 	number("IMGINTVL", 1, maxCount, 60).or("OFF"), number("IMGLOGLN", 1, maxCount, 0).or("OFF").preset("OFF"),
-	word("IMGRCOVO", "YES NO"), word("IMGRCOVQ", "YES NO"), word("IMGSCHED", "MANUAL AUTO"),
+	word("IMGRCOVO", "YES NO").harmlessAs("NO"), word("IMGRCOVQ", "YES NO").harmlessAs("NO"), word("IMGSCHED", "MANUAL AUTO"),
 	word("INHIBTEV", off), word("IPADDRV", "IPV4 IPV6"), word("LOCALEV", off), word("LOGGEREV", off),
 	number("MARKINT", 0, maxCount, 5000).or("NOLIMIT"), number("MAXPROPL", 0, MaxMessageBytes, 0).or("NOLIMIT").preset("NOLIMIT"),
-	word("MONACLS", monitoring), word("MONCHL", "OFF NONE LOW MEDIUM HIGH"), word("MONQ", "OFF NONE LOW MEDIUM HIGH"),
+	word("MONACLS", monitoring), word("MONCHL", levels).harmlessAs("NONE"), word("MONQ", levels).harmlessAs("NONE"),
+	word("OTELPCTL", "MANUAL AUTO"), word("OTELTRAC", "OFF ON NONE").harmlessAs("NONE"),
 	named("PARENT"), word("PSCLUS", on), word("PSMODE", on+" COMPAT"),
 	word("PSNPMSG", "DISCARD KEEP"), word("PSNPRES", "NORMAL SAFE DISCARD KEEP"), number("PSRTYCNT", 0, maxCount, 5), word("PSSYNCPT", "IFPER YES"),
-	word("REMOTEEV", off), word("REVDNS", on), word("ROUTEREC", "MSG QUEUE DISABLED"),
-	word("SCHINIT", "QMGR MANUAL"), word("SCMDSERV", "QMGR MANUAL"),
-	named("SSLCRLNL").unsafe(), word("SSLEV", off), word("SSLFIPS", "NO YES").unsafe(), text("SSLKEYR", 256), number("SSLRKEYC", 0, maxCount, 0),
-	word("STATACLS", monitoring), word("STATCHL", "OFF NONE LOW MEDIUM HIGH"), number("STATINT", 1, 604800, 1800),
-	word("STATMQI", "OFF ON"), word("STATQ", "OFF ON NONE"), word("STRSTPEV", on),
+	word("REMOTEEV", off), word("ROUTEREC", "MSG QUEUE DISABLED"), word("SCHINIT", "QMGR MANUAL"), word("SCMDSERV", "QMGR MANUAL"),
+	word("STATACLS", monitoring), word("STATCHL", levels).harmlessAs("NONE"), number("STATINT", 1, 604800, 1800),
+	word("STATMQI", "OFF ON"), word("STATQ", "OFF ON NONE").harmlessAs("NONE"), word("STRSTPEV", on),
 	number("TREELIFE", 0, 604000, 1800),
 }
 
@@ -78,7 +76,8 @@ var queueAttributes = []Attribute{
 	word(DefaultPersistent, "YES NO").acts("Whether a message that does not say is persistent.").advertised(),
 	number(DefaultPriority, 0, 9, 0).acts("The priority of a message that gives none.").advertised(),
 
-	custom, word("DEFPRESP", "SYNC ASYNC"),
+	number("CAPEXPRY", 1, maxCount, 0).or("NOLIMIT").preset("NOLIMIT"), custom, word("DEFPRESP", "SYNC ASYNC"),
+	word("OTELPCTL", "QMGR MANUAL AUTO"), word("OTELTRAC", "QMGR ON OFF"),
 }
 
 var clusterQueueAttributes = []Attribute{
@@ -101,14 +100,14 @@ var localQueueAttributes = []Attribute{
 	word(WorkloadUseQueue, "QMGR LOCAL ANY").acts("Overrides the queue manager's CLWLUSEQ."),
 	word(DefinitionType, Predefined+" "+PermanentDynamic+" "+TemporaryDynamic).readOnly(),
 	word(WorkloadReaders, "NO YES").acts("YES: instances with no reader, or past QDEPTHHI, are avoided, and unbound messages leave one that has no reader.").advertised(),
-	text(ClusterChannels, 20).acts("With USAGE(XMITQ): the cluster channels whose messages wait here. An asterisk stands for any characters.").checked(checkWildcards),
 }
 
 var aliasQueueAttributes = []Attribute{
 	named(Target).acts("The queue that it stands for: a local, remote or cluster queue."),
 	word(Get, on).acts("Whether messages can be got through it."),
+	word(TargetType, "QUEUE TOPIC").guards("The alias cannot be opened, since there is no publish/subscribe."),
 
-	word("DEFREADA", "NO YES DISABLED"), word("PROPCTL", "COMPAT NONE ALL FORCE V6COMPAT"), word(TargetType, "QUEUE TOPIC"),
+	word("DEFREADA", "NO YES DISABLED"), word("PROPCTL", "COMPAT NONE ALL FORCE V6COMPAT"),
 }
 
 var remoteQueueAttributes = []Attribute{
@@ -128,6 +127,7 @@ var storageAttributes = []Attribute{
 	number(MaxMessageLength, 0, MaxMessageBytes, defaultMessageBytes).acts("The longest body, in bytes."),
 	word(DeliverySequence, "PRIORITY FIFO").acts("Whether messages of higher priority go first."),
 	word(Usage, "NORMAL XMITQ").acts("XMITQ makes it a transmission queue, which only channels use."),
+	text(ClusterChannels, 20).acts("With USAGE(XMITQ): the cluster channels whose messages wait here. An asterisk stands for any characters.").checked(checkWildcards),
 	flag(Share, true).acts("NOSHARE makes every open for input exclusive."),
 	word(DefaultSharing, "SHARED EXCL").acts("The sharing of an open for input that does not say."),
 	number(BackoutThreshold, 0, maxCount, 0).acts("A message that has been backed out this often is moved to BOQNAME; 0 is never."),
@@ -149,7 +149,7 @@ var storageAttributes = []Attribute{
 	word(FullEvents, on).acts("Arms the event for a put that finds it full. A high or low event arms it again."),
 
 	word("ACCTQ", "QMGR ON OFF"), word("DEFREADA", "NO YES DISABLED"), word("DISTL", "NO YES"),
-	word("IMGRCOVQ", "QMGR YES NO"), number("MAXFSIZE", 20, 267386880, 0).or("DEFAULT").preset("DEFAULT"),
+	word("IMGRCOVQ", "QMGR YES NO").harmlessAs("NO"), number("MAXFSIZE", 20, 267386880, 0).or("DEFAULT").preset("DEFAULT"),
 	word("MONQ", monitoring), word("NPMCLASS", "NORMAL HIGH"), word("PROPCTL", "COMPAT NONE ALL FORCE V6COMPAT"),
 	word("QSVCIEV", "NONE HIGH OK"), number("QSVCINT", 0, maxCount, maxCount), number("RETINTVL", 0, maxCount, maxCount), word("STATQ", "QMGR ON OFF"),
 }
@@ -160,7 +160,7 @@ var processAttributes = []Attribute{
 	text(UserData, 128).acts("Passed on in the trigger message."),
 	text(EnvironmentData, 128).acts("Further arguments. A final & lets the monitor go on without waiting for the program.").checked(checkWords),
 
-	word("APPLTYPE", "UNIX DEF WINDOWSNT JAVA"),
+	number("APPLTYPE", 0, maxCount, 0).or("UNIX DEF CICS DOS IMS JAVA MVS NOTESAGENT NSK OS2 OS400 VMS WINDOWS WINDOWSNT WLM").preset("UNIX"),
 }
 
 var serviceAttributes = []Attribute{
@@ -182,14 +182,13 @@ func checkWords(text string) error {
 
 var serverConnectionAttributes = []Attribute{
 	text(Description, 64).acts("A description."),
-	word("TRPTYPE", "TCP").acts("Only TCP is spoken."),
+	transport,
 	number(MaxInstances, 0, maxCount, maxCount).acts("How many clients may be connected through it."),
 	number(MaxInstancesPerClient, 0, maxCount, maxCount).acts("How many of them from one IP address."),
 	number(MaxMessageLength, 0, MaxMessageBytes, defaultMessageBytes).acts("The longest body that its clients may put; 0 is no limit of its own."),
 
-	text("CERTLABL", 64), number("DISCINT", 0, 999999, 0), number("HBINT", 0, 999999, 300), number("KAINT", 0, 99999, 0).or("AUTO").preset("AUTO"),
-	text("MCAUSER", 1024).unsafe(), word("MONCHL", monitoring), text("RCVEXIT", 999).unsafe(), text("SCYEXIT", 128).unsafe(), text("SENDEXIT", 999).unsafe(),
-	number("SHARECNV", 0, maxCount, 10), word("SSLCAUTH", "REQUIRED OPTIONAL"), text("SSLCIPH", 32).unsafe(), text("SSLPEER", 1024).unsafe(),
+	clientCertificate, compression, headerCompression, number(DisconnectAfter, 0, 999999, 0), number(Heartbeat, 0, 999999, 300), keepAlive,
+	word("MONCHL", monitoring), number("SHARECNV", 0, maxCount, 10),
 }
 
 var namelistAttributes = []Attribute{
@@ -199,7 +198,7 @@ var namelistAttributes = []Attribute{
 
 var listenerAttributes = []Attribute{
 	text(Description, 64).acts("A description."),
-	word("TRPTYPE", "TCP").acts("Only TCP is spoken."),
+	word(Transport, "TCP").acts("Only TCP is spoken."),
 	word(Control, "MANUAL QMGR STARTONLY").acts("Anything but MANUAL starts it with the queue manager. All end with it."),
 	number(Port, 0, 65535, 0).acts("Its port; 0 is 1414."),
 	text(IPAddress, 264).acts("Its address or host name. Blank is the host of --listen.").checked(checkHost),

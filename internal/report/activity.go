@@ -1,6 +1,7 @@
 package report
 
 import (
+	"maps"
 	"net"
 	"os"
 	"slices"
@@ -18,32 +19,47 @@ var (
 	handleFields     = []object.Keyword{"BROWSE", "INPUT", "INQUIRE", "OUTPUT", "SET"}
 )
 
+const otherConnectionFields = "APPLDESC APPLTYPE ASTATE CLIENTID CONNOPTS CONNTAG EXTCONN EXTURID PID QMURID TID UOWLOG UOWLOGDA UOWLOGTI UOWSTDA UOWSTTI URTYPE USERID"
+
 // The tables of what applications and services are doing.
 var (
 	QueueStatus = &Table{
 		Identity: []object.Keyword{"QUEUE", "TYPE"},
 		Fields:   []object.Keyword{"CURDEPTH", "IPPROCS", "LGETDATE", "LGETTIME", "LPUTDATE", "LPUTTIME", "OPPROCS", "UNCOM"},
+		Unkept:   Keywords("CURFSIZE CURMAXFS MEDIALOG MONQ MSGAGE QTIME"),
 		rows:     (*Reporter).queueStatusRows,
 	}
 	QueueHandles = &Table{
 		Identity: []object.Keyword{"QUEUE", "TYPE"},
 		Fields:   slices.Concat(connectionFields, handleFields, []object.Keyword{"CONN"}),
+		Unkept:   Keywords("APPLDESC APPLTYPE ASTATE HSTATE PID QMURID TID URID URTYPE USERID"),
 		rows:     (*Reporter).queueHandleRows,
 	}
 	Connections = &Table{
 		Identity: []object.Keyword{"CONN", "TYPE"},
 		Fields:   slices.Concat(connectionFields, []object.Keyword{"CONNDATE", "CONNTIME", "UOWMSGS", "UOWSTATE"}),
+		Unkept:   Keywords(otherConnectionFields),
 		rows:     (*Reporter).connectionRows,
 	}
 	ConnectionHandles = &Table{
 		Identity: []object.Keyword{"CONN", "TYPE"},
 		Fields:   slices.Concat(connectionFields, handleFields, []object.Keyword{"OBJNAME"}),
+		Unkept:   Keywords(otherConnectionFields + " DEST DESTQMGR HSTATE OBJTYPE OPENOPTS READA SUBID SUBNAME TOPICSTR"),
 		rows:     (*Reporter).connectionHandleRows,
+	}
+	Applications = &Table{
+		Identity: Keywords("APPLNAME"),
+		Fields:   Keywords("BALANCED CLUSTER CONNS COUNT MOVCOUNT QMID QMNAME"),
+		Unkept:   Keywords("ACTIVE BALOPTS BALSTATE BALTMOUT BALTYPE CONNTAG IMMCOUNT IMMDATE IMMREASN IMMTIME LMSGDATE LMSGTIME MOVABLE"),
+		rows:     (*Reporter).applicationRows,
 	}
 	ManagerStatus = &Table{
 		Identity: []object.Keyword{"QMNAME"},
 		Fields:   []object.Keyword{"CONNS", "STARTDA", "STARTTI", "STATUS"},
-		rows:     (*Reporter).managerStatusRows,
+		Unkept: Keywords(`ACKLSN ARCHLOG ARCHSZ AUTOCLUS BACKLOG CHINIT CHKPTCNT CHKPTOPS CHKPTSZ CMDSERV CONNACTV CURRLOG DATFSSZ DATFSUSE DATPATH DISKLSN GRPLSN GRPNAME GRPROLE
+			HASTATUS HOSTNAME INSTANCE INSTDESC INSTNAME INSTPATH INSYNC LDAPCONN LOGEXTSZ LOGFSSZ LOGFSUSE LOGINUSE LOGPATH LOGPRIM LOGSEC LOGSTRDA LOGSTRL LOGSTRTI LOGTYPE LOGUTIL
+			MEDIALOG MEDIASZ NHATYPE QMFSENC QMFSSZ QMFSUSE QUORUM RECLOG RECSZ REDOLSN REPLADDR REUSESZ ROLE STANDBY SYNCTIME UNICLUS`),
+		rows: (*Reporter).managerStatusRows,
 	}
 	ListenerStatus = &Table{
 		Identity: []object.Keyword{"LISTENER"},
@@ -126,6 +142,22 @@ func (r *Reporter) connectionRows(pattern name.Pattern) (rows []Row) {
 			rows = append(rows, slices.Concat(describeConnection(c, "CONN"), moment("CONNDATE", "CONNTIME", c.Since),
 				Row{object.Text("UOWSTATE", state), object.Number("UOWMSGS", int64(c.Uncommitted))}))
 		}
+	}
+	return rows
+}
+
+func (r *Reporter) applicationRows(pattern name.Pattern) (rows []Row) {
+	counts := map[string]int64{}
+	for _, c := range r.Sessions.Connections() {
+		if pattern.Matches(c.Application) {
+			counts[c.Application]++
+		}
+	}
+	for _, application := range slices.Sorted(maps.Keys(counts)) {
+		rows = append(rows, Row{
+			object.Text("APPLNAME", application), object.Number("COUNT", counts[application]), object.Number("CONNS", counts[application]), object.Number("MOVCOUNT", 0),
+			object.Text("BALANCED", "NOTAPPLIC"), object.Text("CLUSTER", ""), object.Text("QMNAME", r.Name), object.Text("QMID", r.QMID),
+		})
 	}
 	return rows
 }

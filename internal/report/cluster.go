@@ -18,14 +18,18 @@ var (
 	ClusterManagers = &Table{
 		Identity: []object.Keyword{"CLUSQMGR"},
 		Fields:   append(keywords(advertised, object.ClusterReceiver), "CHANNEL", "CLUSTER", "CONNAME", "DEFTYPE", "LIVENESS", "QMID", "QMTYPE", "STATUS", "SUSPEND", "XMITQ"),
+		Unkept:   append(keywords(unadvertised, object.ClusterReceiver, object.ClusterSender), Keywords("ALTDATE ALTTIME CLUSDATE CLUSTIME VERSION")...),
 		rows:     (*Reporter).clusterManagerRows,
 	}
 	ClusterQueues = &Table{
 		Identity: []object.Keyword{"QUEUE", "TYPE"},
 		Fields:   append(keywords(advertised, object.LocalQueue), "CLUSQMGR", "CLUSQT", "CLUSTER", "QMID"),
+		Unkept:   Keywords("ALTDATE ALTTIME CLUSDATE CLUSTIME DEFPRESP"),
 		rows:     (*Reporter).clusterQueueRows,
 	}
 )
+
+func unadvertised(attribute *object.Attribute) bool { return !attribute.Advertised }
 
 func stateWord(state clusqv1.ChannelState) string {
 	return strings.TrimPrefix(state.String(), "CHANNEL_STATE_")

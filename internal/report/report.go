@@ -4,6 +4,7 @@ package report
 import (
 	"cmp"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/clusq/clusq/internal/catalog"
@@ -60,24 +61,31 @@ type Table struct {
 	Identity []object.Keyword
 	// Fields are all the others that a row may have.
 	Fields []object.Keyword
+	// Unkept are IBM MQ's other fields, which a DISPLAY may ask for, and gets blank.
+	Unkept []object.Keyword
 	rows   func(r *Reporter, pattern name.Pattern) []Row
 }
 
 // Rows returns those whose names the pattern covers.
 func (t *Table) Rows(r *Reporter, pattern name.Pattern) []Row {
+	rows := t.rows(r, pattern)
+	for _, row := range rows {
+		t.Sort(row)
+	}
+	return rows
+}
+
+// Sort puts a row's attributes in their order.
+func (t *Table) Sort(row Row) {
 	rank := func(value object.Value) int {
 		if at := slices.Index(t.Identity, object.Keyword(value.GetName())); at >= 0 {
 			return at
 		}
 		return len(t.Identity)
 	}
-	rows := t.rows(r, pattern)
-	for _, row := range rows {
-		slices.SortFunc(row, func(a, b object.Value) int {
-			return cmp.Or(cmp.Compare(rank(a), rank(b)), cmp.Compare(a.GetName(), b.GetName()))
-		})
-	}
-	return rows
+	slices.SortFunc(row, func(a, b object.Value) int {
+		return cmp.Or(cmp.Compare(rank(a), rank(b)), cmp.Compare(a.GetName(), b.GetName()))
+	})
 }
 
 // Has reports whether rows can have the attribute.
@@ -98,6 +106,14 @@ func keywords(include func(*object.Attribute) bool, types ...*object.Type) (all 
 				all = append(all, attribute.Keyword)
 			}
 		}
+	}
+	return slices.Compact(slices.Sorted(slices.Values(all)))
+}
+
+// Keywords splits a list at its blanks.
+func Keywords(list string) (all []object.Keyword) {
+	for word := range strings.FieldsSeq(list) {
+		all = append(all, object.Keyword(word))
 	}
 	return all
 }

@@ -98,6 +98,9 @@ func (s *Service) attach(ctx context.Context, h *handle, application string) (er
 	if err := name.Check(h.queue, name.MaxLength); err != nil {
 		return reason.Errorf(reason.BadObjectName, "%v", err)
 	}
+	if err := s.catalog.CheckOpen(h.queue); err != nil {
+		return err
+	}
 	local := s.catalog.Get(object.Queues, h.queue)
 	switch {
 	case !needsLocal && !options.GetOutput() || !knownSharing:

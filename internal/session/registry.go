@@ -98,6 +98,9 @@ func (s *Service) checkChannel(newcomer *Identity) error {
 	if d == nil || d.Type != object.ServerConnection {
 		return reason.Errorf(reason.UnknownChannel, "%s has no SVRCONN channel %.20s; define it, or connect without one", s.catalog.Manager().Name, newcomer.Channel)
 	}
+	if err := s.catalog.CheckChannel(d); err != nil {
+		return err
+	}
 	if s.Stopped(d.Name) {
 		return reason.Errorf(reason.ChannelNotAvailable, "channel %s is stopped; run START CHANNEL", d.Name)
 	}

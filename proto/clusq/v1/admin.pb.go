@@ -565,6 +565,96 @@ func (x *BackupResponse) GetData() []byte {
 	return nil
 }
 
+type DumpRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Also the objects and attributes that a new queue manager has anyway.
+	All           bool `protobuf:"varint,1,opt,name=all,proto3" json:"all,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DumpRequest) Reset() {
+	*x = DumpRequest{}
+	mi := &file_clusq_v1_admin_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DumpRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DumpRequest) ProtoMessage() {}
+
+func (x *DumpRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_v1_admin_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DumpRequest.ProtoReflect.Descriptor instead.
+func (*DumpRequest) Descriptor() ([]byte, []int) {
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *DumpRequest) GetAll() bool {
+	if x != nil {
+		return x.All
+	}
+	return false
+}
+
+type DumpResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The next bytes of the script, which is UTF-8.
+	Data          []byte `protobuf:"bytes,1,opt,name=data,proto3" json:"data,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DumpResponse) Reset() {
+	*x = DumpResponse{}
+	mi := &file_clusq_v1_admin_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DumpResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DumpResponse) ProtoMessage() {}
+
+func (x *DumpResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_v1_admin_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DumpResponse.ProtoReflect.Descriptor instead.
+func (*DumpResponse) Descriptor() ([]byte, []int) {
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *DumpResponse) GetData() []byte {
+	if x != nil {
+		return x.Data
+	}
+	return nil
+}
+
 type CommandRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// One command, its continuation lines already joined.
@@ -575,7 +665,7 @@ type CommandRequest struct {
 
 func (x *CommandRequest) Reset() {
 	*x = CommandRequest{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[5]
+	mi := &file_clusq_v1_admin_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -587,7 +677,7 @@ func (x *CommandRequest) String() string {
 func (*CommandRequest) ProtoMessage() {}
 
 func (x *CommandRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[5]
+	mi := &file_clusq_v1_admin_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -600,7 +690,7 @@ func (x *CommandRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CommandRequest.ProtoReflect.Descriptor instead.
 func (*CommandRequest) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{5}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *CommandRequest) GetText() string {
@@ -621,7 +711,7 @@ type CommandResponse struct {
 
 func (x *CommandResponse) Reset() {
 	*x = CommandResponse{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[6]
+	mi := &file_clusq_v1_admin_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -633,7 +723,7 @@ func (x *CommandResponse) String() string {
 func (*CommandResponse) ProtoMessage() {}
 
 func (x *CommandResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[6]
+	mi := &file_clusq_v1_admin_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -646,7 +736,7 @@ func (x *CommandResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CommandResponse.ProtoReflect.Descriptor instead.
 func (*CommandResponse) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{6}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *CommandResponse) GetOutcome() Outcome {
@@ -683,7 +773,7 @@ type Reply struct {
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[7]
+	mi := &file_clusq_v1_admin_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -695,7 +785,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[7]
+	mi := &file_clusq_v1_admin_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -708,7 +798,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{7}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Reply) GetId() string {
@@ -749,7 +839,7 @@ type Attribute struct {
 
 func (x *Attribute) Reset() {
 	*x = Attribute{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[8]
+	mi := &file_clusq_v1_admin_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -761,7 +851,7 @@ func (x *Attribute) String() string {
 func (*Attribute) ProtoMessage() {}
 
 func (x *Attribute) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[8]
+	mi := &file_clusq_v1_admin_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -774,7 +864,7 @@ func (x *Attribute) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Attribute.ProtoReflect.Descriptor instead.
 func (*Attribute) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{8}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Attribute) GetName() string {
@@ -865,7 +955,7 @@ type TextList struct {
 
 func (x *TextList) Reset() {
 	*x = TextList{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[9]
+	mi := &file_clusq_v1_admin_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -877,7 +967,7 @@ func (x *TextList) String() string {
 func (*TextList) ProtoMessage() {}
 
 func (x *TextList) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[9]
+	mi := &file_clusq_v1_admin_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -890,7 +980,7 @@ func (x *TextList) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TextList.ProtoReflect.Descriptor instead.
 func (*TextList) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{9}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *TextList) GetItems() []string {
@@ -912,7 +1002,7 @@ type LeaveRequest struct {
 
 func (x *LeaveRequest) Reset() {
 	*x = LeaveRequest{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[10]
+	mi := &file_clusq_v1_admin_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -924,7 +1014,7 @@ func (x *LeaveRequest) String() string {
 func (*LeaveRequest) ProtoMessage() {}
 
 func (x *LeaveRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[10]
+	mi := &file_clusq_v1_admin_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -937,7 +1027,7 @@ func (x *LeaveRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LeaveRequest.ProtoReflect.Descriptor instead.
 func (*LeaveRequest) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{10}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *LeaveRequest) GetCluster() string {
@@ -967,7 +1057,7 @@ type LeaveResponse struct {
 
 func (x *LeaveResponse) Reset() {
 	*x = LeaveResponse{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[11]
+	mi := &file_clusq_v1_admin_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -979,7 +1069,7 @@ func (x *LeaveResponse) String() string {
 func (*LeaveResponse) ProtoMessage() {}
 
 func (x *LeaveResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[11]
+	mi := &file_clusq_v1_admin_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -992,7 +1082,7 @@ func (x *LeaveResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LeaveResponse.ProtoReflect.Descriptor instead.
 func (*LeaveResponse) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{11}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *LeaveResponse) GetKind() isLeaveResponse_Kind {
@@ -1044,7 +1134,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[12]
+	mi := &file_clusq_v1_admin_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1056,7 +1146,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[12]
+	mi := &file_clusq_v1_admin_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1069,7 +1159,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{12}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{14}
 }
 
 type StatusResponse struct {
@@ -1091,7 +1181,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[13]
+	mi := &file_clusq_v1_admin_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1103,7 +1193,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[13]
+	mi := &file_clusq_v1_admin_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1116,7 +1206,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{13}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *StatusResponse) GetQueueManager() string {
@@ -1211,7 +1301,7 @@ type Backlog struct {
 
 func (x *Backlog) Reset() {
 	*x = Backlog{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[14]
+	mi := &file_clusq_v1_admin_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1223,7 +1313,7 @@ func (x *Backlog) String() string {
 func (*Backlog) ProtoMessage() {}
 
 func (x *Backlog) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[14]
+	mi := &file_clusq_v1_admin_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1236,7 +1326,7 @@ func (x *Backlog) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Backlog.ProtoReflect.Descriptor instead.
 func (*Backlog) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{14}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Backlog) GetTransmissionQueue() string {
@@ -1344,7 +1434,7 @@ type ClusterStatus struct {
 
 func (x *ClusterStatus) Reset() {
 	*x = ClusterStatus{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[15]
+	mi := &file_clusq_v1_admin_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1356,7 +1446,7 @@ func (x *ClusterStatus) String() string {
 func (*ClusterStatus) ProtoMessage() {}
 
 func (x *ClusterStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[15]
+	mi := &file_clusq_v1_admin_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1369,7 +1459,7 @@ func (x *ClusterStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ClusterStatus.ProtoReflect.Descriptor instead.
 func (*ClusterStatus) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{15}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ClusterStatus) GetName() string {
@@ -1458,7 +1548,7 @@ type MemberStatus struct {
 
 func (x *MemberStatus) Reset() {
 	*x = MemberStatus{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[16]
+	mi := &file_clusq_v1_admin_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1470,7 +1560,7 @@ func (x *MemberStatus) String() string {
 func (*MemberStatus) ProtoMessage() {}
 
 func (x *MemberStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[16]
+	mi := &file_clusq_v1_admin_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1483,7 +1573,7 @@ func (x *MemberStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MemberStatus.ProtoReflect.Descriptor instead.
 func (*MemberStatus) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{16}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *MemberStatus) GetName() string {
@@ -1585,7 +1675,7 @@ type ChannelStatus struct {
 
 func (x *ChannelStatus) Reset() {
 	*x = ChannelStatus{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[17]
+	mi := &file_clusq_v1_admin_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1597,7 +1687,7 @@ func (x *ChannelStatus) String() string {
 func (*ChannelStatus) ProtoMessage() {}
 
 func (x *ChannelStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[17]
+	mi := &file_clusq_v1_admin_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1610,7 +1700,7 @@ func (x *ChannelStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChannelStatus.ProtoReflect.Descriptor instead.
 func (*ChannelStatus) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{17}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *ChannelStatus) GetName() string {
@@ -1850,7 +1940,7 @@ type QueueStatus struct {
 
 func (x *QueueStatus) Reset() {
 	*x = QueueStatus{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[18]
+	mi := &file_clusq_v1_admin_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1862,7 +1952,7 @@ func (x *QueueStatus) String() string {
 func (*QueueStatus) ProtoMessage() {}
 
 func (x *QueueStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[18]
+	mi := &file_clusq_v1_admin_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1875,7 +1965,7 @@ func (x *QueueStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueueStatus.ProtoReflect.Descriptor instead.
 func (*QueueStatus) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{18}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *QueueStatus) GetName() string {
@@ -1933,6 +2023,10 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\afailure\x18\a \x01(\v2\x11.clusq.v1.FailureR\afailure\"\x0f\n" +
 	"\rBackupRequest\"$\n" +
 	"\x0eBackupResponse\x12\x12\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\"\x1f\n" +
+	"\vDumpRequest\x12\x10\n" +
+	"\x03all\x18\x01 \x01(\bR\x03all\"\"\n" +
+	"\fDumpResponse\x12\x12\n" +
 	"\x04data\x18\x01 \x01(\fR\x04data\"$\n" +
 	"\x0eCommandRequest\x12\x12\n" +
 	"\x04text\x18\x01 \x01(\tR\x04text\"\x93\x01\n" +
@@ -2076,12 +2170,13 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\x16CHANNEL_STATE_RETRYING\x10\x04\x12\x19\n" +
 	"\x15CHANNEL_STATE_STOPPED\x10\x05\x12\x1a\n" +
 	"\x16CHANNEL_STATE_STOPPING\x10\x06\x12\x1c\n" +
-	"\x18CHANNEL_STATE_REQUESTING\x10\a2\xd0\x03\n" +
+	"\x18CHANNEL_STATE_REQUESTING\x10\a2\x89\x04\n" +
 	"\fAdminService\x12@\n" +
 	"\aCommand\x12\x18.clusq.v1.CommandRequest\x1a\x19.clusq.v1.CommandResponse0\x01\x12;\n" +
 	"\x06Status\x12\x17.clusq.v1.StatusRequest\x1a\x18.clusq.v1.StatusResponse\x12:\n" +
 	"\x05Leave\x12\x16.clusq.v1.LeaveRequest\x1a\x17.clusq.v1.LeaveResponse0\x01\x12=\n" +
-	"\x06Backup\x12\x17.clusq.v1.BackupRequest\x1a\x18.clusq.v1.BackupResponse0\x01\x12>\n" +
+	"\x06Backup\x12\x17.clusq.v1.BackupRequest\x1a\x18.clusq.v1.BackupResponse0\x01\x127\n" +
+	"\x04Dump\x12\x15.clusq.v1.DumpRequest\x1a\x16.clusq.v1.DumpResponse0\x01\x12>\n" +
 	"\aExplain\x12\x18.clusq.v1.ExplainRequest\x1a\x19.clusq.v1.ExplainResponse\x12:\n" +
 	"\x05Trace\x12\x16.clusq.v1.TraceRequest\x1a\x17.clusq.v1.TraceResponse0\x01\x12J\n" +
 	"\vDeadLetters\x12\x1c.clusq.v1.DeadLettersRequest\x1a\x1d.clusq.v1.DeadLettersResponseB/Z-github.com/clusq/clusq/proto/clusq/v1;clusqv1b\x06proto3"
@@ -2099,7 +2194,7 @@ func file_clusq_v1_admin_proto_rawDescGZIP() []byte {
 }
 
 var file_clusq_v1_admin_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_clusq_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
+var file_clusq_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
 var file_clusq_v1_admin_proto_goTypes = []any{
 	(DeadLetterAction)(0),       // 0: clusq.v1.DeadLetterAction
 	(Outcome)(0),                // 1: clusq.v1.Outcome
@@ -2110,63 +2205,67 @@ var file_clusq_v1_admin_proto_goTypes = []any{
 	(*DeadLetterGroup)(nil),     // 6: clusq.v1.DeadLetterGroup
 	(*BackupRequest)(nil),       // 7: clusq.v1.BackupRequest
 	(*BackupResponse)(nil),      // 8: clusq.v1.BackupResponse
-	(*CommandRequest)(nil),      // 9: clusq.v1.CommandRequest
-	(*CommandResponse)(nil),     // 10: clusq.v1.CommandResponse
-	(*Reply)(nil),               // 11: clusq.v1.Reply
-	(*Attribute)(nil),           // 12: clusq.v1.Attribute
-	(*TextList)(nil),            // 13: clusq.v1.TextList
-	(*LeaveRequest)(nil),        // 14: clusq.v1.LeaveRequest
-	(*LeaveResponse)(nil),       // 15: clusq.v1.LeaveResponse
-	(*StatusRequest)(nil),       // 16: clusq.v1.StatusRequest
-	(*StatusResponse)(nil),      // 17: clusq.v1.StatusResponse
-	(*Backlog)(nil),             // 18: clusq.v1.Backlog
-	(*ClusterStatus)(nil),       // 19: clusq.v1.ClusterStatus
-	(*MemberStatus)(nil),        // 20: clusq.v1.MemberStatus
-	(*ChannelStatus)(nil),       // 21: clusq.v1.ChannelStatus
-	(*QueueStatus)(nil),         // 22: clusq.v1.QueueStatus
-	(Reason)(0),                 // 23: clusq.v1.Reason
-	(*Failure)(nil),             // 24: clusq.v1.Failure
-	(*ExplainRequest)(nil),      // 25: clusq.v1.ExplainRequest
-	(*TraceRequest)(nil),        // 26: clusq.v1.TraceRequest
-	(*ExplainResponse)(nil),     // 27: clusq.v1.ExplainResponse
-	(*TraceResponse)(nil),       // 28: clusq.v1.TraceResponse
+	(*DumpRequest)(nil),         // 9: clusq.v1.DumpRequest
+	(*DumpResponse)(nil),        // 10: clusq.v1.DumpResponse
+	(*CommandRequest)(nil),      // 11: clusq.v1.CommandRequest
+	(*CommandResponse)(nil),     // 12: clusq.v1.CommandResponse
+	(*Reply)(nil),               // 13: clusq.v1.Reply
+	(*Attribute)(nil),           // 14: clusq.v1.Attribute
+	(*TextList)(nil),            // 15: clusq.v1.TextList
+	(*LeaveRequest)(nil),        // 16: clusq.v1.LeaveRequest
+	(*LeaveResponse)(nil),       // 17: clusq.v1.LeaveResponse
+	(*StatusRequest)(nil),       // 18: clusq.v1.StatusRequest
+	(*StatusResponse)(nil),      // 19: clusq.v1.StatusResponse
+	(*Backlog)(nil),             // 20: clusq.v1.Backlog
+	(*ClusterStatus)(nil),       // 21: clusq.v1.ClusterStatus
+	(*MemberStatus)(nil),        // 22: clusq.v1.MemberStatus
+	(*ChannelStatus)(nil),       // 23: clusq.v1.ChannelStatus
+	(*QueueStatus)(nil),         // 24: clusq.v1.QueueStatus
+	(Reason)(0),                 // 25: clusq.v1.Reason
+	(*Failure)(nil),             // 26: clusq.v1.Failure
+	(*ExplainRequest)(nil),      // 27: clusq.v1.ExplainRequest
+	(*TraceRequest)(nil),        // 28: clusq.v1.TraceRequest
+	(*ExplainResponse)(nil),     // 29: clusq.v1.ExplainResponse
+	(*TraceResponse)(nil),       // 30: clusq.v1.TraceResponse
 }
 var file_clusq_v1_admin_proto_depIdxs = []int32{
 	0,  // 0: clusq.v1.DeadLettersRequest.action:type_name -> clusq.v1.DeadLetterAction
-	23, // 1: clusq.v1.DeadLettersRequest.reason:type_name -> clusq.v1.Reason
+	25, // 1: clusq.v1.DeadLettersRequest.reason:type_name -> clusq.v1.Reason
 	6,  // 2: clusq.v1.DeadLettersResponse.groups:type_name -> clusq.v1.DeadLetterGroup
-	24, // 3: clusq.v1.DeadLettersResponse.failure:type_name -> clusq.v1.Failure
-	23, // 4: clusq.v1.DeadLetterGroup.reason:type_name -> clusq.v1.Reason
-	24, // 5: clusq.v1.DeadLetterGroup.failure:type_name -> clusq.v1.Failure
+	26, // 3: clusq.v1.DeadLettersResponse.failure:type_name -> clusq.v1.Failure
+	25, // 4: clusq.v1.DeadLetterGroup.reason:type_name -> clusq.v1.Reason
+	26, // 5: clusq.v1.DeadLetterGroup.failure:type_name -> clusq.v1.Failure
 	1,  // 6: clusq.v1.CommandResponse.outcome:type_name -> clusq.v1.Outcome
-	23, // 7: clusq.v1.CommandResponse.reason:type_name -> clusq.v1.Reason
-	11, // 8: clusq.v1.CommandResponse.replies:type_name -> clusq.v1.Reply
-	12, // 9: clusq.v1.Reply.attributes:type_name -> clusq.v1.Attribute
-	13, // 10: clusq.v1.Attribute.list:type_name -> clusq.v1.TextList
-	24, // 11: clusq.v1.LeaveResponse.failure:type_name -> clusq.v1.Failure
-	19, // 12: clusq.v1.StatusResponse.clusters:type_name -> clusq.v1.ClusterStatus
-	21, // 13: clusq.v1.StatusResponse.channels:type_name -> clusq.v1.ChannelStatus
-	22, // 14: clusq.v1.StatusResponse.queues:type_name -> clusq.v1.QueueStatus
-	18, // 15: clusq.v1.StatusResponse.backlogs:type_name -> clusq.v1.Backlog
-	20, // 16: clusq.v1.ClusterStatus.members:type_name -> clusq.v1.MemberStatus
+	25, // 7: clusq.v1.CommandResponse.reason:type_name -> clusq.v1.Reason
+	13, // 8: clusq.v1.CommandResponse.replies:type_name -> clusq.v1.Reply
+	14, // 9: clusq.v1.Reply.attributes:type_name -> clusq.v1.Attribute
+	15, // 10: clusq.v1.Attribute.list:type_name -> clusq.v1.TextList
+	26, // 11: clusq.v1.LeaveResponse.failure:type_name -> clusq.v1.Failure
+	21, // 12: clusq.v1.StatusResponse.clusters:type_name -> clusq.v1.ClusterStatus
+	23, // 13: clusq.v1.StatusResponse.channels:type_name -> clusq.v1.ChannelStatus
+	24, // 14: clusq.v1.StatusResponse.queues:type_name -> clusq.v1.QueueStatus
+	20, // 15: clusq.v1.StatusResponse.backlogs:type_name -> clusq.v1.Backlog
+	22, // 16: clusq.v1.ClusterStatus.members:type_name -> clusq.v1.MemberStatus
 	2,  // 17: clusq.v1.MemberStatus.liveness:type_name -> clusq.v1.Liveness
 	3,  // 18: clusq.v1.ChannelStatus.state:type_name -> clusq.v1.ChannelState
-	9,  // 19: clusq.v1.AdminService.Command:input_type -> clusq.v1.CommandRequest
-	16, // 20: clusq.v1.AdminService.Status:input_type -> clusq.v1.StatusRequest
-	14, // 21: clusq.v1.AdminService.Leave:input_type -> clusq.v1.LeaveRequest
+	11, // 19: clusq.v1.AdminService.Command:input_type -> clusq.v1.CommandRequest
+	18, // 20: clusq.v1.AdminService.Status:input_type -> clusq.v1.StatusRequest
+	16, // 21: clusq.v1.AdminService.Leave:input_type -> clusq.v1.LeaveRequest
 	7,  // 22: clusq.v1.AdminService.Backup:input_type -> clusq.v1.BackupRequest
-	25, // 23: clusq.v1.AdminService.Explain:input_type -> clusq.v1.ExplainRequest
-	26, // 24: clusq.v1.AdminService.Trace:input_type -> clusq.v1.TraceRequest
-	4,  // 25: clusq.v1.AdminService.DeadLetters:input_type -> clusq.v1.DeadLettersRequest
-	10, // 26: clusq.v1.AdminService.Command:output_type -> clusq.v1.CommandResponse
-	17, // 27: clusq.v1.AdminService.Status:output_type -> clusq.v1.StatusResponse
-	15, // 28: clusq.v1.AdminService.Leave:output_type -> clusq.v1.LeaveResponse
-	8,  // 29: clusq.v1.AdminService.Backup:output_type -> clusq.v1.BackupResponse
-	27, // 30: clusq.v1.AdminService.Explain:output_type -> clusq.v1.ExplainResponse
-	28, // 31: clusq.v1.AdminService.Trace:output_type -> clusq.v1.TraceResponse
-	5,  // 32: clusq.v1.AdminService.DeadLetters:output_type -> clusq.v1.DeadLettersResponse
-	26, // [26:33] is the sub-list for method output_type
-	19, // [19:26] is the sub-list for method input_type
+	9,  // 23: clusq.v1.AdminService.Dump:input_type -> clusq.v1.DumpRequest
+	27, // 24: clusq.v1.AdminService.Explain:input_type -> clusq.v1.ExplainRequest
+	28, // 25: clusq.v1.AdminService.Trace:input_type -> clusq.v1.TraceRequest
+	4,  // 26: clusq.v1.AdminService.DeadLetters:input_type -> clusq.v1.DeadLettersRequest
+	12, // 27: clusq.v1.AdminService.Command:output_type -> clusq.v1.CommandResponse
+	19, // 28: clusq.v1.AdminService.Status:output_type -> clusq.v1.StatusResponse
+	17, // 29: clusq.v1.AdminService.Leave:output_type -> clusq.v1.LeaveResponse
+	8,  // 30: clusq.v1.AdminService.Backup:output_type -> clusq.v1.BackupResponse
+	10, // 31: clusq.v1.AdminService.Dump:output_type -> clusq.v1.DumpResponse
+	29, // 32: clusq.v1.AdminService.Explain:output_type -> clusq.v1.ExplainResponse
+	30, // 33: clusq.v1.AdminService.Trace:output_type -> clusq.v1.TraceResponse
+	5,  // 34: clusq.v1.AdminService.DeadLetters:output_type -> clusq.v1.DeadLettersResponse
+	27, // [27:35] is the sub-list for method output_type
+	19, // [19:27] is the sub-list for method input_type
 	19, // [19:19] is the sub-list for extension type_name
 	19, // [19:19] is the sub-list for extension extendee
 	0,  // [0:19] is the sub-list for field type_name
@@ -2179,25 +2278,25 @@ func file_clusq_v1_admin_proto_init() {
 	}
 	file_clusq_v1_reason_proto_init()
 	file_clusq_v1_routing_proto_init()
-	file_clusq_v1_admin_proto_msgTypes[8].OneofWrappers = []any{
+	file_clusq_v1_admin_proto_msgTypes[10].OneofWrappers = []any{
 		(*Attribute_Text)(nil),
 		(*Attribute_Number)(nil),
 		(*Attribute_List)(nil),
 		(*Attribute_Flag)(nil),
 	}
-	file_clusq_v1_admin_proto_msgTypes[11].OneofWrappers = []any{
+	file_clusq_v1_admin_proto_msgTypes[13].OneofWrappers = []any{
 		(*LeaveResponse_Progress)(nil),
 		(*LeaveResponse_Failure)(nil),
 	}
-	file_clusq_v1_admin_proto_msgTypes[14].OneofWrappers = []any{}
-	file_clusq_v1_admin_proto_msgTypes[15].OneofWrappers = []any{}
+	file_clusq_v1_admin_proto_msgTypes[16].OneofWrappers = []any{}
+	file_clusq_v1_admin_proto_msgTypes[17].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_clusq_v1_admin_proto_rawDesc), len(file_clusq_v1_admin_proto_rawDesc)),
 			NumEnums:      4,
-			NumMessages:   19,
+			NumMessages:   21,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

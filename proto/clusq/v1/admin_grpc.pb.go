@@ -23,6 +23,7 @@ const (
 	AdminService_Status_FullMethodName      = "/clusq.v1.AdminService/Status"
 	AdminService_Leave_FullMethodName       = "/clusq.v1.AdminService/Leave"
 	AdminService_Backup_FullMethodName      = "/clusq.v1.AdminService/Backup"
+	AdminService_Dump_FullMethodName        = "/clusq.v1.AdminService/Dump"
 	AdminService_Explain_FullMethodName     = "/clusq.v1.AdminService/Explain"
 	AdminService_Trace_FullMethodName       = "/clusq.v1.AdminService/Trace"
 	AdminService_DeadLetters_FullMethodName = "/clusq.v1.AdminService/DeadLetters"
@@ -42,6 +43,8 @@ type AdminServiceClient interface {
 	Leave(ctx context.Context, in *LeaveRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[LeaveResponse], error)
 	// Backup gives the bytes of a backup file, as of one moment.
 	Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BackupResponse], error)
+	// Dump gives the configuration as an MQSC script.
+	Dump(ctx context.Context, in *DumpRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[DumpResponse], error)
 	// Explain says where a put would go, and why. It moves no counter.
 	Explain(ctx context.Context, in *ExplainRequest, opts ...grpc.CallOption) (*ExplainResponse, error)
 	// Trace sends a probe that no application sees, and reports each hop.
@@ -125,6 +128,25 @@ func (c *adminServiceClient) Backup(ctx context.Context, in *BackupRequest, opts
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type AdminService_BackupClient = grpc.ServerStreamingClient[BackupResponse]
 
+func (c *adminServiceClient) Dump(ctx context.Context, in *DumpRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[DumpResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &AdminService_ServiceDesc.Streams[3], AdminService_Dump_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[DumpRequest, DumpResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type AdminService_DumpClient = grpc.ServerStreamingClient[DumpResponse]
+
 func (c *adminServiceClient) Explain(ctx context.Context, in *ExplainRequest, opts ...grpc.CallOption) (*ExplainResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(ExplainResponse)
@@ -137,7 +159,7 @@ func (c *adminServiceClient) Explain(ctx context.Context, in *ExplainRequest, op
 
 func (c *adminServiceClient) Trace(ctx context.Context, in *TraceRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[TraceResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &AdminService_ServiceDesc.Streams[3], AdminService_Trace_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &AdminService_ServiceDesc.Streams[4], AdminService_Trace_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -178,6 +200,8 @@ type AdminServiceServer interface {
 	Leave(*LeaveRequest, grpc.ServerStreamingServer[LeaveResponse]) error
 	// Backup gives the bytes of a backup file, as of one moment.
 	Backup(*BackupRequest, grpc.ServerStreamingServer[BackupResponse]) error
+	// Dump gives the configuration as an MQSC script.
+	Dump(*DumpRequest, grpc.ServerStreamingServer[DumpResponse]) error
 	// Explain says where a put would go, and why. It moves no counter.
 	Explain(context.Context, *ExplainRequest) (*ExplainResponse, error)
 	// Trace sends a probe that no application sees, and reports each hop.
@@ -205,6 +229,9 @@ func (UnimplementedAdminServiceServer) Leave(*LeaveRequest, grpc.ServerStreaming
 }
 func (UnimplementedAdminServiceServer) Backup(*BackupRequest, grpc.ServerStreamingServer[BackupResponse]) error {
 	return status.Error(codes.Unimplemented, "method Backup not implemented")
+}
+func (UnimplementedAdminServiceServer) Dump(*DumpRequest, grpc.ServerStreamingServer[DumpResponse]) error {
+	return status.Error(codes.Unimplemented, "method Dump not implemented")
 }
 func (UnimplementedAdminServiceServer) Explain(context.Context, *ExplainRequest) (*ExplainResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Explain not implemented")
@@ -287,6 +314,17 @@ func _AdminService_Backup_Handler(srv interface{}, stream grpc.ServerStream) err
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type AdminService_BackupServer = grpc.ServerStreamingServer[BackupResponse]
 
+func _AdminService_Dump_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(DumpRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(AdminServiceServer).Dump(m, &grpc.GenericServerStream[DumpRequest, DumpResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type AdminService_DumpServer = grpc.ServerStreamingServer[DumpResponse]
+
 func _AdminService_Explain_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(ExplainRequest)
 	if err := dec(in); err != nil {
@@ -368,6 +406,11 @@ var AdminService_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "Backup",
 			Handler:       _AdminService_Backup_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Dump",
+			Handler:       _AdminService_Dump_Handler,
 			ServerStreams: true,
 		},
 		{

@@ -31,9 +31,11 @@ type Definition struct {
 	Type  string                 `protobuf:"bytes,1,opt,name=type,proto3" json:"type,omitempty"`
 	Name  string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
 	// Only those that differ from the built-in defaults, which therefore never change.
-	Attributes    []*v1.Attribute `protobuf:"bytes,3,rep,name=attributes,proto3" json:"attributes,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Attributes         []*v1.Attribute `protobuf:"bytes,3,rep,name=attributes,proto3" json:"attributes,omitempty"`
+	CreatedUnixSeconds int64           `protobuf:"varint,4,opt,name=created_unix_seconds,json=createdUnixSeconds,proto3" json:"created_unix_seconds,omitempty"`
+	AlteredUnixSeconds int64           `protobuf:"varint,5,opt,name=altered_unix_seconds,json=alteredUnixSeconds,proto3" json:"altered_unix_seconds,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *Definition) Reset() {
@@ -85,6 +87,20 @@ func (x *Definition) GetAttributes() []*v1.Attribute {
 		return x.Attributes
 	}
 	return nil
+}
+
+func (x *Definition) GetCreatedUnixSeconds() int64 {
+	if x != nil {
+		return x.CreatedUnixSeconds
+	}
+	return 0
+}
+
+func (x *Definition) GetAlteredUnixSeconds() int64 {
+	if x != nil {
+		return x.AlteredUnixSeconds
+	}
+	return 0
 }
 
 // List describes an ordered list of stored messages.
@@ -1160,14 +1176,16 @@ var File_clusq_disk_v1_disk_proto protoreflect.FileDescriptor
 
 const file_clusq_disk_v1_disk_proto_rawDesc = "" +
 	"\n" +
-	"\x18clusq/disk/v1/disk.proto\x12\rclusq.disk.v1\x1a\x1bclusq/peer/v1/channel.proto\x1a\x1bclusq/peer/v1/records.proto\x1a\x1eclusq/peer/v1/repository.proto\x1a\x14clusq/v1/admin.proto\x1a\x15clusq/v1/queues.proto\"i\n" +
+	"\x18clusq/disk/v1/disk.proto\x12\rclusq.disk.v1\x1a\x1bclusq/peer/v1/channel.proto\x1a\x1bclusq/peer/v1/records.proto\x1a\x1eclusq/peer/v1/repository.proto\x1a\x14clusq/v1/admin.proto\x1a\x15clusq/v1/queues.proto\"\xcd\x01\n" +
 	"\n" +
 	"Definition\x12\x12\n" +
 	"\x04type\x18\x01 \x01(\tR\x04type\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x123\n" +
 	"\n" +
 	"attributes\x18\x03 \x03(\v2\x13.clusq.v1.AttributeR\n" +
-	"attributes\"\x83\x01\n" +
+	"attributes\x120\n" +
+	"\x14created_unix_seconds\x18\x04 \x01(\x03R\x12createdUnixSeconds\x120\n" +
+	"\x14altered_unix_seconds\x18\x05 \x01(\x03R\x12alteredUnixSeconds\"\x83\x01\n" +
 	"\x04List\x120\n" +
 	"\apurpose\x18\x01 \x01(\v2\x16.clusq.disk.v1.PurposeR\apurpose\x12!\n" +
 	"\flast_arrival\x18\x02 \x01(\x04R\vlastArrival\x12&\n" +
