@@ -19,6 +19,7 @@ import (
 	"github.com/clusq/clusq/internal/leave"
 	"github.com/clusq/clusq/internal/listener"
 	"github.com/clusq/clusq/internal/membership"
+	"github.com/clusq/clusq/internal/policy"
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/report"
 	"github.com/clusq/clusq/internal/service"
@@ -46,6 +47,7 @@ type parts struct {
 
 	spool      *spool.Spool
 	catalog    *catalog.Catalog
+	policy     *policy.Policy
 	queues     *queue.Set
 	outbox     *transmit.Outbox
 	delivery   *transmit.Delivery
@@ -84,6 +86,9 @@ func (p *parts) openQueues(context.Context) error {
 		return err
 	}
 	if p.catalog, err = catalog.Open(s, p.config.Name); err != nil {
+		return err
+	}
+	if p.policy, err = policy.Open(s); err != nil {
 		return err
 	}
 	p.spool, p.queues = messages, queue.Open(s, messages, p.catalog, p.config.Log)
@@ -215,7 +220,7 @@ func (p *parts) processor() *command.Processor {
 	}
 	return &command.Processor{
 		Catalog: p.catalog, Membership: p.membership, Channels: p.channels, Directory: p.directory, Queues: p.queues, Sessions: p.sessions, Services: p.services,
-		Listeners: p.listeners, Dispatcher: p.dispatcher, Reporter: reporter,
+		Listeners: p.listeners, Dispatcher: p.dispatcher, Reporter: reporter, Policy: p.policy,
 	}
 }
 

@@ -15,6 +15,7 @@ import (
 	"github.com/clusq/clusq/internal/listener"
 	"github.com/clusq/clusq/internal/membership"
 	"github.com/clusq/clusq/internal/mqsc"
+	"github.com/clusq/clusq/internal/policy"
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/report"
@@ -35,6 +36,7 @@ type Processor struct {
 	Services   *service.Runner
 	Listeners  *listener.Listeners
 	Dispatcher *dispatch.Dispatcher
+	Policy     *policy.Policy
 	Reporter   *report.Reporter
 }
 
@@ -101,6 +103,9 @@ var failureIDs = map[reason.Code]string{
 	reason.InUse:             "AMQ8148E",
 	reason.WrongType:         "AMQ8151E",
 	reason.NoChannelStatus:   "AMQ8420I",
+	reason.NotAuthorized:     "AMQ8135E",
+	reason.RuleExists:        "AMQ8883E",
+	reason.RuleNotFound:      "AMQ8884E",
 	reason.BadAttributeValue: "AMQ8242E",
 }
 

@@ -23,9 +23,10 @@ var synonyms = map[string]string{
 var verbs = map[string]map[string]func(*arguments) (command, error){
 	"DEFINE":  forObjects(parseDefine),
 	"ALTER":   forObjects(parseAlter, "QMGR"),
-	"DELETE":  forObjects(parseDelete),
+	"DELETE":  with(forObjects(parseDelete), parsers{"AUTHREC": parseDeleteAuthority}),
+	"SET":     {"AUTHREC": parseSetAuthority, "CHLAUTH": parseSetRule},
 	"CLEAR":   {"QLOCAL": parseClear},
-	"DISPLAY": displayParsers(),
+	"DISPLAY": with(displayParsers(), parsers{"AUTHREC": parseDisplayAuthority, "CHLAUTH": parseDisplayRules}),
 	"PING":    {"QMGR": parsePing, "CHANNEL": parsePingChannel},
 	"SUSPEND": {"QMGR": parseSuspend},
 	"RESUME":  {"QMGR": parseResume},
@@ -34,6 +35,13 @@ var verbs = map[string]map[string]func(*arguments) (command, error){
 	"START":   {"CHANNEL": parseStart, "LISTENER": parseStartListener, "SERVICE": parseStartService},
 	"STOP":    {"CHANNEL": parseStop, "LISTENER": parseStopListener, "SERVICE": parseStopService, "CONN": parseStopConnection},
 	"RESOLVE": {"CHANNEL": parseResolve},
+}
+
+type parsers = map[string]func(*arguments) (command, error)
+
+func with(some, more parsers) parsers {
+	maps.Copy(some, more)
+	return some
 }
 
 func forObjects(parser func(*arguments) (command, error), more ...string) map[string]func(*arguments) (command, error) {
@@ -46,7 +54,7 @@ func forObjects(parser func(*arguments) (command, error), more ...string) map[st
 
 // IBM MQ has these too. They are refused as not supported, which tells the user more than a syntax error would.
 var (
-	otherVerbs    = strings.Fields("PURGE SET")
+	otherVerbs    = strings.Fields("PURGE")
 	otherSubjects = strings.Fields(`AUTHINFO AUTHREC AUTHSERV CHANNEL CHLAUTH COMMINFO CONN ENTAUTH LISTENER LSSTATUS POLICY PROCESS PUBSUB QALIAS
 		QLOCAL QMGR QMODEL QMSTATUS QREMOTE QSTATUS SBSTATUS SECURITY SERVICE SUB SVSTATUS TCLUSTER TOPIC TOPICSTR TPSTATUS`)
 	otherChannelTypes = strings.Fields("CLNTCONN AMQP MQTT")
@@ -85,7 +93,7 @@ func parse(text string) (command, error) {
 	args := &arguments{title: verb.Keyword + " " + subject.Keyword, subject: subject, rest: parameters[2:]}
 	args.checkRepeats()
 	c, err := parser(args)
-	if err = cmp.Or(args.err, err, args.checkEmpty()); err != nil {
+	if err = cmp.Or(args.err, err, args.checkEmpty(), args.lack); err != nil {
 		return command{}, err
 	}
 	return c, nil
@@ -102,6 +110,7 @@ type arguments struct {
 	rest    []mqsc.Parameter
 	asked   []string // For suggestions.
 	err     error    // The first that was met.
+	lack    error    // Reported last, since a parameter that is left over may explain it.
 }
 
 func (a *arguments) fail(at mqsc.Parameter, format string, args ...any) {

@@ -24,6 +24,9 @@ const (
 	TooBigForQueue       = clusqv1.Reason_REASON_MSG_TOO_BIG_FOR_Q
 	TooBigForManager     = clusqv1.Reason_REASON_MSG_TOO_BIG_FOR_Q_MGR
 	NoMessage            = clusqv1.Reason_REASON_NO_MSG_AVAILABLE
+	NotAuthorized        = clusqv1.Reason_REASON_NOT_AUTHORIZED
+	RuleExists           = clusqv1.Reason_REASON_CHLAUTH_ALREADY_EXISTS
+	RuleNotFound         = clusqv1.Reason_REASON_CHLAUTH_NOT_FOUND
 	NotOpenForBrowse     = clusqv1.Reason_REASON_NOT_OPEN_FOR_BROWSE
 	NotOpenForInput      = clusqv1.Reason_REASON_NOT_OPEN_FOR_INPUT
 	NotOpenForOutput     = clusqv1.Reason_REASON_NOT_OPEN_FOR_OUTPUT

@@ -6,6 +6,8 @@ type Space byte
 // The key spaces. They are part of the data folder's format.
 const (
 	spaceCommit         Space = '#' // The number of the last commit.
+	SpaceAuthority      Space = 'A' // policy: authority records.
+	SpaceChannelRule    Space = 'C' // policy: channel authentication rules.
 	SpaceBatch          Space = 'b' // transmit: numbered batches.
 	SpaceDefinition     Space = 'd' // catalog: MQSC objects.
 	SpaceExpiry         Space = 'e' // spool: persistent messages, by when they expire.

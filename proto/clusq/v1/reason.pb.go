@@ -41,6 +41,7 @@ const (
 	Reason_REASON_MSG_TOO_BIG_FOR_Q         Reason = 2030
 	Reason_REASON_MSG_TOO_BIG_FOR_Q_MGR     Reason = 2031
 	Reason_REASON_NO_MSG_AVAILABLE          Reason = 2033
+	Reason_REASON_NOT_AUTHORIZED            Reason = 2035
 	Reason_REASON_NOT_OPEN_FOR_BROWSE       Reason = 2036
 	Reason_REASON_NOT_OPEN_FOR_INPUT        Reason = 2037
 	Reason_REASON_NOT_OPEN_FOR_INQUIRE      Reason = 2038
@@ -91,11 +92,13 @@ const (
 	Reason_REASON_CALL_INTERRUPTED          Reason = 2549
 	Reason_REASON_CCDT_URL_ERROR            Reason = 2600
 	// From 3000 on, the reasons of administrative commands.
-	Reason_REASON_COMMAND_FAILED        Reason = 3008
-	Reason_REASON_CHL_STATUS_NOT_FOUND  Reason = 3065
-	Reason_REASON_OBJECT_ALREADY_EXISTS Reason = 4001
-	Reason_REASON_OBJECT_WRONG_TYPE     Reason = 4002
-	Reason_REASON_ATTR_VALUE_ERROR      Reason = 4005
+	Reason_REASON_COMMAND_FAILED         Reason = 3008
+	Reason_REASON_CHL_STATUS_NOT_FOUND   Reason = 3065
+	Reason_REASON_CHLAUTH_ALREADY_EXISTS Reason = 3337
+	Reason_REASON_CHLAUTH_NOT_FOUND      Reason = 3338
+	Reason_REASON_OBJECT_ALREADY_EXISTS  Reason = 4001
+	Reason_REASON_OBJECT_WRONG_TYPE      Reason = 4002
+	Reason_REASON_ATTR_VALUE_ERROR       Reason = 4005
 )
 
 // Enum value maps for Reason.
@@ -117,6 +120,7 @@ var (
 		2030: "REASON_MSG_TOO_BIG_FOR_Q",
 		2031: "REASON_MSG_TOO_BIG_FOR_Q_MGR",
 		2033: "REASON_NO_MSG_AVAILABLE",
+		2035: "REASON_NOT_AUTHORIZED",
 		2036: "REASON_NOT_OPEN_FOR_BROWSE",
 		2037: "REASON_NOT_OPEN_FOR_INPUT",
 		2038: "REASON_NOT_OPEN_FOR_INQUIRE",
@@ -168,6 +172,8 @@ var (
 		2600: "REASON_CCDT_URL_ERROR",
 		3008: "REASON_COMMAND_FAILED",
 		3065: "REASON_CHL_STATUS_NOT_FOUND",
+		3337: "REASON_CHLAUTH_ALREADY_EXISTS",
+		3338: "REASON_CHLAUTH_NOT_FOUND",
 		4001: "REASON_OBJECT_ALREADY_EXISTS",
 		4002: "REASON_OBJECT_WRONG_TYPE",
 		4005: "REASON_ATTR_VALUE_ERROR",
@@ -189,6 +195,7 @@ var (
 		"REASON_MSG_TOO_BIG_FOR_Q":         2030,
 		"REASON_MSG_TOO_BIG_FOR_Q_MGR":     2031,
 		"REASON_NO_MSG_AVAILABLE":          2033,
+		"REASON_NOT_AUTHORIZED":            2035,
 		"REASON_NOT_OPEN_FOR_BROWSE":       2036,
 		"REASON_NOT_OPEN_FOR_INPUT":        2037,
 		"REASON_NOT_OPEN_FOR_INQUIRE":      2038,
@@ -240,6 +247,8 @@ var (
 		"REASON_CCDT_URL_ERROR":            2600,
 		"REASON_COMMAND_FAILED":            3008,
 		"REASON_CHL_STATUS_NOT_FOUND":      3065,
+		"REASON_CHLAUTH_ALREADY_EXISTS":    3337,
+		"REASON_CHLAUTH_NOT_FOUND":         3338,
 		"REASON_OBJECT_ALREADY_EXISTS":     4001,
 		"REASON_OBJECT_WRONG_TYPE":         4002,
 		"REASON_ATTR_VALUE_ERROR":          4005,
@@ -333,7 +342,7 @@ const file_clusq_v1_reason_proto_rawDesc = "" +
 	"\x15clusq/v1/reason.proto\x12\bclusq.v1\"I\n" +
 	"\aFailure\x12(\n" +
 	"\x06reason\x18\x01 \x01(\x0e2\x10.clusq.v1.ReasonR\x06reason\x12\x14\n" +
-	"\x05cause\x18\x02 \x01(\tR\x05cause*\xa7\x11\n" +
+	"\x05cause\x18\x02 \x01(\tR\x05cause*\x86\x12\n" +
 	"\x06Reason\x12\x16\n" +
 	"\x12REASON_UNSPECIFIED\x10\x00\x12\x1a\n" +
 	"\x15REASON_MAX_ACTIVITIES\x10\x9a\x02\x12#\n" +
@@ -350,7 +359,8 @@ const file_clusq_v1_reason_proto_rawDesc = "" +
 	"\x19REASON_MISSING_REPLY_TO_Q\x10\xeb\x0f\x12\x1d\n" +
 	"\x18REASON_MSG_TOO_BIG_FOR_Q\x10\xee\x0f\x12!\n" +
 	"\x1cREASON_MSG_TOO_BIG_FOR_Q_MGR\x10\xef\x0f\x12\x1c\n" +
-	"\x17REASON_NO_MSG_AVAILABLE\x10\xf1\x0f\x12\x1f\n" +
+	"\x17REASON_NO_MSG_AVAILABLE\x10\xf1\x0f\x12\x1a\n" +
+	"\x15REASON_NOT_AUTHORIZED\x10\xf3\x0f\x12\x1f\n" +
 	"\x1aREASON_NOT_OPEN_FOR_BROWSE\x10\xf4\x0f\x12\x1e\n" +
 	"\x19REASON_NOT_OPEN_FOR_INPUT\x10\xf5\x0f\x12 \n" +
 	"\x1bREASON_NOT_OPEN_FOR_INQUIRE\x10\xf6\x0f\x12\x1f\n" +
@@ -401,7 +411,9 @@ const file_clusq_v1_reason_proto_rawDesc = "" +
 	"\x17REASON_CALL_INTERRUPTED\x10\xf5\x13\x12\x1a\n" +
 	"\x15REASON_CCDT_URL_ERROR\x10\xa8\x14\x12\x1a\n" +
 	"\x15REASON_COMMAND_FAILED\x10\xc0\x17\x12 \n" +
-	"\x1bREASON_CHL_STATUS_NOT_FOUND\x10\xf9\x17\x12!\n" +
+	"\x1bREASON_CHL_STATUS_NOT_FOUND\x10\xf9\x17\x12\"\n" +
+	"\x1dREASON_CHLAUTH_ALREADY_EXISTS\x10\x89\x1a\x12\x1d\n" +
+	"\x18REASON_CHLAUTH_NOT_FOUND\x10\x8a\x1a\x12!\n" +
 	"\x1cREASON_OBJECT_ALREADY_EXISTS\x10\xa1\x1f\x12\x1d\n" +
 	"\x18REASON_OBJECT_WRONG_TYPE\x10\xa2\x1f\x12\x1c\n" +
 	"\x17REASON_ATTR_VALUE_ERROR\x10\xa5\x1fB/Z-github.com/clusq/clusq/proto/clusq/v1;clusqv1b\x06proto3"

@@ -1,0 +1,164 @@
+package command
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/clusq/clusq/internal/authrec"
+	"github.com/clusq/clusq/internal/name"
+	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/reason"
+	"github.com/clusq/clusq/internal/wildcard"
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+)
+
+// entities takes PRINCIPAL and GROUP, each of which may be a list.
+func (a *arguments) entities() (all []authrec.Entity) {
+	for _, keyword := range []string{"PRINCIPAL", "GROUP"} {
+		p, _ := a.take(keyword, true)
+		for _, value := range p.Values {
+			entity := authrec.Entity{Name: strings.TrimSpace(value), Group: keyword == "GROUP"}
+			if err := name.CheckUser(entity.Name); err != nil {
+				a.fail(p, "%v", err)
+			}
+			if !slices.Contains(all, entity) {
+				all = append(all, entity)
+			}
+		}
+	}
+	return all
+}
+
+// profile takes the keyword that names a profile, and OBJTYPE. A queue manager has one profile, whatever it is called.
+func (a *arguments) profile(keyword string) (kind authrec.Kind, profile string) {
+	a.noName()
+	a.word("SERVCOMP", "") // There is one authorization service.
+	kind = authrec.Kind(a.word("OBJTYPE", authrec.Kinds()...))
+	if p, given := a.take(keyword, true); given {
+		if profile = a.single(p); strings.EqualFold(profile, authrec.Class) {
+			return kind, authrec.Class
+		}
+		if err := authrec.CheckProfile(profile); err != nil {
+			a.fail(p, "%v", err)
+		}
+	}
+	if kind == authrec.Manager {
+		return kind, authrec.Self
+	}
+	return kind, profile
+}
+
+func (a *arguments) recordKeys(profileKeyword string) (keys []authrec.Key) {
+	kind, profile := a.profile(profileKeyword)
+	for _, entity := range a.entities() {
+		keys = append(keys, authrec.Key{Kind: kind, Profile: profile, Entity: entity})
+	}
+	if kind == "" || profile == "" || keys == nil {
+		a.missing("%s needs an OBJTYPE, a PRINCIPAL or GROUP, and for anything but the QMGR a %s", a.title, profileKeyword)
+		return []authrec.Key{{}}
+	}
+	return keys
+}
+
+// missing complains of an absent parameter, unless one is left over that may be its misspelling.
+func (a *arguments) missing(format string, args ...any) {
+	a.lack = cmp.Or(a.lack, a.subject.Errorf(format, args...))
+}
+
+// rights returns apart those that were named and mean nothing for the kind, and those that were named and do nothing in clusq.
+func (a *arguments) rights(keyword string, kind authrec.Kind) (rights, foreign, idle authrec.Rights, given bool) {
+	p, given := a.take(keyword, true)
+	for _, value := range p.Values {
+		word := strings.ToUpper(strings.TrimSpace(value))
+		some, others, known := kind.Parse(word)
+		if !known {
+			a.fail(p, "%.40q is not an authority%s; they are %s", word, name.Suggest(word, slices.Values(authrec.Words())), strings.Join(authrec.Words(), ", "))
+		}
+		if rights, foreign = rights|some, foreign|others; !strings.HasPrefix(word, "ALL") {
+			idle |= some & authrec.Idle
+		}
+	}
+	return rights, foreign, idle, given
+}
+
+func parseSetAuthority(a *arguments) (command, error) {
+	keys := a.recordKeys("PROFILE")
+	kind := keys[0].Kind
+	add, foreign, idle, adds := a.rights("AUTHADD", kind)
+	remove, _, _, removes := a.rights("AUTHRMV", kind)
+	if !adds && !removes {
+		a.missing("SET AUTHREC needs AUTHADD or AUTHRMV")
+	}
+	if add != 0 && add == remove {
+		a.fail(a.subject, "AUTHADD and AUTHRMV name the same authorities; keep one")
+	}
+	c, err := simple("AMQ8862I", "Authority record set.", func(p *Processor) error { return p.Policy.Grant(keys, add, remove) })
+	if foreign != 0 {
+		c.notices = append(c.notices, fmt.Sprintf("left out, as they mean nothing for OBJTYPE(%s): %v", kind, foreign))
+	}
+	if keys[0].Profile == authrec.Class {
+		idle = add &^ authrec.Create
+	}
+	if idle != 0 {
+		c.notices = append(c.notices, fmt.Sprintf("stored and displayed, but without effect on this profile in clusq: %v", idle))
+	}
+	return c, err
+}
+
+func parseDeleteAuthority(a *arguments) (command, error) {
+	keys, mayBeAbsent := a.recordKeys("PROFILE"), a.word("IGNSTATE", "YES", "NO") == "YES"
+	return simple("AMQ8863I", "Authority record deleted.", func(p *Processor) error { return p.Policy.Delete(keys, mayBeAbsent) })
+}
+
+// columns takes the bare keywords that choose among a row's attributes. With none of them, or ALL, it keeps everything.
+func (a *arguments) columns(always int, optional ...string) func([]object.Value) []object.Value {
+	asked := slices.DeleteFunc(optional, func(keyword string) bool { return !a.bare(keyword) })
+	all := a.bare("ALL") || len(asked) == 0
+	return func(row []object.Value) []object.Value {
+		return append(row[:always:always], slices.DeleteFunc(row[always:], func(v object.Value) bool { return !all && !slices.Contains(asked, v.GetName()) })...)
+	}
+}
+
+func authorityRow(identity object.Keyword, r authrec.Record) []object.Value {
+	return []object.Value{
+		object.Text(identity, r.Profile), object.Text("ENTITY", r.Entity.Name), object.Text("ENTTYPE", r.Entity.Keyword()),
+		object.Text("OBJTYPE", string(r.Kind)), object.List("AUTHLIST", r.Rights.Words()...),
+	}
+}
+
+func (o *output) row(id, title string, values []object.Value) {
+	o.replies = append(o.replies, &clusqv1.Reply{Id: id, Text: "Display " + title + " details.", Attributes: values})
+}
+
+func parseDisplayAuthority(a *arguments) (command, error) {
+	kind, profile := a.profile("PROFILE")
+	named, match := a.entities(), a.word("MATCH", "PROFILE", "EXACT", "MEMBERSHIP")
+	choose := a.columns(1, "ENTITY", "ENTTYPE", "OBJTYPE", "AUTHLIST")
+	if match == "MEMBERSHIP" && named == nil {
+		a.missing("MATCH(MEMBERSHIP) needs a PRINCIPAL or GROUP")
+	}
+	// A generic profile also serves as a filter, in which * passes full stops too.
+	concerns := func(r authrec.Record) bool {
+		return profile == "" || r.Profile == profile || match != "EXACT" && (r.Covers(profile) && !wildcard.Generic(profile) || wildcard.Match(profile, r.Profile))
+	}
+	return command{settled: true, run: func(_ context.Context, p *Processor, out *output) error {
+		entities := named
+		if match == "MEMBERSHIP" {
+			entities = p.withGroups(named)
+		}
+		for _, r := range p.Policy.Records() {
+			if (kind == "" || r.Kind == kind) && (entities == nil || slices.Contains(entities, r.Entity)) && concerns(r) {
+				out.row("AMQ8864I", "authority record", choose(authorityRow("PROFILE", r)))
+			}
+		}
+		if len(out.replies) == 0 {
+			return reason.Errorf(reason.UnknownObject, "authority record not found; names keep their case only in quotes, and DISPLAY AUTHREC lists them all")
+		}
+		return nil
+	}}, nil
+}
+
+func (p *Processor) withGroups(entities []authrec.Entity) []authrec.Entity { return entities }
