@@ -30,6 +30,9 @@ func (p *Processor) Dump(to io.Writer, all bool) error {
 			d.define(definition)
 		}
 	}
+	for _, text := range p.Policy.Dump() {
+		d.command(text)
+	}
 	return d.out.Flush()
 }
 

@@ -23,10 +23,10 @@ var synonyms = map[string]string{
 var verbs = map[string]parsers{
 	"DEFINE":  forObjects(parseDefine),
 	"ALTER":   forObjects(parseAlter, "QMGR"),
-	"DELETE":  forObjects(parseDelete, "POLICY"),
-	"SET":     {"POLICY": parseSetPolicy, "LOG": parseIdle},
+	"DELETE":  with(forObjects(parseDelete, "POLICY"), parsers{"AUTHREC": parseDeleteAuthority}),
+	"SET":     {"AUTHREC": parseSetAuthority, "CHLAUTH": parseSetRule, "POLICY": parseSetPolicy, "LOG": parseIdle},
 	"CLEAR":   {"QLOCAL": parseClear, "TOPICSTR": parseIdle},
-	"DISPLAY": displayParsers(),
+	"DISPLAY": with(displayParsers(), parsers{"AUTHREC": parseDisplayAuthority, "CHLAUTH": parseDisplayRules}),
 	"PING":    {"QMGR": parsePing, "CHANNEL": parsePingChannel},
 	"PURGE":   {"CHANNEL": parseIdle},
 	"SUSPEND": {"QMGR": parseSuspend},
@@ -39,6 +39,11 @@ var verbs = map[string]parsers{
 }
 
 type parsers = map[string]func(*arguments) (command, error)
+
+func with(some, more parsers) parsers {
+	maps.Copy(some, more)
+	return some
+}
 
 func forObjects(parser func(*arguments) (command, error), more ...string) parsers {
 	all := parsers{}
@@ -106,11 +111,6 @@ type arguments struct {
 
 func (a *arguments) fail(at mqsc.Parameter, format string, args ...any) {
 	a.err = cmp.Or(a.err, at.Errorf(format, args...))
-}
-
-// missing complains of an absent parameter, unless one is left over that may be its misspelling.
-func (a *arguments) missing(format string, args ...any) {
-	a.lack = cmp.Or(a.lack, a.subject.Errorf(format, args...))
 }
 
 func (a *arguments) checkRepeats() {
