@@ -108,6 +108,31 @@ func parseSetAuthority(a *arguments) (command, error) {
 	return c, err
 }
 
+// parseRefreshSecurity has nothing to do, since every change of a rule or a definition acts at once.
+func parseRefreshSecurity(a *arguments) (command, error) {
+	if a.subject.Values != nil && a.single(a.subject) != "*" {
+		a.fail(a.subject, "REFRESH SECURITY takes no name but *")
+	}
+	a.word("TYPE", "AUTHSERV", "CONNAUTH", "SSL")
+	return simple("AMQ8560I", "Security refreshed.", func(*Processor) error { return nil })
+}
+
+// forgetAuthorities deletes the records whose profile is exactly a deleted object, so that a new one of its name does not inherit them.
+func (p *Processor) forgetAuthorities(d *object.Definition) error {
+	subject, _ := d.Type.Subject()
+	kind := cmp.Or(map[object.Family]authrec.Kind{object.Queues: authrec.Queue, object.ClientChannels: "CLNTCONN"}[d.Type.Family], authrec.Kind(subject))
+	var keys []authrec.Key
+	for _, r := range p.Policy.Records() {
+		if r.Kind == kind && r.Profile == d.Name {
+			keys = append(keys, r.Key)
+		}
+	}
+	if keys == nil {
+		return nil
+	}
+	return p.Policy.Delete(keys, true)
+}
+
 func parseDeleteAuthority(a *arguments) (command, error) {
 	keys, mayBeAbsent := a.recordKeys("PROFILE"), a.word("IGNSTATE", "YES", "NO") == "YES"
 	return simple("AMQ8863I", "Authority record deleted.", func(p *Processor) error { return p.Policy.Delete(keys, mayBeAbsent) })

@@ -238,12 +238,11 @@ func parseDelete(a *arguments) (command, error) {
 	if t == object.LocalQueue {
 		purge, _ = a.flag("PURGE")
 	}
-	if family == object.Queues || family == object.Topics {
-		a.word("AUTHREC", "YES", "NO")
-	}
+	keepAuthorities := (family == object.Queues || family == object.Topics) && a.word("AUTHREC", "YES", "NO") == "NO"
 	return command{run: func(_ context.Context, p *Processor, out *output) error {
-		return p.edit(out, family, objectName, familyIDs[family].deleted, "deleted", func(before *object.Definition) (catalog.Change, error) {
-			switch {
+		var deleted *object.Definition
+		err := p.edit(out, family, objectName, familyIDs[family].deleted, "deleted", func(before *object.Definition) (catalog.Change, error) {
+			switch deleted = before; {
 			case before == nil && mayBeAbsent:
 				return catalog.Change{}, nil
 			case before == nil && family == object.Channels && p.Catalog.Get(object.ClientChannels, objectName) != nil:
@@ -253,6 +252,10 @@ func parseDelete(a *arguments) (command, error) {
 			}
 			return catalog.Change{Purge: purge}, cmp.Or(checkType(before, t), p.checkUnnamed(before), p.checkNotListening(before))
 		})
+		if err != nil || deleted == nil || keepAuthorities {
+			return err
+		}
+		return p.forgetAuthorities(deleted)
 	}}, nil
 }
 

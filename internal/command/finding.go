@@ -32,8 +32,8 @@ func (f finding) String() string {
 
 // findingsOf judges the values that a command gives an object.
 func findingsOf(t *object.Type, values []object.Value) (findings []finding) {
-	if t.Class != object.Acts {
-		return []finding{{class: t.Class, subject: describeType(t), effect: "is only stored: " + t.Why}}
+	if t.Class != object.Acts { // Even a type that guards bars nothing until another object names it.
+		return []finding{{subject: describeType(t), effect: "is only stored: " + t.Why}}
 	}
 	for _, value := range values {
 		attribute := t.Attribute(object.Keyword(value.GetName()))

@@ -31,7 +31,7 @@ var verbs = map[string]parsers{
 	"PURGE":   {"CHANNEL": parseIdle},
 	"SUSPEND": {"QMGR": parseSuspend},
 	"RESUME":  {"QMGR": parseResume},
-	"REFRESH": {"CLUSTER": parseRefresh, "QMGR": parseIdle},
+	"REFRESH": {"CLUSTER": parseRefresh, "SECURITY": parseRefreshSecurity, "QMGR": parseIdle},
 	"RESET":   {"CLUSTER": parseReset, "CHANNEL": parseResetChannel, "QMGR": parseIdle},
 	"START":   {"CHANNEL": parseStart, "CHINIT": parseIdle, "LISTENER": parseStartListener, "SERVICE": parseStartService},
 	"STOP":    {"CHANNEL": parseStop, "LISTENER": parseStopListener, "SERVICE": parseStopService, "CONN": parseStopConnection},
