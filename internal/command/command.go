@@ -15,6 +15,7 @@ import (
 	"github.com/clusq/clusq/internal/listener"
 	"github.com/clusq/clusq/internal/membership"
 	"github.com/clusq/clusq/internal/mqsc"
+	"github.com/clusq/clusq/internal/policy"
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/report"
@@ -35,14 +36,17 @@ type Processor struct {
 	Services   *service.Runner
 	Listeners  *listener.Listeners
 	Dispatcher *dispatch.Dispatcher
+	Policy     *policy.Policy
 	Reporter   *report.Reporter
 }
 
 // command is one that has been understood.
 type command struct {
-	run func(ctx context.Context, p *Processor, out *output) error
+	title string
+	run   func(ctx context.Context, p *Processor, out *output) error
 	// notices hold wherever it runs.
-	notices []string
+	notices  []string
+	findings []finding
 	// settled is true if it changes nothing that is advertised, or waits for that itself.
 	settled bool
 }
@@ -69,6 +73,9 @@ func (o *output) clusterNotices(notices []repository.Notice) {
 func Check(text string) *clusqv1.CommandResponse {
 	c, err := parse(text)
 	var out output
+	for _, f := range c.findings {
+		out.notice(f.String())
+	}
 	out.notice(c.notices...)
 	return respond(text, &out, err)
 }
@@ -86,6 +93,11 @@ func (p *Processor) run(ctx context.Context, text string, settle bool) *clusqv1.
 		err = c.run(ctx, p, &out)
 	}
 	if err == nil {
+		for _, f := range c.findings {
+			if !f.ofChannel {
+				out.notice(f.String())
+			}
+		}
 		out.notice(c.notices...)
 	}
 	if err == nil && settle && !c.settled {
@@ -101,6 +113,9 @@ var failureIDs = map[reason.Code]string{
 	reason.InUse:             "AMQ8148E",
 	reason.WrongType:         "AMQ8151E",
 	reason.NoChannelStatus:   "AMQ8420I",
+	reason.NotAuthorized:     "AMQ8135E",
+	reason.RuleExists:        "AMQ8883E",
+	reason.RuleNotFound:      "AMQ8884E",
 	reason.BadAttributeValue: "AMQ8242E",
 }
 
