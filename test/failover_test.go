@@ -74,6 +74,8 @@ func BenchmarkFailover(b *testing.B) {
 // BenchmarkResume times from a host's first answer to the first message of its backlog, after it has been down for five seconds.
 func BenchmarkResume(b *testing.B) {
 	host, sender := pair(b)
+	fill(sender, 1, client.Persistent)
+	host.awaitDepth("Q", 1)
 	var times []time.Duration
 	for b.Loop() {
 		before := host.depth("Q")
