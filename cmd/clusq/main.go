@@ -77,7 +77,7 @@ Every flag can also be set in the environment: --no-channels as CLUSQ_NO_CHANNEL
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 	})
-	root.AddCommand(newServe(), newMQSC(), newPut(), newGet(), newStatus(), newExplain(), newTrace(), newDLQ(), newLeave(), newDump(), newBackup(), newRestore(), newTriggerMonitor(), newDemo(), newVersion())
+	root.AddCommand(newServe(), newMQSC(), newPut(), newGet(), newStatus(), newExplain(), newTrace(), newDLQ(), newLeave(), newDump(), newBackup(), newRestore(), newTriggerMonitor(), newDemo(), newBench(), newVersion())
 	return root
 }
 
@@ -126,12 +126,16 @@ func (s *server) registerReconnect(cmd *cobra.Command) {
 	cmd.Flags().DurationVar(&s.dialer.Reconnect, "reconnect", 0, "if the connection breaks, try to make it again for this `DURATION`")
 }
 
-func (s *server) with(ctx context.Context, use func(*client.Conn) error) error {
-	connecting, cancel := context.WithTimeout(ctx, connectTimeout*time.Duration(1+strings.Count(s.address, ",")))
+func (s *server) dial(ctx context.Context, address string) (*client.Conn, error) {
+	connecting, cancel := context.WithTimeout(ctx, connectTimeout*time.Duration(1+strings.Count(address, ",")))
 	defer cancel()
 	dialer := s.dialer
 	dialer.Application, dialer.Reconnect = "clusq "+dialer.Application, cmp.Or(dialer.Reconnect, client.NoReconnect)
-	conn, err := dialer.Dial(connecting, s.address)
+	return dialer.Dial(connecting, address)
+}
+
+func (s *server) with(ctx context.Context, use func(*client.Conn) error) error {
+	conn, err := s.dial(ctx, s.address)
 	if err != nil {
 		return err
 	}
