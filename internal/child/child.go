@@ -23,6 +23,10 @@ type Process struct {
 	Dir          string
 	Listen, HTTP string
 	Flags        []string
+	// Environment adds to the variables that it gets.
+	Environment []string
+	// OnLaunch, if it is set, is called as soon as there is a process.
+	OnLaunch func()
 
 	command *exec.Cmd
 	ended   chan struct{}
@@ -51,28 +55,38 @@ func Environment() []string {
 	})
 }
 
-// Start returns once the queue manager serves clients.
-func (p *Process) Start(ctx context.Context) error {
+// Launch is Start without the wait.
+func (p *Process) Launch() error {
 	log, err := os.OpenFile(p.Data()+".log", os.O_CREATE|os.O_APPEND|os.O_WRONLY, 0o600)
 	if err != nil {
 		return err
 	}
 	command := exec.Command(p.Binary, append([]string{"serve", p.Name, "--data", p.Data(), "--listen", p.Listen, "--http", p.HTTP}, p.Flags...)...)
-	command.Stdout, command.Stderr, command.Env, command.SysProcAttr = log, log, Environment(), DiesWithParent()
+	command.Stdout, command.Stderr, command.Env, command.SysProcAttr = log, log, append(Environment(), p.Environment...), DiesWithParent()
 	if err := errors.Join(command.Start(), log.Close()); err != nil {
 		return err
 	}
 	ended := make(chan struct{})
-	p.command, p.ended = command, ended
+	if p.command, p.ended = command, ended; p.OnLaunch != nil {
+		p.OnLaunch()
+	}
 	go func() {
 		_ = command.Wait() // ProcessState has the status.
 		close(ended)
 	}()
+	return nil
+}
+
+// Start returns once the queue manager serves clients.
+func (p *Process) Start(ctx context.Context) error {
+	if err := p.Launch(); err != nil {
+		return err
+	}
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
-	for wake.Until(ctx, ended, 5*time.Millisecond) {
+	for wake.Until(ctx, p.ended, 5*time.Millisecond) {
 		select {
-		case <-ended:
+		case <-p.ended:
 			return fmt.Errorf("%s did not start:\n%s", p.Name, p.Log())
 		default:
 		}
@@ -94,6 +108,9 @@ func (p *Process) Signal(signal os.Signal) int {
 	_ = p.command.Process.Signal(signal) // It may have ended already.
 	return p.Wait()
 }
+
+// Ended is closed once the process that was last started has ended.
+func (p *Process) Ended() <-chan struct{} { return p.ended }
 
 // Wait returns the exit status of the process that was last started.
 func (p *Process) Wait() int {
