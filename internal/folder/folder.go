@@ -17,7 +17,7 @@ import (
 )
 
 // Format is the version of everything in the folder.
-const Format = 2
+const Format = 3
 
 const (
 	identityFile = "clusq.json"

@@ -1,10 +1,6 @@
 package store
 
 import (
-	"encoding/binary"
-	"errors"
-	"fmt"
-
 	"github.com/cockroachdb/pebble/v2"
 	"google.golang.org/protobuf/proto"
 )
@@ -127,7 +123,7 @@ func (s *Store) seal() *Tx {
 
 func (s *Store) commit(tx *Tx) {
 	if tx.sync || !tx.batch.Empty() {
-		tx.Set(spaceCommit.Key(), binary.BigEndian.AppendUint64(nil, tx.number))
+		s.stamp(tx)
 		s.must("write", s.db.Apply(tx.batch, &pebble.WriteOptions{Sync: tx.sync}))
 	}
 	s.must("write", tx.batch.Close())
@@ -142,19 +138,4 @@ func (s *Store) commit(tx *Tx) {
 		})
 	}
 	close(tx.done)
-}
-
-func lastCommit(db *pebble.DB) (uint64, error) {
-	value, closer, err := db.Get(spaceCommit.Key())
-	if errors.Is(err, pebble.ErrNotFound) {
-		return 0, nil
-	}
-	if err != nil {
-		return 0, err
-	}
-	if len(value) != 8 {
-		return 0, fmt.Errorf("%w: the commit number has %d bytes", ErrDamaged, len(value))
-	}
-	number := binary.BigEndian.Uint64(value)
-	return number, closer.Close()
 }

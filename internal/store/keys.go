@@ -5,7 +5,7 @@ type Space byte
 
 // The key spaces. They are part of the data folder's format.
 const (
-	spaceCommit         Space = '#' // The number of the last commit.
+	spaceCommit         Space = '#' // The number of the last commit, and its tally.
 	SpaceBatch          Space = 'b' // transmit: numbered batches.
 	SpaceDefinition     Space = 'd' // catalog: MQSC objects.
 	SpaceExpiry         Space = 'e' // spool: persistent messages, by when they expire.

@@ -4,12 +4,8 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"hash/crc32"
-	"io/fs"
 	"time"
-
-	"github.com/cockroachdb/pebble/v2"
 
 	"github.com/clusq/clusq/internal/wake"
 )
@@ -34,34 +30,15 @@ func (s *Store) writeMark(commit uint64) error {
 	return WriteFile(s.options.FS, s.path(markFile), mark)
 }
 
-// checkAgainstMark opens Pebble read-only, since a normal open would destroy the evidence.
-func (s *Store) checkAgainstMark() error {
-	path := s.path(markFile)
-	mark, err := ReadFile(s.options.FS, path)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil
-	}
+func (s *Store) readMark() (commit uint64, err error) {
+	mark, err := ReadFile(s.options.FS, s.path(markFile))
 	if err != nil {
-		return err
+		return 0, err
 	}
 	if len(mark) != markBytes || crc32.ChecksumIEEE(mark[:8]) != binary.BigEndian.Uint32(mark[8:]) {
-		return fmt.Errorf("%w: %s fails its checksum; delete that file to start without knowing whether messages were lost", ErrDamaged, path)
+		return 0, errors.New("its checksum fails")
 	}
-	options := s.pebbleOptions()
-	options.ReadOnly = true
-	db, err := pebble.Open(s.path(pebbleDir), options)
-	if err != nil {
-		return fmt.Errorf("%w: %s: %w", ErrDamaged, s.path(pebbleDir), err)
-	}
-	found, err := lastCommit(db)
-	if err = errors.Join(err, db.Close()); err != nil {
-		return fmt.Errorf("%w: %s: %w", ErrDamaged, s.path(pebbleDir), err)
-	}
-	if synced := binary.BigEndian.Uint64(mark); found < synced {
-		return fmt.Errorf("%w: %s ends at commit %d, but commit %d had been synced; restore the data folder from a copy, or delete %s to accept the loss",
-			ErrDamaged, s.path(pebbleDir), found, synced, path)
-	}
-	return nil
+	return binary.BigEndian.Uint64(mark), nil
 }
 
 // watch keeps the mark and the free-space flag current.

@@ -7,16 +7,20 @@ import (
 	"github.com/cockroachdb/pebble/v2/bloom"
 )
 
-const pebbleDir = "store"
+const (
+	pebbleDir = "store"
+	// Pinned, so that a newer Pebble does not upgrade folders by itself.
+	pebbleFormat = pebble.FormatTableFormatV6
+)
 
 func (s *Store) pebbleOptions() *pebble.Options {
 	options := &pebble.Options{
-		FS:               s.options.FS,
-		Logger:           pebbleLog{s},
-		Comparer:         keyOrder,
-		ErrorIfNotExists: s.options.Expect == Existing,
-		// Pinned, so that a newer Pebble does not upgrade folders by itself.
-		FormatMajorVersion: pebble.FormatTableFormatV6,
+		FS:                 s.options.FS,
+		Logger:             pebbleLog{s},
+		Merger:             tallyMerger,
+		Comparer:           keyOrder,
+		ErrorIfNotExists:   s.options.Expect == Existing,
+		FormatMajorVersion: pebbleFormat,
 		// Memtables are charged to the cache. A message consumed while it is
 		// still in one is never written to a table.
 		CacheSize:                   cacheBytes,

@@ -13,8 +13,8 @@ func (s *Store) Export(visit func(key, value []byte) error) error {
 	iter, err := snapshot.NewIter(nil)
 	s.must("read", err)
 	for valid := iter.First(); valid && err == nil; {
-		if space := Space(iter.Key()[0]); space == spaceCommit || space == SpaceOutcome || slices.Contains(Fleeting, space) {
-			valid = iter.SeekGE(prefixEnd(space.Key()))
+		if !isExported(iter.Key()) {
+			valid = iter.SeekGE(prefixEnd(iter.Key()[:1]))
 			continue
 		}
 		value, failure := iter.ValueAndErr()
@@ -24,4 +24,9 @@ func (s *Store) Export(visit func(key, value []byte) error) error {
 	}
 	s.must("read", errors.Join(iter.Close(), snapshot.Close()))
 	return err
+}
+
+func isExported(key []byte) bool {
+	space := Space(key[0])
+	return space != spaceCommit && space != SpaceOutcome && !slices.Contains(Fleeting, space)
 }

@@ -58,6 +58,7 @@ type Store struct {
 	sealers []func(*Tx)
 	closing bool
 
+	written  uint64        // The number of the last commit that had anything to write.
 	synced   atomic.Uint64 // The number of the last synced commit.
 	lowSpace atomic.Bool
 
@@ -70,7 +71,7 @@ type Store struct {
 func Open(options Options) (*Store, error) {
 	s := &Store{options: options, work: wake.NewBell()}
 	s.hasRoom.L = &s.mu
-	if err := s.checkAgainstMark(); err != nil {
+	if err := s.inspect(); err != nil {
 		return nil, err
 	}
 	db, err := s.openPebble()
@@ -88,6 +89,7 @@ func Open(options Options) (*Store, error) {
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
+	s.written = last
 	s.synced.Store(last)
 	s.open = s.newTx(last + 1)
 	s.checkSpace()
@@ -152,7 +154,7 @@ func (s *Store) scan(start, end []byte, first func(*pebble.Iterator) bool, visit
 func (s *Store) Each(prefix []byte, visit func(key, value []byte) error) (err error) {
 	s.Scan(prefix, prefixEnd(prefix), func(key, value []byte) bool {
 		if err = visit(key, value); err != nil {
-			err = fmt.Errorf("%w: key %q: %w", ErrDamaged, key, err)
+			err = s.damaged(fmt.Errorf("key %q: %w", key, err))
 		}
 		return err == nil
 	})
@@ -168,7 +170,7 @@ func (s *Store) Compact(ctx context.Context, start, end []byte) {
 
 // Damaged stops the process over stored data that is missing or cannot be decoded.
 func (s *Store) Damaged(cause error) {
-	s.must("read", fmt.Errorf("%w: %w", ErrDamaged, cause))
+	s.must("read", s.damaged(cause))
 }
 
 // must never returns if err is set: going on would confirm or skip what the disk lacks.

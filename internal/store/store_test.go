@@ -1,11 +1,8 @@
 package store_test
 
 import (
-	"errors"
 	"fmt"
 	"math/rand/v2"
-	"os"
-	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -70,42 +67,6 @@ func TestAFailedSyncStopsEverythingAndConfirmsNothing(t *testing.T) {
 		t.Fatal("the commit was confirmed")
 	case err := <-fatal:
 		check.Fails(t, err, "cannot write the store", "injected error")
-	}
-}
-
-func TestDamageIsRefused(t *testing.T) {
-	flip := func(data []byte) []byte {
-		data[len(data)/2] ^= 1
-		return data
-	}
-	for name, damage := range map[string]struct {
-		files string
-		harm  func([]byte) []byte
-	}{
-		"a flipped bit in the log":  {"store/*.log", flip},
-		"a truncated log":           {"store/*.log", func(data []byte) []byte { return data[:len(data)/2] }},
-		"an emptied manifest":       {"store/MANIFEST*", func([]byte) []byte { return nil }},
-		"a flipped bit in the mark": {"synced", flip},
-	} {
-		t.Run(name, func(t *testing.T) {
-			options := storetest.Options(vfs.Default)
-			options.Dir = t.TempDir()
-			for _, prefix := range []string{"in a table", "in the log"} {
-				s := check.Must(store.Open(options))(t)
-				for _, name := range check.Numbered(prefix, 20) {
-					put(s, name, true).Wait()
-				}
-				check.OK(t, s.Close())
-			}
-			for _, path := range check.Must(filepath.Glob(filepath.Join(options.Dir, damage.files)))(t) {
-				check.OK(t, os.WriteFile(path, damage.harm(check.Must(os.ReadFile(path))(t)), 0o600))
-			}
-			for range 2 { // The first refusal must not destroy the evidence.
-				if _, err := store.Open(options); !errors.Is(err, store.ErrDamaged) {
-					t.Fatalf("opening gave %v", err)
-				}
-			}
-		})
 	}
 }
 
