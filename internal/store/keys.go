@@ -5,7 +5,7 @@ type Space byte
 
 // The key spaces. They are part of the data folder's format.
 const (
-	spaceCommit         Space = '#' // The number of the last commit.
+	spaceCommit         Space = '#' // The number of the last commit, and its tally.
 	SpaceAuthority      Space = 'A' // policy: authority records.
 	SpaceChannelRule    Space = 'C' // policy: channel authentication rules.
 	SpaceBatch          Space = 'b' // transmit: numbered batches.
