@@ -132,6 +132,16 @@ func (t *Table) Delete(key Key) {
 	}
 }
 
+// Naming returns the keys of the records that have exactly this profile.
+func (t *Table) Naming(kind Kind, profile string) (keys []Key) {
+	for who, h := range t.holders {
+		if _, exists := h.byProfile[profile]; exists && who.kind == kind {
+			keys = append(keys, Key{kind, profile, who.entity})
+		}
+	}
+	return keys
+}
+
 // All returns the records by kind, profile and entity.
 func (t *Table) All() []Record {
 	all := make([]Record, 0, t.count)

@@ -122,11 +122,7 @@ func (p *Processor) forgetAuthorities(d *object.Definition) error {
 	subject, _ := d.Type.Subject()
 	kind := cmp.Or(map[object.Family]authrec.Kind{object.Queues: authrec.Queue, object.ClientChannels: "CLNTCONN"}[d.Type.Family], authrec.Kind(subject))
 	var keys []authrec.Key
-	for _, r := range p.Policy.Records() {
-		if r.Kind == kind && r.Profile == d.Name {
-			keys = append(keys, r.Key)
-		}
-	}
+	p.Policy.Read(func(t *authrec.Table) { keys = t.Naming(kind, d.Name) })
 	if keys == nil {
 		return nil
 	}

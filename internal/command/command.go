@@ -136,7 +136,7 @@ func respond(text string, out *output, err error) *clusqv1.CommandResponse {
 
 // SyntaxError is the response to a command that went wrong at the end of upTo.
 func SyntaxError(upTo string, cause error) *clusqv1.CommandResponse {
-	text := strings.ToValidUTF8(fmt.Sprintf("Syntax error: %v.\n%s", cause, upTo), "?")
+	text := strings.ToValidUTF8(fmt.Sprintf("Syntax error: %v.\n%s", cause, mqsc.Veil(upTo)), "?")
 	return &clusqv1.CommandResponse{Outcome: clusqv1.Outcome_OUTCOME_SYNTAX_ERROR, Reason: reason.CommandFailed, Replies: []*clusqv1.Reply{{Id: "AMQ8405I", Text: strings.TrimSpace(text)}}}
 }
 

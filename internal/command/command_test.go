@@ -23,15 +23,20 @@ var (
 	digits  = regexp.MustCompile(`\d`)
 )
 
+func start(t *testing.T) *client.Conn {
+	config := node.Config{Name: "QM1", Data: t.TempDir(), Listen: "127.0.0.1:0", Advertise: "qm1.example:1414", NoChannels: true, Log: slog.New(slog.DiscardHandler)}
+	n := check.Must(node.Start(t.Context(), config))(t)
+	t.Cleanup(func() { check.OK(t, n.Close()) })
+	conn := check.Must(client.Dial(t.Context(), n.Address()))(t)
+	t.Cleanup(func() { _ = conn.Close() })
+	return conn
+}
+
 // Each file in testdata is a transcript: a line that starts with "> " is a command, and the lines after it are its output.
 func TestTranscripts(t *testing.T) {
 	for _, path := range check.Must(filepath.Glob("testdata/*.txt"))(t) {
 		t.Run(filepath.Base(path), func(t *testing.T) {
-			config := node.Config{Name: "QM1", Data: t.TempDir(), Listen: "127.0.0.1:0", Advertise: "qm1.example:1414", NoChannels: true, Log: slog.New(slog.DiscardHandler)}
-			n := check.Must(node.Start(t.Context(), config))(t)
-			defer func() { check.OK(t, n.Close()) }()
-			conn := check.Must(client.Dial(t.Context(), n.Address()))(t)
-			defer func() { _ = conn.Close() }()
+			conn := start(t)
 			var got strings.Builder
 			for line := range strings.Lines(string(check.Must(os.ReadFile(path))(t))) {
 				if text, isCommand := strings.CutPrefix(line, "> "); isCommand {

@@ -25,6 +25,7 @@ func (s Statement) Locate(response *clusqv1.CommandResponse) Mistake {
 	}
 	start, end := 0, 0
 	parameters, err := Parse(s.Text)
+	s.Text = Veil(s.Text)
 	if syntax, malformed := errors.AsType[*SyntaxError](err); malformed {
 		start, end = syntax.Start, syntax.End
 	} else if at := slices.IndexFunc(parameters, func(p Parameter) bool { return s.Text[:p.End] == upTo }); at >= 0 {

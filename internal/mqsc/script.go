@@ -38,11 +38,12 @@ type piece struct{ offset, line int }
 
 // Script splits text into commands. It reads no further than the command that it returns.
 type Script struct {
-	// Echo, if set, is shown each line as it is read. starts is true on a command's first line.
+	// Echo, if set, is shown each line as it is read, less its secrets. starts is true on a command's first line.
 	Echo func(line string, starts bool)
 
 	read func(continued bool) (inputLine, error)
 	line int
+	veil veil
 	// A command that is too long is refused before it has all been read. Then the next call
 	// skips the rest of its line, if midLine is set, and the lines that continue it.
 	skipping, midLine bool
@@ -137,10 +138,13 @@ func (s *Script) nextLine() (inputLine, error) {
 		s.line, s.midLine = s.line+1, more
 		content := strings.TrimSpace(line)
 		ignored := strings.HasPrefix(line, "*") || !more && (content == "" || !continued && strings.Trim(content, "; \t") == "")
+		if !continued {
+			s.veil = veil{}
+		}
 		if s.Echo != nil && more {
-			s.Echo(fmt.Sprintf("%.*s...", shownOfLongLine, line), !ignored && !continued)
+			s.Echo(fmt.Sprintf("%.*s...", shownOfLongLine, s.veil.line(line)), !ignored && !continued)
 		} else if s.Echo != nil {
-			s.Echo(line, !ignored && !continued)
+			s.Echo(s.veil.line(line), !ignored && !continued)
 		}
 		if !ignored {
 			return next, nil

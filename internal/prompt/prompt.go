@@ -13,6 +13,8 @@ import (
 	"strings"
 
 	"github.com/peterh/liner"
+
+	"github.com/clusq/clusq/internal/mqsc"
 	"golang.org/x/term"
 )
 
@@ -20,7 +22,7 @@ import (
 var ErrAbandoned = liner.ErrPromptAborted
 
 // secret matches the keywords whose values are kept out of the history.
-var secret = regexp.MustCompile(`(?i)PASSWORD|PWD|INITKEY|SSLCRYP`)
+var secret = regexp.MustCompile("(?i)" + strings.Join(mqsc.SecretKeywords, "|"))
 
 // Completer returns the ways to finish typed, each of which replaces typed[start:].
 type Completer func(typed string) (start int, choices []string)
