@@ -213,7 +213,7 @@ func (p *parts) processor() *command.Processor {
 	reporter := &report.Reporter{
 		Sessions: p.sessions, Services: p.services, Listeners: p.listeners, Started: time.Now(),
 		Name: p.config.Name, QMID: p.data.QMID, Version: version.String(), Address: p.advertise,
-		Store: p.data.Store, Catalog: p.catalog, Dispatcher: p.dispatcher, Outbox: p.outbox, Delivery: p.delivery, Channels: p.channels, Directory: p.directory, Gossip: p.gossip,
+		Store: p.data.Store, Catalog: p.catalog, Queues: p.queues, Dispatcher: p.dispatcher, Outbox: p.outbox, Delivery: p.delivery, Channels: p.channels, Directory: p.directory, Gossip: p.gossip,
 		Problems: func() []string {
 			return slices.Concat(p.shorthand.Problems(), p.membership.Problems(), p.upkeep.Problems(), *p.scriptProblems.Load())
 		},

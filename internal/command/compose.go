@@ -20,7 +20,7 @@ type Parts struct {
 }
 
 // alwaysWords hold fixed words in rows that the attribute table does not describe.
-var alwaysWords = strings.Fields("AUTHTYPE CHLTYPE CLUSQT DEFTYPE INDOUBT LIVENESS QMTYPE STATUS SUBSTATE SUSPEND TYPE")
+var alwaysWords = strings.Fields("AUTHTYPE CHLTYPE CLUSQT DEFTYPE INDOUBT LIVENESS QMTYPE STATUS SUBSTATE SUSPEND TARGTYPE TRPTYPE TYPE")
 
 // Compose writes the command as MQSC. Nothing in a value can become part of its syntax.
 func (c Parts) Compose() (string, error) {

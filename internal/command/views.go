@@ -56,9 +56,9 @@ var (
 		"SERVICE":  {table: report.Services, id: "AMQ8629I", title: "service information", noun: "service", family: object.Services},
 		"AUTHINFO": {table: report.AuthInfos, id: "AMQ8566I", title: "authentication information", noun: "authentication object", family: object.AuthInfos, selectors: words("AUTHTYPE")},
 		"POLICY":   {table: report.Policies, id: "AMQ9086I", title: "policy", noun: "policy", family: object.Policies},
-		"COMMINFO": {table: report.CommInfos, id: "AMQ8861I", title: "comminfo", noun: "communication object", family: object.CommInfos, always: words("TYPE"), selectors: words("TYPE")},
+		"COMMINFO": {table: report.CommInfos, id: "AMQ8861I", title: "comminfo", noun: "communication object", family: object.CommInfos, selectors: words("TYPE")},
 		"TOPIC": {
-			table: report.Topics, id: "AMQ8633I", title: "topic", noun: "topic", family: object.Topics, always: words("TYPE"), selectors: words("CLUSTER TYPE"),
+			table: report.Topics, id: "AMQ8633I", title: "topic", noun: "topic", family: object.Topics, selectors: words("CLUSTER TYPE"),
 			options: func(a *arguments, _ *display) { a.bare("CLUSINFO") }, // No topic is advertised, so it adds none.
 		},
 		"SUB": {table: report.Subscriptions, id: "AMQ8096I", title: "subscription", noun: "subscription", family: object.Subscriptions, freeNames: true, groups: summary, options: subscriptionOptions},

@@ -3,8 +3,10 @@ package queue
 
 import (
 	"log/slog"
+	"time"
 
 	"github.com/clusq/clusq/internal/catalog"
+	"github.com/clusq/clusq/internal/descriptor"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/spool"
@@ -165,6 +167,24 @@ func (s *Set) Usage(name string) (usage Usage) {
 		}
 	})
 	return usage
+}
+
+// Oldest returns when the oldest message that waits on a queue was put; the zero time if there is none.
+func (s *Set) Oldest(name string) (oldest time.Time) {
+	s.store.View(func() {
+		q := s.queues[name]
+		if q == nil {
+			return
+		}
+		for entry := range q.list.Heads() {
+			if data := entry.Glance(); data != nil {
+				if put := time.Unix(0, descriptor.Read(data).Put); oldest.IsZero() || put.Before(oldest) {
+					oldest = put
+				}
+			}
+		}
+	})
+	return oldest
 }
 
 // Pin keeps a queue from being deleted while an application has it open for output.

@@ -6,6 +6,7 @@ import (
 	"os"
 	"slices"
 	"strconv"
+	"sync"
 	"time"
 
 	"github.com/clusq/clusq/internal/conname"
@@ -25,8 +26,8 @@ const otherConnectionFields = "APPLDESC APPLTYPE ASTATE CLIENTID CONNOPTS CONNTA
 var (
 	QueueStatus = &Table{
 		Identity: []object.Keyword{"QUEUE", "TYPE"},
-		Fields:   []object.Keyword{"CURDEPTH", "IPPROCS", "LGETDATE", "LGETTIME", "LPUTDATE", "LPUTTIME", "OPPROCS", "UNCOM"},
-		Unkept:   Keywords("CURFSIZE CURMAXFS MEDIALOG MONQ MSGAGE QTIME"),
+		Fields:   []object.Keyword{"CURDEPTH", "IPPROCS", "LGETDATE", "LGETTIME", "LPUTDATE", "LPUTTIME", "MSGAGE", "OPPROCS", "UNCOM"},
+		Unkept:   Keywords("CURFSIZE CURMAXFS MEDIALOG MONQ QTIME"),
 		rows:     (*Reporter).queueStatusRows,
 	}
 	QueueHandles = &Table{
@@ -81,17 +82,41 @@ func moment(date, clock object.Keyword, t time.Time) Row {
 	return Row{object.Text(date, t.Format(time.DateOnly)), object.Text(clock, t.Format("15.04.05"))}
 }
 
+// oldestInTransit has, by transmission queue, when its oldest message was put.
+func (r *Reporter) oldestInTransit() map[string]time.Time {
+	oldest := map[string]time.Time{}
+	for lane := range r.Outbox.Busy() {
+		queue, put := r.Outbox.QueueOf(lane), r.Outbox.Detail(lane).Oldest
+		if earlier, seen := oldest[queue]; !seen || put.Before(earlier) {
+			oldest[queue] = put
+		}
+	}
+	return oldest
+}
+
+func secondsSince(t time.Time) int64 {
+	if t.IsZero() {
+		return 0
+	}
+	return max(0, int64(time.Since(t)/time.Second))
+}
+
 func (r *Reporter) queueStatusRows(pattern name.Pattern) (rows []Row) {
+	inTransit := sync.OnceValue(r.oldestInTransit)
 	for _, d := range r.Catalog.Match(object.Queues, pattern) {
 		if d.Type != object.LocalQueue {
 			continue
 		}
 		usage := r.Dispatcher.Usage(d.Name)
+		oldest := r.Queues.Oldest(d.Name)
+		if d.IsTransmissionQueue() {
+			oldest = inTransit()[d.Name]
+		}
 		uncommitted := object.Text("UNCOM", "NO")
 		if usage.Uncommitted > 0 {
 			uncommitted = object.Number("UNCOM", int64(usage.Uncommitted))
 		}
-		rows = append(rows, slices.Concat(Row{object.Text("QUEUE", d.Name), object.Text("TYPE", "QUEUE"), uncommitted}, usage.Values(),
+		rows = append(rows, slices.Concat(Row{object.Text("QUEUE", d.Name), object.Text("TYPE", "QUEUE"), uncommitted, object.Number("MSGAGE", secondsSince(oldest))}, usage.Values(),
 			moment("LPUTDATE", "LPUTTIME", usage.LastPut), moment("LGETDATE", "LGETTIME", usage.LastGet)))
 	}
 	return rows

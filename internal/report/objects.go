@@ -31,7 +31,7 @@ var (
 	AuthInfos     = plainTable("AUTHINFO", "")
 	Policies      = plainTable("POLICY", "")
 	Topics        = plainTable("TOPIC", "CLSTATE CLUSDATE CLUSQMGR CLUSTIME QMID")
-	Subscriptions = plainTable("SUB", "CRDATE CRTIME DISTYPE DURABLE SUBID SUBTYPE")
+	Subscriptions = plainTable("SUB", "CRDATE CRTIME DISTYPE DURABLE SELTYPE SUBID SUBTYPE")
 	CommInfos     = plainTable("COMMINFO", "")
 )
 
@@ -58,8 +58,12 @@ func plainTable(subject, unkept string) *Table {
 		}
 		return Row{object.Text(object.Keyword(subject), d.Name), object.Text(selector, d.Type.Keyword)}
 	}
+	identity := Keywords(subject + " " + string(selector))
+	if types[0].Attribute("TYPE") != nil {
+		identity = append(identity, "TYPE")
+	}
 	return &Table{
-		Identity: Keywords(subject + " " + string(selector)), Fields: fieldsOf("", types...), Unkept: Keywords(unkept),
+		Identity: identity, Fields: fieldsOf("", types...), Unkept: Keywords(unkept),
 		rows: func(r *Reporter, pattern name.Pattern) (rows []Row) {
 			for _, family := range families {
 				rows = append(rows, r.definitionRows(family, pattern, identify)...)

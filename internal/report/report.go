@@ -13,6 +13,7 @@ import (
 	"github.com/clusq/clusq/internal/listener"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/service"
 	"github.com/clusq/clusq/internal/session"
 	"github.com/clusq/clusq/internal/store"
@@ -28,6 +29,7 @@ type Reporter struct {
 
 	Store      *store.Store
 	Catalog    *catalog.Catalog
+	Queues     *queue.Set
 	Dispatcher *dispatch.Dispatcher
 	Outbox     *transmit.Outbox
 	Delivery   *transmit.Delivery
@@ -96,7 +98,7 @@ func (t *Table) Has(keyword object.Keyword) bool {
 // IsNumber reports whether the values of an attribute are always numbers.
 func IsNumber(keyword object.Keyword) bool {
 	numeric := keywords(func(a *object.Attribute) bool { return a.Kind == object.KindNumber && a.Words == nil }, object.Types...)
-	return slices.Contains(slices.Concat(numeric, channelCounters, []object.Keyword{"CONNS", "PID", "UOWMSGS", "CURDEPTH", "IPPROCS", "NAMCOUNT", "OPPROCS"}), keyword)
+	return slices.Contains(slices.Concat(numeric, channelCounters, []object.Keyword{"CONNS", "PID", "UOWMSGS", "CURDEPTH", "MSGAGE", "IPPROCS", "NAMCOUNT", "OPPROCS"}), keyword)
 }
 
 func keywords(include func(*object.Attribute) bool, types ...*object.Type) (all []object.Keyword) {
