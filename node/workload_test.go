@@ -236,3 +236,10 @@ func TestExplainAndTraceLeaveNoMark(t *testing.T) {
 		m.awaitDepth(deadLetters, 0)
 	}
 }
+
+func TestAFirstOpenAvoidsAnInstanceWithoutAReader(t *testing.T) {
+	s, a, b := twoHosts(t, "CLWLREAD(YES)")
+	a.run("ALTER QLOCAL(Q) CLWLPRTY(1)")
+	check.Must(b.conn.OpenReader(t.Context(), "Q", client.ReaderOptions{}))(t)
+	check.Equal(t, "bound to", s.put("Q", "first"), map[string]int{"B": 1})
+}

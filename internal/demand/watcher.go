@@ -18,6 +18,8 @@ import (
 const (
 	pollInterval = 500 * time.Millisecond
 	pollTimeout  = 2 * time.Second
+	// A choice waits at most this long for the first word on a queue.
+	firstWordPatience = 500 * time.Millisecond
 	// A queue that no choice has needed for this long is no longer asked after.
 	interestLifetime = 5 * time.Minute
 )
@@ -32,6 +34,7 @@ type Watcher struct {
 	ctx     context.Context
 	stop    context.CancelFunc
 	pollers sync.WaitGroup
+	answers wake.Broadcast
 
 	mu    sync.Mutex
 	hosts map[string]*host // By QMID.
@@ -46,6 +49,8 @@ type host struct {
 type interest struct {
 	demand clusqv1.Demand
 	needed time.Time
+	// Until overdue, choices wait for the first word. It is zero once that has come.
+	overdue time.Time
 }
 
 // NewWatcher asks nobody if dial is nil.
@@ -77,13 +82,28 @@ func (w *Watcher) Of(qmid string, addresses []string, queueName string) clusqv1.
 	}
 	wanted := h.queues[queueName]
 	if wanted == nil {
-		if wanted = (&interest{}); len(h.queues) < maxQueues {
+		if wanted = (&interest{overdue: time.Now().Add(firstWordPatience)}); len(h.queues) < maxQueues {
 			h.queues[queueName] = wanted
 			h.news.Ring()
 		}
 	}
 	h.addresses, wanted.needed = addresses, time.Now()
 	return wanted.demand
+}
+
+// AwaitFirst waits a moment for the first word on a queue that Of has just been asked about.
+func (w *Watcher) AwaitFirst(qmid, queueName string) {
+	overdue := func() time.Time {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		if h := w.hosts[qmid]; h != nil && h.queues[queueName] != nil {
+			return h.queues[queueName].overdue
+		}
+		return time.Time{}
+	}
+	ctx, cancel := context.WithDeadline(w.ctx, overdue())
+	defer cancel()
+	w.answers.Await(ctx, func() bool { return overdue().IsZero() })
 }
 
 func (w *Watcher) poll(qmid string, h *host) {
@@ -107,9 +127,10 @@ func (w *Watcher) poll(qmid string, h *host) {
 		}
 		w.mu.Lock()
 		for i, queueName := range request.GetQueues() {
-			h.queues[queueName].demand = demands[i]
+			h.queues[queueName].demand, h.queues[queueName].overdue = demands[i], time.Time{}
 		}
 		w.mu.Unlock()
+		w.answers.Notify()
 	}
 }
 

@@ -96,14 +96,24 @@ func (d *Dispatcher) examine(p *plan, fresh bool) {
 	if !fresh && (len(p.routes) == 1 || time.Since(p.examined) < healthLifetime) {
 		return
 	}
+	var unheard []int
 	for i, r := range p.routes {
 		c := &p.candidates[i]
 		if r.lane.Partner != "" {
 			c.Health, c.Paused = d.health(p, r)
 		}
 		if r.queue.On(object.WorkloadReaders) {
-			c.Demand = demands[d.demand(r)]
+			word := d.demand(r)
+			if c.Demand = demands[word]; word == clusqv1.Demand_DEMAND_UNSPECIFIED && c.Health == routing.Healthy {
+				unheard = append(unheard, i)
+			}
 		}
+	}
+	// A first choice may bind messages for good, so it must not guess. All hosts have been asked by now.
+	for _, i := range unheard {
+		r := p.routes[i]
+		d.config.Demand.AwaitFirst(r.qmid, r.queue.Name)
+		p.candidates[i].Demand = demands[d.demand(r)]
 	}
 	p.examined = time.Now()
 }
