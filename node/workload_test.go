@@ -119,6 +119,8 @@ func TestAnExitPinsPartitionsAndRefuses(t *testing.T) {
 	a.expect("Q", "4999 x", "abcdef")
 	_, err = s.trySend("Q", "", client.Message{Body: []byte("xyz")})
 	check.Fails(t, err, "2188", "closed for xy")
+	s.setExit(`msg.persistent ? "A" : refuse("the default is missing")`)
+	check.Equal(t, "by a default", hostOf(client.Message{}), "A")
 	s.setExit(`"ELSEWHERE"`)
 	s.refusesPut("Q", "2266", "ELSEWHERE")
 	s.setExit(" ")

@@ -20,7 +20,7 @@ type ExitCall struct {
 	Name Name
 	// Data is CLWLDATA.
 	Data string
-	// Message has the first CLWLLEN bytes of the body. It is nil at an open.
+	// Message has the first CLWLLEN bytes of the body, and the defaults that it would get at Chosen. It is nil at an open.
 	Message *clusqv1.Message
 	// Candidates includes those that the algorithm has removed.
 	Candidates []*clusqv1.Candidate

@@ -105,6 +105,7 @@ func (e *workloadExit) consult(p *plan, candidates []*clusqv1.Candidate, chosen 
 		body := m.GetBody()
 		m.Body = body[:min(len(body), e.bodyBytes)]
 		call.Message, m.Body = proto.CloneOf(m), body
+		applyDefaults(call.Message, cmp.Or(p.first, p.queueAt(p.routes[chosen])), false)
 	}
 	answer, err := e.run(call)
 	switch {

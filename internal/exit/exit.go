@@ -25,7 +25,7 @@ const refusalMark = "\x00"
 var environment = sync.OnceValues(func() (*cel.Env, error) {
 	candidate := cel.ObjectType("clusq.v1.Candidate")
 	return cel.NewEnv(
-		cel.Types(&clusqv1.Message{}, &clusqv1.Candidate{}), cel.OptionalTypes(), ext.Strings(),
+		cel.Types(&clusqv1.Message{}, &clusqv1.Candidate{}), cel.OptionalTypes(), cel.CrossTypeNumericComparisons(true), ext.Strings(),
 		cel.Variable("queue", cel.StringType), cel.Variable("qmgr", cel.StringType), cel.Variable("data", cel.StringType), cel.Variable("opening", cel.BoolType),
 		cel.Variable("msg", cel.ObjectType("clusq.v1.Message")), cel.Variable("properties", cel.MapType(cel.StringType, cel.DynType)),
 		cel.Variable("body", cel.BytesType), cel.Variable("text", cel.StringType),

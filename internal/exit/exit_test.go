@@ -23,6 +23,7 @@ func TestWhatAnExpressionSees(t *testing.T) {
 		`queue + "/" + qmgr + "/" + data`: "ORDERS//B",
 		`string(opening)`:                 "false",
 		`string(msg.priority)`:            "7",
+		`string(msg.priority > 5)`:        "true",
 		`text`:                            "0042 \uFFFD",
 		`string(size(body))`:              "6",
 		`chosen.qmgr`:                     "",
