@@ -245,3 +245,11 @@ func TestAFirstOpenAvoidsAnInstanceWithoutAReader(t *testing.T) {
 	check.Must(b.conn.OpenReader(t.Context(), "Q", client.ReaderOptions{}))(t)
 	check.Equal(t, "bound to", s.put("Q", "first"), map[string]int{"B": 1})
 }
+
+func TestAHostThatCannotAskDoesNotGuessAKeysInstance(t *testing.T) {
+	s, a, _ := twoHosts(t, "")
+	s.stop()
+	check.Equal(t, "without a key", a.put("Q", "stays here"), map[string]int{"A": 1})
+	_, err := a.trySend("Q", "", client.Message{Key: "account"})
+	check.Fails(t, err, "2189")
+}

@@ -75,6 +75,8 @@ const (
 	usual scope = iota
 	// whole has every instance.
 	whole
+	// keyed is whole, and fails rather than take the local instance for the only one.
+	keyed
 	// fromCluster prefers the local instance, whatever CLWLUSEQ says.
 	fromCluster
 	// resolved is whole, for a name to which the local aliases have been applied already.

@@ -29,7 +29,11 @@ func (d *Dispatcher) explain(ctx context.Context, request *clusqv1.ExplainReques
 	if err := cmp.Or(o.check(), d.config.Catalog.CheckOpen(o.Queue), checkDescriptor(m)); err != nil {
 		return err
 	}
-	p, err := d.plan(ctx, target{routing.Name{Queue: o.Queue, Manager: o.Manager}, whole}, nil)
+	t := target{routing.Name{Queue: o.Queue, Manager: o.Manager}, whole}
+	if m.GetKey() != "" {
+		t.scope = keyed
+	}
+	p, err := d.plan(ctx, t, nil)
 	if response.Steps = d.steps(p, err == nil); err != nil {
 		return err
 	}
@@ -105,6 +109,8 @@ func (d *Dispatcher) steps(p *plan, ended bool) (steps []string) {
 	switch to := p.path.To; {
 	case !ended || !p.balanced:
 		return steps
+	case p.unanswered:
+		return append(steps, to.Queue+" is a cluster queue, but no full repository has said where its other instances are")
 	case to.Manager == "":
 		return append(steps, to.Queue+" is a cluster queue")
 	case p.instance == nil:

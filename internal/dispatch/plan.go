@@ -21,6 +21,8 @@ type plan struct {
 	first, disabled *object.Definition
 	// byDefault is true if the path ends at DEFXMITQ.
 	byDefault bool
+	// unanswered is true if no cluster has said where the other instances are, so that the local one takes everything.
+	unanswered bool
 	// instance is the queue as the queue manager that is named advertises it; nil if none is named.
 	instance *object.Definition
 

@@ -140,10 +140,16 @@ func (d *Dispatcher) resolveLocal(ctx context.Context, p *plan, manager *object.
 	if settled && p.target.scope == usual && p.exit == nil && !queue.On(object.WorkloadReaders) {
 		return nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, localPatience)
-	defer cancel()
-	found, _ := d.config.Directory.FindQueue(ctx, queue.Name) // Without an answer, the local instance takes everything.
-	if len(found.Records) == 0 {
+	if p.target.scope != keyed {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, localPatience)
+		defer cancel()
+	}
+	found, err := d.config.Directory.FindQueue(ctx, queue.Name)
+	if err != nil && p.target.scope == keyed {
+		return err
+	}
+	if p.unanswered = err != nil; len(found.Records) == 0 {
 		p.expires = time.Now().Add(unfollowedLifetime)
 	}
 	p.pool = d.share(ctx, p.path.To, p.generation, append([]*route{local}, d.remoteRoutes(queuesIn(found.Records))...))

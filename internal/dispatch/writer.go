@@ -156,7 +156,7 @@ func (w *Writer) steer(ctx context.Context, m *clusqv1.Message) (course, error) 
 	}
 	if m.GetKey() != "" && w.plan.balanced {
 		if binds = binds && w.plan.instance != nil; t.scope == usual {
-			t.scope = whole
+			t.scope = keyed
 		}
 	}
 	if bond := w.bonds.byGroup[group]; binds && bond != nil {
