@@ -1,6 +1,7 @@
 package node
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/clusq/clusq/client"
@@ -151,7 +152,8 @@ func TestLoopsEnd(t *testing.T) {
 	check.Contains(t, a.run("DEFINE QREMOTE(X) RQMNAME(Y)", "DEFINE QREMOTE(Y) RQMNAME(X)"), "form a loop: Y -> X -> Y")
 	_, err := a.trySend("Q", "X", client.Message{})
 	check.Fails(t, err, "2087", "form a loop: X -> Y -> X")
-	a.run("DEFINE QALIAS(P) TARGET(R)", "DEFINE QALIAS(R) TARGET(P)")
+	check.Equal(t, "an alias of itself has a notice", strings.Contains(a.run("DEFINE QREMOTE(ME) RQMNAME(A)"), "Notice"), false)
+	check.Contains(t, a.run("DEFINE QALIAS(P) TARGET(R)", "DEFINE QALIAS(R) TARGET(P)"), "never leads to a local alias")
 	a.refusesPut("P", "2001", "the alias P leads to the alias R")
 
 	a.connect(b, "B")

@@ -155,10 +155,15 @@ func (p *Processor) unmet(d *object.Definition) (notices []string) {
 	if d.On(object.Trigger) && !d.IsTransmissionQueue() && d.Text(object.TriggerType) != "NONE" && (d.Text(object.InitiationQueue) == "" || d.Text(object.ProcessName) == "") {
 		notices = append(notices, "a queue triggers only once it has an INITQ and a PROCESS")
 	}
+	if d.Type == object.AliasQueue && d.Text(object.Target) != d.Name {
+		if target := p.Catalog.Get(object.Queues, d.Text(object.Target)); target != nil && target.Type == object.AliasQueue {
+			notices = append(notices, "an alias never leads to a local alias, so it can be opened only if "+target.Name+" is a cluster queue elsewhere")
+		}
+	}
 	if d.Type == object.AliasQueue || d.Type == object.RemoteQueue {
 		to := routing.Name{Queue: d.Name}
 		if d.IsManagerAlias() {
-			to.Manager = d.Name
+			to = routing.Name{Manager: d.Name}
 		}
 		if _, err := p.Dispatcher.Path(to); reason.Of(err) == reason.UnknownManager {
 			notices = append(notices, "it cannot be opened, because "+err.Error())
