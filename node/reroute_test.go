@@ -113,6 +113,24 @@ func TestAnAdministratorSettlesForAHostThatIsGone(t *testing.T) {
 	a.awaitDepth("Q", 0)
 }
 
+func TestReleasedMessagesFollowAnAliasOfTheirQueueManager(t *testing.T) {
+	s, a, b := preferringA(t)
+	a.stop()
+	s.run("DEFINE QLOCAL(PARKED) USAGE(XMITQ)", "DEFINE QLOCAL(Q)")
+	bodies := check.Numbered("by name", 600)
+	for alias, arrived := range map[string]func(){
+		"RQMNAME(B)":               func() { b.expect("Q", bodies...) },
+		"RQMNAME(S)":               func() { s.expect("Q", bodies...) },
+		"RQMNAME(A) XMITQ(PARKED)": func() { s.awaitDepth("PARKED", len(bodies)) },
+	} {
+		s.putTo("A", "Q", bodies...)
+		s.run("DEFINE QREMOTE(A) " + alias)
+		check.Contains(t, s.run("RESOLVE CHANNEL(TO.A) ACTION(RELEASE)"), "600 messages are addressed", "DEFINE QREMOTE")
+		arrived()
+		s.run("DELETE QREMOTE(A)")
+	}
+}
+
 func TestAMistakenResolveIsToldOf(t *testing.T) {
 	s, a, b := preferringA(t)
 	doubt(s, a, loseAnswers, "1", "2")

@@ -111,7 +111,7 @@ func (p *Processor) release(channel string, out *output) error {
 		return err
 	}
 	if out.say("AMQ8024I", "Channel %s resolved: %d messages are released to other instances of their queues.", channel, released); addressed > 0 {
-		out.notice(strconv.Itoa(addressed) + " messages are addressed to a queue manager by name, and can take only another way to that name")
+		out.notice(strconv.Itoa(addressed) + " messages are addressed to a queue manager by name, and wait for it unless DEFINE QREMOTE makes that name an alias of another")
 	}
 	return nil
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/transmit"
 	"github.com/clusq/clusq/internal/wake"
@@ -52,14 +53,10 @@ func (d *Dispatcher) reroute(ctx context.Context, m transmit.Movable, memory *de
 	if time.Now().Before(memory.notBefore) {
 		return false
 	}
-	t := target{m.To, resolved}
-	if m.Chosen {
-		t.Manager = ""
-	}
 	ctx, cancel := context.WithTimeout(ctx, reroutePatience)
 	defer cancel()
-	p, err := d.plan(ctx, t, nil)
-	if err != nil {
+	p, err := d.plan(ctx, d.rerouteTarget(m), nil)
+	if err != nil || p.byDefault {
 		memory.notBefore = time.Now().Add(unresolvedPause)
 		return false
 	}
@@ -86,12 +83,24 @@ func (d *Dispatcher) reroute(ctx context.Context, m transmit.Movable, memory *de
 		if e.GetBound() {
 			memory.together = r
 		}
-		if parcel, err := d.pack(course{p, r, e.GetBound()}, message, fromLane, trail{e.GetHops(), e.GetProbe()}); err == nil {
+		if parcel, err := d.pack(course{p, r, e.GetBound() || r.lane.Queue != ""}, message, fromLane, trail{e.GetHops(), e.GetProbe()}); err == nil {
 			return parcel
 		}
 		return nil
 	})
 	return more
+}
+
+// rerouteTarget applies an alias or a transmission queue that has since been given the name of the
+// messages' queue manager. That is their only way out if it is gone for good.
+func (d *Dispatcher) rerouteTarget(m transmit.Movable) target {
+	if m.Chosen {
+		return target{routing.Name{Queue: m.To.Queue}, resolved}
+	}
+	if d.config.Catalog.Get(object.Queues, m.To.Manager) != nil {
+		return target{m.To, whole}
+	}
+	return target{m.To, resolved}
 }
 
 // hasWayOut reports whether a candidate that is left works. Messages from before the start also wait for those candidates
