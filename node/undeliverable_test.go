@@ -89,3 +89,20 @@ func TestDeadLettersAreListedRetriedForwardedAndDiscarded(t *testing.T) {
 	a.losePower()
 	a.start().awaitDepth(deadLetters, 0)
 }
+
+func TestAnUnboundDeadLetterIsRetriedAtAnyInstance(t *testing.T) {
+	s, a, b := preferringA(t)
+	b.run("DELETE QLOCAL(Q)")
+	s.run("STOP CHANNEL(TO.A)")
+	s.put("Q", "bound")
+	s.putUnbound("Q", "unbound")
+	a.run("DELETE QLOCAL(Q)")
+	s.run("START CHANNEL(TO.A)")
+	a.awaitDepth(deadLetters, 2)
+	host("Q", b)
+	check.Equal(t, "retry", a.handle(&clusqv1.DeadLettersRequest{Action: clusqv1.DeadLetterAction_DEAD_LETTER_ACTION_RETRY}), []string{"2085 Q 1/2"})
+	b.expect("Q", "unbound")
+
+	_, err := a.conn.DeadLetters(t.Context(), &clusqv1.DeadLettersRequest{Action: clusqv1.DeadLetterAction_DEAD_LETTER_ACTION_FORWARD, ToQueue: deadLetters})
+	check.Fails(t, err, "the dead-letter queue itself")
+}

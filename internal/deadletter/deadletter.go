@@ -78,10 +78,18 @@ func (r *round) check(queueName string) error {
 		return reason.Errorf(reason.UnknownObject, "this queue manager has no dead-letter queue; name one with ALTER QMGR DEADQ")
 	case !known || forwards != (r.request.GetToQueue() != "") || !forwards && r.request.GetToQueueManager() != "":
 		return reason.Errorf(reason.BadOptions, "dead letters can be listed, retried, discarded or forwarded; only the last takes a destination, and needs one")
+	case forwards && r.leadsTo(queueName):
+		return reason.Errorf(reason.BadOptions, "%s is the dead-letter queue itself, where the messages would only lose their reasons; forward them to another", r.request.GetToQueue())
 	case !descriptor.Pad(&r.request.MessageId):
 		return reason.Errorf(reason.BadOptions, "a message id has at most %d bytes", descriptor.IDBytes)
 	}
 	return nil
+}
+
+// leadsTo reports whether a forward would end on the given local queue.
+func (r *round) leadsTo(queueName string) bool {
+	path, err := r.Dispatcher.Path(routing.Name{Queue: r.request.GetToQueue(), Manager: r.request.GetToQueueManager()})
+	return err == nil && path.End == routing.AtLocalQueue && path.To.Queue == queueName
 }
 
 func (r *round) run(ctx context.Context, queueName string) error {
@@ -144,6 +152,10 @@ func (r *round) move(ctx context.Context, m *clusqv1.Message) queue.Move {
 		return queue.Move{Done: done}
 	case clusqv1.DeadLetterAction_DEAD_LETTER_ACTION_FORWARD:
 		key.to = routing.Name{Queue: r.request.GetToQueue(), Manager: r.request.GetToQueueManager()}
+	default:
+		if m.GetUnbound() && key.to.Manager == r.Catalog.Manager().Name {
+			key.to.Manager = "" // Its application has not asked for this instance.
+		}
 	}
 	parcel, err := r.resend(ctx, key.to, m)
 	if err != nil {
