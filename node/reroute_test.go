@@ -131,6 +131,16 @@ func TestReleasedMessagesFollowAnAliasOfTheirQueueManager(t *testing.T) {
 	}
 }
 
+func TestWhatASilentPartnerHasNotConfirmedIsShownInDoubt(t *testing.T) {
+	a, b := linked(t)
+	a.carries(b)
+	a.lab.lose(loseRequests, a, b)
+	a.put("R", "1", "2")
+	a.await("CHSTATUS(A.B)", "STATUS INDOUBT CURMSGS", "RUNNING/YES/2")
+	a.refuses("RESOLVE CHANNEL(A.B) ACTION(BACKOUT)", "to confirm 2 messages", "STOP CHANNEL(A.B) MODE(FORCE)")
+	check.Contains(t, a.run("STOP CHANNEL(A.B) MODE(FORCE)", "RESOLVE CHANNEL(A.B) ACTION(BACKOUT)"), "2 will be sent again")
+}
+
 func TestAMistakenResolveIsToldOf(t *testing.T) {
 	s, a, b := preferringA(t)
 	doubt(s, a, loseAnswers, "1", "2")

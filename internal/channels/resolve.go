@@ -39,7 +39,7 @@ func (c *Channels) Resolve(decision transmit.Decision) (discarded, freed int, er
 	}
 	lanes = slices.DeleteFunc(lanes, func(lane transmit.Lane) bool { return c.config.Outbox.Backlog(lane).InDoubt == 0 })
 	if len(lanes) == 0 {
-		return 0, 0, reason.Errorf(reason.CommandFailed, "channel %s has no message in doubt, so there is nothing to resolve", decision.Channel)
+		return 0, 0, c.nothingToResolve(decision.Channel)
 	}
 	for _, lane := range lanes {
 		d, f := c.config.Outbox.Resolve(lane, decision)
@@ -48,6 +48,16 @@ func (c *Channels) Resolve(decision transmit.Decision) (discarded, freed int, er
 	c.config.Log.Warn("an administrator has resolved a channel", "channel", decision.Channel, "discarded", discarded, "toSendAgain", freed)
 	c.senders.Nudge(func(key channel.Key) bool { return key.Channel == decision.Channel })
 	return discarded, freed, nil
+}
+
+func (c *Channels) nothingToResolve(channelName string) error {
+	for _, saved := range c.config.Outbox.Saved() {
+		if status := saved.Status; status.GetName() == channelName && status.GetCurrentMessages() > 0 {
+			return reason.Errorf(reason.CommandFailed, "channel %s is still connected, and waits for %s to confirm %d messages; to decide in its place, first run STOP CHANNEL(%s) MODE(FORCE)",
+				channelName, status.GetPartner(), status.GetCurrentMessages(), name.Quote(channelName))
+		}
+	}
+	return reason.Errorf(reason.CommandFailed, "channel %s has no message in doubt, so there is nothing to resolve", channelName)
 }
 
 // Release lets the bound messages of a cluster channel be rerouted. It counts those that can go to

@@ -77,11 +77,24 @@ func (c *Channels) sendingStatus() (all []*clusqv1.ChannelStatus) {
 		if c.stops.has(key) && !isConnected(status.GetState()) {
 			status.State = clusqv1.ChannelState_CHANNEL_STATE_STOPPED
 		}
+		status.Address = cmp.Or(status.GetAddress(), c.addressOf(key))
 		backlog := c.config.Outbox.Backlog(lane)
 		status.Type, status.TransmissionQueue, status.Waiting, status.InDoubt = c.sendingType(lane, key.Channel), c.config.Outbox.QueueOf(lane), int64(backlog.Waiting), int64(backlog.InDoubt)
 		all = append(all, status)
 	}
 	return all
+}
+
+// addressOf returns the first that a sending channel would call, if there is one.
+func (c *Channels) addressOf(key channel.Key) string {
+	var addresses []string
+	if key.Partner != "" {
+		route, _ := routeAmong(c.config.Directory.Partner(key.Partner), key.Channel)
+		addresses = route.Addresses
+	} else if d := c.config.Catalog.Get(object.Channels, key.Channel); d != nil && c.calls(key.Channel) {
+		addresses = c.config.Membership.Addresses(d)
+	}
+	return cmp.Or(addresses...)
 }
 
 func (c *Channels) sendingType(lane transmit.Lane, channelName string) string {
@@ -121,7 +134,7 @@ func (c *Channels) receivingStatus() []*clusqv1.ChannelStatus {
 func (c *Channels) Saved() (all []*clusqv1.ChannelStatus) {
 	for _, saved := range c.config.Outbox.Saved() {
 		status, key := saved.Status, channel.Key{Partner: saved.Lane.Partner, Channel: saved.Status.GetName()}
-		status.Type, status.State = c.sendingType(saved.Lane, key.Channel), c.Condition(key).State
+		status.Type, status.State, status.Address = c.sendingType(saved.Lane, key.Channel), c.Condition(key).State, c.addressOf(key)
 		all = append(all, status)
 	}
 	running := c.receivers.Status()
@@ -171,6 +184,8 @@ func (c *Channels) obstacle(lane transmit.Lane, key channel.Key, status *clusqv1
 		return "no channel runs under --no-channels"
 	case key.Channel == "":
 		return fmt.Sprintf("no channel serves %s; define a SDR with XMITQ(%s)", lane.Queue, name.Quote(lane.Queue))
+	case c.stops.has(key) && status.GetLastError() != "":
+		return fmt.Sprintf("channel %s is stopped; run START CHANNEL(%s). Its last error: %s", key.Channel, quoted, status.GetLastError())
 	case c.stops.has(key):
 		return fmt.Sprintf("channel %s is stopped; run START CHANNEL(%s)", key.Channel, quoted)
 	case status == nil && lane.Queue != "" && !c.calls(key.Channel):

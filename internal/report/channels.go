@@ -37,7 +37,7 @@ var (
 func positionRow(s *clusqv1.ChannelStatus) Row {
 	row := Row{
 		object.Text("CHANNEL", s.GetName()), object.Text("CHLTYPE", s.GetType()), object.Text("CONNAME", conname.Format(s.GetAddress())),
-		object.Text("RQMNAME", s.GetPartner()), object.Text("STATUS", stateWord(s.GetState())), object.YesNo("INDOUBT", s.GetInDoubt() > 0),
+		object.Text("RQMNAME", s.GetPartner()), object.Text("STATUS", stateWord(s.GetState())), object.YesNo("INDOUBT", s.GetInDoubt() > 0 || s.GetCurrentMessages() > 0),
 		object.Number("LSTSEQNO", s.GetSequence()), object.Text("LSTLUWID", fmt.Sprintf("%016X", s.GetToken())),
 		object.Number("CURSEQNO", s.GetCurrentSequence()), object.Text("CURLUWID", fmt.Sprintf("%016X", s.GetCurrentToken())), object.Number("CURMSGS", max(s.GetCurrentMessages(), s.GetInDoubt())),
 	}
