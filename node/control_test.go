@@ -25,6 +25,19 @@ func TestARequesterFetchesFromAServer(t *testing.T) {
 	b.await("CHSTATUS(FETCH)", "CHLTYPE STATUS RQMNAME", "RQSTR/RUNNING/A")
 	a.losePower()
 	a.start().carries(b)
+	a.restart().carries(b)
+	a.run("ALTER CHANNEL(FETCH) CHLTYPE(SVR) BATCHSZ(5)")
+	b.await("CHSTATUS(FETCH)", "STATUS BATCHSZ", "RUNNING/5")
+
+	other := a.lab.start("OTHER")
+	other.run("DEFINE CHANNEL(FETCH) CHLTYPE(RQSTR) "+a.conname(), "START CHANNEL(FETCH)")
+	check.EventuallyContains(t, other.log.String, "the channel is running to B")
+	other.stop()
+
+	a.run("ALTER CHANNEL(FETCH) CHLTYPE(SVR) DISCINT(1)")
+	b.await("CHSTATUS(FETCH)", "STATUS")
+	a.put("R", "waits again")
+	a.awaitProblem("waits for its requester")
 }
 
 func TestASenderCallsItsRequesterBack(t *testing.T) {

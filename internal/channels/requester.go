@@ -16,7 +16,7 @@ import (
 	"github.com/clusq/clusq/transport/channel"
 )
 
-// requesters is the RQSTR channels that have been started. Each calls its partner until a connection has ended in order.
+// requesters is the RQSTR channels that have been started. Each calls its partner until that calls back, or lets the channel become inactive.
 type requesters struct {
 	receivers *channel.Receivers
 	log       *slog.Logger

@@ -3,6 +3,7 @@ package channel
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"maps"
 	"slices"
@@ -70,6 +71,10 @@ func (r *Receivers) Fetch(fetch peerv1.ChannelService_FetchServer) error {
 		r.senders.Nudge(func(other Key) bool { return other == key })
 		return nil
 	}
+	// Two requesters would take the channel from each other for ever.
+	if now := r.senders.Status()[key]; now.GetState() == clusqv1.ChannelState_CHANNEL_STATE_RUNNING && now.GetPartner() != frame.GetCall().GetReceiverName() {
+		return asStatus(fmt.Errorf("the channel is running to %s; stop it there first", now.GetPartner()))
+	}
 	return asStatus(r.senders.answer(key, sendingStream{
 		send: func(request *peerv1.TransferRequest) error {
 			return fetch.Send(&peerv1.FetchResponse{Request: request})
@@ -83,7 +88,7 @@ func (r *Receivers) Fetch(fetch peerv1.ChannelService_FetchServer) error {
 }
 
 // Request calls the sending end of a channel, and runs the connection that follows, if one does.
-// It tells onRunning of that, and returns nil after an orderly end.
+// It tells onRunning of that, and returns nil once there is no need to call again.
 func (r *Receivers) Request(ctx context.Context, channel, address string, onRunning func()) error {
 	dialling, cancel := context.WithTimeout(ctx, handshakeTimeout)
 	defer cancel()
@@ -114,7 +119,7 @@ func (r *Receivers) Request(ctx context.Context, channel, address string, onRunn
 	if err == nil {
 		err = r.serve(ctx, stream, frame.GetOffer(), onRunning)
 	}
-	if errors.Is(err, errFinished) {
+	if errors.Is(err, errInactive) {
 		return nil
 	}
 	return err
@@ -159,6 +164,8 @@ func (r *Receivers) serve(ctx context.Context, stream receivingStream, offer *pe
 	ended := Event{Key: c.key}
 	if !errors.Is(err, errFinished) {
 		ended.Failure = transport.Explain(err)
+	} else if c.inactive.Load() {
+		err = errInactive
 	}
 	r.config.OnEvent(ended)
 	return err

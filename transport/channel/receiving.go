@@ -3,6 +3,7 @@ package channel
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/clusq/clusq/internal/protocol"
@@ -19,6 +20,8 @@ type receiving struct {
 	intake Intake
 	packer *packer
 	beat   wake.Bell
+	// inactive is what the sender's Finish has said.
+	inactive atomic.Bool
 }
 
 // run returns the cause of the connection's end. Its two goroutines end with the stream.
@@ -94,6 +97,7 @@ func (c *receiving) listen() error {
 		case frame.GetHeartbeat() != nil:
 			c.beat.Ring()
 		case frame.GetFinish() != nil:
+			c.inactive.Store(frame.GetFinish().GetInactive())
 			c.intake.Fence()
 		case len(batches) == 0:
 			return errors.New("the sender has sent a frame that this queue manager does not know")

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"sync/atomic"
 	"time"
 
 	"github.com/clusq/clusq/internal/protocol"
@@ -37,6 +38,8 @@ type sending struct {
 	packer *packer
 	beat   wake.Bell
 	end    context.CancelCauseFunc
+	// inactive is what its Finish says.
+	inactive atomic.Bool
 }
 
 // run returns the cause of the connection's end. Its two goroutines end with the stream.
@@ -61,6 +64,7 @@ func (c *sending) run(ctx context.Context, route Route) error {
 			return errors.New("the receiver has not confirmed the last batches in time")
 		case deadline.IsZero() && c.shouldEnd(ctx, route):
 			deadline = time.Now().Add(finishTimeout)
+			c.inactive.Store(c.rest.Load() || c.idle(route))
 			c.feed.Quiesce()
 			c.setState(clusqv1.ChannelState_CHANNEL_STATE_STOPPING)
 		case beat:
@@ -81,7 +85,7 @@ func (c *sending) speak(ctx context.Context) error {
 		case len(load.Batches) > 0:
 			frame, err = c.packer.pack(load.Batches)
 		case load.Done:
-			return c.say(&peerv1.TransferRequest{Kind: &peerv1.TransferRequest_Finish{Finish: &peerv1.Finish{}}})
+			return c.say(&peerv1.TransferRequest{Kind: &peerv1.TransferRequest_Finish{Finish: &peerv1.Finish{Inactive: c.inactive.Load()}}})
 		default:
 			if !load.Heartbeat {
 				select {

@@ -127,3 +127,6 @@ func (m *meter) check() (beat bool, err error) {
 
 // errFinished is the cause of every orderly end.
 var errFinished = errors.New("the connection has ended in order")
+
+// errInactive is the orderly end after which the sender wants no new connection.
+var errInactive = fmt.Errorf("%w, and the channel is inactive", errFinished)

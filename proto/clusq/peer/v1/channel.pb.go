@@ -531,7 +531,9 @@ func (*Heartbeat) Descriptor() ([]byte, []int) {
 }
 
 type Finish struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The channel becomes inactive, as after DISCINT, so a requester does not call again.
+	Inactive      bool `protobuf:"varint,1,opt,name=inactive,proto3" json:"inactive,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -564,6 +566,13 @@ func (x *Finish) ProtoReflect() protoreflect.Message {
 // Deprecated: Use Finish.ProtoReflect.Descriptor instead.
 func (*Finish) Descriptor() ([]byte, []int) {
 	return file_clusq_peer_v1_channel_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Finish) GetInactive() bool {
+	if x != nil {
+		return x.Inactive
+	}
+	return false
 }
 
 type Offer struct {
@@ -1483,8 +1492,9 @@ const file_clusq_peer_v1_channel_proto_rawDesc = "" +
 	"\x04Call\x12\x18\n" +
 	"\achannel\x18\x01 \x01(\tR\achannel\x12#\n" +
 	"\rreceiver_name\x18\x02 \x01(\tR\freceiverName\"\v\n" +
-	"\tHeartbeat\"\b\n" +
-	"\x06Finish\"\xfe\x01\n" +
+	"\tHeartbeat\"$\n" +
+	"\x06Finish\x12\x1a\n" +
+	"\binactive\x18\x01 \x01(\bR\binactive\"\xfe\x01\n" +
 	"\x05Offer\x12\x1a\n" +
 	"\bprotocol\x18\x01 \x01(\rR\bprotocol\x12\x18\n" +
 	"\achannel\x18\x02 \x01(\tR\achannel\x12\x1f\n" +
