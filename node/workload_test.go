@@ -119,6 +119,8 @@ func TestAnExitPinsPartitionsAndRefuses(t *testing.T) {
 	a.expect("Q", "4999 x", "abcdef")
 	_, err = s.trySend("Q", "", client.Message{Body: []byte("xyz")})
 	check.Fails(t, err, "2188", "closed for xy")
+	s.setExit(`msg.persistent ? "A" : refuse("the default is missing")`)
+	check.Equal(t, "by a default", hostOf(client.Message{}), "A")
 	s.setExit(`"ELSEWHERE"`)
 	s.refusesPut("Q", "2266", "ELSEWHERE")
 	s.setExit(" ")
@@ -235,4 +237,19 @@ func TestExplainAndTraceLeaveNoMark(t *testing.T) {
 		m.awaitDepth("Q", 0)
 		m.awaitDepth(deadLetters, 0)
 	}
+}
+
+func TestAFirstOpenAvoidsAnInstanceWithoutAReader(t *testing.T) {
+	s, a, b := twoHosts(t, "CLWLREAD(YES)")
+	a.run("ALTER QLOCAL(Q) CLWLPRTY(1)")
+	check.Must(b.conn.OpenReader(t.Context(), "Q", client.ReaderOptions{}))(t)
+	check.Equal(t, "bound to", s.put("Q", "first"), map[string]int{"B": 1})
+}
+
+func TestAHostThatCannotAskDoesNotGuessAKeysInstance(t *testing.T) {
+	s, a, _ := twoHosts(t, "")
+	s.stop()
+	check.Equal(t, "without a key", a.put("Q", "stays here"), map[string]int{"A": 1})
+	_, err := a.trySend("Q", "", client.Message{Key: "account"})
+	check.Fails(t, err, "2189")
 }
