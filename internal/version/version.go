@@ -3,8 +3,14 @@ package version
 
 import "runtime/debug"
 
-// String is the module's version as Go stamped it, from the tag or commit that was built.
+// release is set by the linker for the archives of `make dist`.
+var release string
+
+// String is the release, or else the module's version as Go stamped it, from the tag or commit that was built.
 func String() string {
+	if release != "" {
+		return release
+	}
 	if info, known := debug.ReadBuildInfo(); known && info.Main.Version != "" && info.Main.Version != "(devel)" {
 		return info.Main.Version
 	}
