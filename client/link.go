@@ -23,6 +23,8 @@ const (
 	// maxFrameBytes admits such a body with its descriptor.
 	maxFrameBytes     = MaxBodyBytes + 4<<20
 	keepaliveInterval = 10 * time.Second
+	// windowBytes is fixed, since gRPC would find a size by sending a ping with nearly every answer.
+	windowBytes = 4 << 20
 	// handshakeCall is the id of the calls that are made one at a time, before the pipeline has the stream.
 	handshakeCall = 1 << 63
 )
@@ -75,6 +77,8 @@ func (l *link) greet(ctx context.Context, hello *clusqv1.Hello) (err error) {
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxFrameBytes)),
 		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: keepaliveInterval, Timeout: keepaliveInterval}),
 		grpc.WithIdleTimeout(0),
+		grpc.WithStaticStreamWindowSize(windowBytes),
+		grpc.WithStaticConnWindowSize(4*windowBytes),
 	)
 	if err != nil {
 		return err

@@ -48,6 +48,8 @@ func (d Dialer) Dial(ctx context.Context, address string) (*grpc.ClientConn, err
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(MaxFrameBytes)),
 		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: keepaliveInterval, Timeout: keepaliveInterval}),
 		grpc.WithIdleTimeout(0),
+		grpc.WithStaticStreamWindowSize(windowBytes),
+		grpc.WithStaticConnWindowSize(4*windowBytes),
 		grpc.WithReadBufferSize(readBufferBytes),
 	)
 	if err == nil {

@@ -18,6 +18,7 @@ import (
 
 	"github.com/clusq/clusq/client"
 	"github.com/clusq/clusq/internal/folder"
+	"github.com/clusq/clusq/internal/heap"
 	"github.com/clusq/clusq/internal/mqsc"
 	"github.com/clusq/clusq/internal/version"
 )
@@ -43,6 +44,7 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), signals...)
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // A closed pipe is then an error to report, not a silent end.
 	context.AfterFunc(ctx, stop)                            // A second signal ends the process at once.
+	go heap.Pace(ctx)
 	status, err := 1, newProgram(os.Args[0]).ExecuteContext(ctx)
 	if err == nil {
 		return

@@ -1,4 +1,4 @@
-// Package descriptor reads the few fields of an encoded message that the store needs, without decoding its body.
+// Package descriptor reads and writes encoded messages without copying their bodies.
 package descriptor
 
 import (
@@ -20,6 +20,7 @@ const IDBytes = 24
 
 // The numbers of the fields in clusq.v1.Message, and of the message in clusq.peer.v1.Envelope.
 const (
+	fieldBody        = 1
 	fieldID          = 2
 	fieldCorrelation = 3
 	fieldGroup       = 4

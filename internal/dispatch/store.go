@@ -5,6 +5,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/clusq/clusq/internal/descriptor"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/reason"
@@ -64,10 +65,10 @@ func (d *Dispatcher) pack(c course, m *clusqv1.Message, from origin, t trail) (p
 		e.BodyBytes = uint32(len(m.GetBody()))
 	}
 	m.Unbound = !c.bound && c.plan.balanced && c.plan.picksHost() && m.GetKey() == ""
-	if p.encoded, err = proto.Marshal(m); err == nil && !c.route.local {
-		e.Message = p.encoded
-		p.encoded, err = proto.Marshal(e)
-		e.Message = nil
+	if c.route.local {
+		p.encoded, err = proto.Marshal(m)
+	} else {
+		p.encoded, err = descriptor.Wrap(e, m)
 	}
 	return p, err
 }

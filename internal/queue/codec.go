@@ -5,14 +5,15 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/clusq/clusq/internal/descriptor"
 	"github.com/clusq/clusq/internal/store"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
-// Decode reads a stored message, and stops the process if it is damaged.
+// Decode reads a stored message, whose body stays in data, and stops the process if it is damaged.
 func Decode(s *store.Store, data []byte) *clusqv1.Message {
 	var message clusqv1.Message
-	if err := proto.Unmarshal(data, &message); err != nil {
+	if err := descriptor.DecodeMessage(data, &message); err != nil {
 		s.Damaged(fmt.Errorf("a message cannot be decoded: %w", err))
 	}
 	return &message

@@ -8,6 +8,9 @@ import (
 // maxOpenBytes bounds the open transaction: writers wait here for the disk to catch up.
 const maxOpenBytes = 4 << 20
 
+// keepBuffer lets a full batch's buffer be used again, rather than grown anew by doubling.
+var keepBuffer = pebble.WithMaxRetainedSizeBytes(2 * maxOpenBytes)
+
 // Tx is the open transaction, shared by all who write before it is sealed.
 // It is valid only under the store's lock, and cannot be rolled back.
 type Tx struct {
@@ -36,7 +39,7 @@ func (t Ticket) Closed() bool {
 }
 
 func (s *Store) newTx(number uint64) *Tx {
-	return &Tx{store: s, number: number, batch: s.db.NewBatch(), done: make(chan struct{})}
+	return &Tx{store: s, number: number, batch: s.db.NewBatch(keepBuffer), done: make(chan struct{})}
 }
 
 // Set copies key and value into the transaction.

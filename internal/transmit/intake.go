@@ -6,6 +6,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/clusq/clusq/internal/descriptor"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/protocol"
 	"github.com/clusq/clusq/internal/spool"
@@ -73,7 +74,7 @@ func (t *intake) decode(batch *peerv1.Batch) ([]*peerv1.Envelope, error) {
 	var message clusqv1.Message
 	for i, encoded := range batch.GetEnvelopes() {
 		e := &peerv1.Envelope{}
-		if proto.Unmarshal(encoded, e) != nil || proto.Unmarshal(e.GetMessage(), &message) != nil || name.Check(e.GetQueue(), name.MaxLength) != nil ||
+		if descriptor.DecodeEnvelope(encoded, e) != nil || descriptor.DecodeMessage(e.GetMessage(), &message) != nil || name.Check(e.GetQueue(), name.MaxLength) != nil ||
 			e.GetQueueManager() != "" && name.Check(e.GetQueueManager(), name.MaxLength) != nil || e.GetPriority() > spool.MaxPriority || batch.GetFast() && e.GetPersistent() {
 			return nil, fmt.Errorf("message %d is malformed", batch.GetAfter().GetNumber()+uint64(i)+1)
 		}

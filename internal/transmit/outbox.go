@@ -8,9 +8,8 @@ import (
 	"log/slog"
 	"slices"
 
-	"google.golang.org/protobuf/proto"
-
 	"github.com/clusq/clusq/internal/catalog"
+	"github.com/clusq/clusq/internal/descriptor"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/reason"
@@ -167,7 +166,7 @@ func (o *Outbox) Vacate(tx *store.Tx, queueName string, purge bool) (purged int,
 
 func (o *Outbox) decode(data []byte) *peerv1.Envelope {
 	var e peerv1.Envelope
-	if err := proto.Unmarshal(data, &e); err != nil {
+	if err := descriptor.DecodeEnvelope(data, &e); err != nil {
 		o.store.Damaged(fmt.Errorf("a message on a transmission queue cannot be decoded: %w", err))
 	}
 	return &e

@@ -12,6 +12,9 @@ import (
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
+// reportInterval lets one report confirm many small batches. No application waits for a report.
+const reportInterval = 4 * time.Millisecond
+
 // receiving is one connection of a receiving channel, after its handshake.
 type receiving struct {
 	meter
@@ -80,6 +83,7 @@ func (c *receiving) speak(ctx context.Context, finished chan<- struct{}) error {
 		if err := c.stream.send(frame); err != nil || progress.GetFinal() {
 			return err
 		}
+		wake.Sleep(ctx, reportInterval)
 	}
 }
 
