@@ -37,7 +37,7 @@ func TestARequesterFetchesFromAServer(t *testing.T) {
 	a.run("ALTER CHANNEL(FETCH) CHLTYPE(SVR) DISCINT(1)")
 	b.await("CHSTATUS(FETCH)", "STATUS")
 	a.put("R", "waits again")
-	a.awaitProblem("waits for its requester")
+	check.EventuallyContains(t, a.problems, "waits for its requester")
 }
 
 func TestASenderCallsItsRequesterBack(t *testing.T) {

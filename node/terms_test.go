@@ -90,7 +90,7 @@ func TestAChannelStopsWhenItsRetriesAreUsedUp(t *testing.T) {
 	a.put("R", "waits")
 	a.await("CHSTATUS(A.B)", "STATUS SHORTRTS LONGRTS", "STOPPED/0/0")
 	check.Contains(t, a.log.String(), "has used up its retries", "connection refused")
-	a.awaitProblem("START CHANNEL(A.B)", "connection refused")
+	check.Contains(t, a.problems(), "START CHANNEL(A.B)", "connection refused")
 	a.restart().await("CHSTATUS(A.B)", "STATUS CONNAME", "STOPPED/127.0.0.1("+portOf(b.address())+")")
 	b.start()
 	a.run("START CHANNEL(A.B)")

@@ -153,7 +153,7 @@ func (r *round) move(ctx context.Context, m *clusqv1.Message) queue.Move {
 	case clusqv1.DeadLetterAction_DEAD_LETTER_ACTION_FORWARD:
 		key.to = routing.Name{Queue: r.request.GetToQueue(), Manager: r.request.GetToQueueManager()}
 	default:
-		if m.GetUnbound() && key.to.Manager == r.Catalog.Manager().Name {
+		if m.GetUnbound() {
 			key.to.Manager = "" // Its application has not asked for this instance.
 		}
 	}

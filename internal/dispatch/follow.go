@@ -85,6 +85,9 @@ func (d *Dispatcher) evacuate(ctx context.Context, queueName string, instance *d
 	}
 	stays := false
 	more, _ := instance.sieve.Pass(func(message []byte) bool { return descriptor.Read(message).Unbound }, func(m *clusqv1.Message) queue.Move {
+		if m.GetDeadLetter() != nil {
+			return queue.Move{Stay: true} // It was unbound for another queue.
+		}
 		if m.GetReports() != nil {
 			m.Reports.Arrival = clusqv1.ReportData_REPORT_DATA_UNSPECIFIED // That has been sent.
 		}

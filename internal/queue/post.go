@@ -100,7 +100,7 @@ func (s *Set) Reject(tx *store.Tx, message []byte, to routing.Name, cause error,
 	}
 	s.report(tx, m, m.GetReports().GetException(), uint32(code))
 	if !discard {
-		m.DeadLetter, m.Unbound = &clusqv1.DeadLetter{Reason: code, Queue: to.Queue, QueueManager: to.Manager, UnixNanos: time.Now().UnixNano()}, false
+		m.DeadLetter = &clusqv1.DeadLetter{Reason: code, Queue: to.Queue, QueueManager: to.Manager, UnixNanos: time.Now().UnixNano()}
 		q.Keep(tx, m.GetPriority(), m.GetPersistent(), Encode(m))
 		s.deadLetter.Set(s.log, fmt.Sprintf("messages for %v go to the dead-letter queue, with reason %d; see clusq dlq", to, code))
 	}
