@@ -141,6 +141,22 @@ func TestWhatASilentPartnerHasNotConfirmedIsShownInDoubt(t *testing.T) {
 	check.Contains(t, a.run("STOP CHANNEL(A.B) MODE(FORCE)", "RESOLVE CHANNEL(A.B) ACTION(BACKOUT)"), "2 will be sent again")
 }
 
+func TestASecondChannelDoesNotOvertakeMessagesInDoubt(t *testing.T) {
+	a, b := linked(t)
+	a.carries(b)
+	a.lab.lose(loseRequests, a, b)
+	a.put("R", "1")
+	a.run("STOP CHANNEL(A.B) MODE(FORCE)")
+	a.lab.sever(a, b)
+	a.lab.heal()
+	b.run("DEFINE CHANNEL(SPARE) CHLTYPE(RCVR)")
+	a.run("DEFINE CHANNEL(SPARE) CHLTYPE(SDR) XMITQ(B) " + b.conname())
+	a.put("R", "2")
+	a.awaitProblem("in doubt on channel A.B", "RESOLVE CHANNEL(A.B)")
+	a.run("RESOLVE CHANNEL(A.B) ACTION(BACKOUT)")
+	b.expect("Q", "1", "2")
+}
+
 func TestAMistakenResolveIsToldOf(t *testing.T) {
 	s, a, b := preferringA(t)
 	doubt(s, a, loseAnswers, "1", "2")

@@ -51,6 +51,16 @@ func (l *lane) reconcile(tx *store.Tx, seq *sequence, receiver protocol.Mark) er
 	return nil
 }
 
+// checkOtherChannels keeps a channel from overtaking what another has left in doubt on the same transmission queue.
+func (l *lane) checkOtherChannels(channelName string) error {
+	for _, seq := range l.sequences {
+		if other := name.Quote(seq.id.Channel); seq.id.Channel != channelName && seq.inDoubt() > 0 {
+			return fmt.Errorf("%d messages on its transmission queue are in doubt on channel %s; settle them with START CHANNEL(%s), or with RESOLVE CHANNEL(%s)", seq.inDoubt(), seq.id.Channel, other, other)
+		}
+	}
+	return nil
+}
+
 func misjudged(seq *sequence, received uint64) string {
 	lead, assumed := "RESOLVE CHANNEL("+seq.id.Channel+") was mistaken", seq.Confirmed().Durable.Number
 	if received > assumed {

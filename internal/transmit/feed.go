@@ -59,6 +59,9 @@ func (o *Outbox) Begin(key channel.Key, route channel.Route, acceptance *peerv1.
 			err = fmt.Errorf("its transmission queue %s is in use by channel %s", l.queue, l.feed.key.Channel)
 			return
 		}
+		if err = l.checkOtherChannels(key.Channel); err != nil {
+			return
+		}
 		seq := o.sequence(channel.Sequence{QMID: acceptance.GetReceiverQmid(), Channel: key.Channel}, l)
 		seq.partner = acceptance.GetReceiverName()
 		if err = seq.lane.reconcile(tx, seq, protocol.MarkOf(acceptance.GetProgress())); err != nil {
