@@ -2,8 +2,12 @@ package membership
 
 import (
 	"maps"
+	"net"
+	"slices"
+	"strings"
 
 	"github.com/clusq/clusq/internal/object"
+	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	"github.com/clusq/clusq/transport/gossip"
 )
 
@@ -18,7 +22,8 @@ func (m *Membership) Rosters() map[string]gossip.Roster {
 		switch member := record.Member; {
 		case !admitted || len(member.GetAddresses()) == 0:
 		case member.GetQmid() == m.config.QMID:
-			roster.Own, roster.Alternatives = member.GetAddresses()[0], member.GetAddresses()[1:]
+			addresses := m.gossipAddresses(member)
+			roster.Own, roster.Alternatives = addresses[0], addresses[1:]
 			rosters[record.Cluster] = roster
 		default:
 			roster.Others[member.GetQmid()] = member.GetAddresses()
@@ -26,6 +31,20 @@ func (m *Membership) Rosters() map[string]gossip.Roster {
 	}
 	maps.DeleteFunc(rosters, func(_ string, roster gossip.Roster) bool { return roster.Own == "" })
 	return rosters
+}
+
+// gossipAddresses are those of the CLUSRCVR that leads to --listen, since a LISTENER takes no UDP.
+// So a further CLUSRCVR does not make the member leave its pool and join again.
+func (m *Membership) gossipAddresses(own *peerv1.Member) []string {
+	_, port, _ := net.SplitHostPort(m.config.Advertise)
+	for _, suffix := range []string{m.config.Advertise, ":" + port} {
+		for _, receiver := range own.GetReceivers() {
+			if slices.ContainsFunc(receiver.GetAddresses(), func(address string) bool { return strings.HasSuffix(address, suffix) }) {
+				return receiver.GetAddresses()
+			}
+		}
+	}
+	return own.GetAddresses()
 }
 
 // Problems says what the queue manager and its channels still need to be part of the clusters that they name.
