@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"crypto/rand"
 	"strings"
-	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -21,7 +20,7 @@ import (
 // call finds that queue when it is sent again. It lasts until the handle is closed, or for the retention:
 // opens are answered out of order, so the client's settling says nothing of them.
 type origin struct {
-	store *store.Store
+	*journals
 	key   []byte // Nil if the client does not reconnect.
 	queue string // Empty if there is no record.
 }
@@ -30,7 +29,7 @@ func (j *journal) origin(call uint64) origin {
 	if j == nil {
 		return origin{}
 	}
-	return origin{store: j.owner.store, key: append(j.key(call), originSuffix)}
+	return origin{journals: j.owner, key: append(j.key(call), originSuffix)}
 }
 
 func (o *origin) recall() {
@@ -54,7 +53,7 @@ func (o *origin) note(queueName string) {
 	o.queue = queueName
 	opened := &clusqv1.Answer{Result: &clusqv1.Answer_Opened{Opened: &clusqv1.Opened{Queue: queueName}}}
 	o.store.Update(func(tx *store.Tx) {
-		tx.SetMessage(o.key, &diskv1.Outcomes{UnixSeconds: time.Now().Unix(), Answers: []*clusqv1.Answer{opened}})
+		tx.SetMessage(o.key, &diskv1.Outcomes{RunningSeconds: o.now(), Answers: []*clusqv1.Answer{opened}})
 	})
 }
 

@@ -33,13 +33,23 @@ type journals struct {
 	store   *store.Store
 	storeID string
 	dirty   []*journal
+	// The store had been in use for at least ran, in seconds, when this process started.
+	ran     int64
+	started time.Time
 }
 
 // StoreIDKey is where the store's id is kept. A backup leaves it out, as it does the journals.
 var StoreIDKey = store.SpaceOutcome.Key("id")
 
+var ranKey = store.SpaceOutcome.Key("ran")
+
+// now is never faster than real time. By the wall clock, a jump forward would drop the answers
+// of a client that is still reconnecting, which would then put its messages again.
+func (js *journals) now() int64 { return js.ran + int64(time.Since(js.started).Seconds()) }
+
 func openJournals(s *store.Store) *journals {
-	js := &journals{store: s, storeID: string(s.Get(StoreIDKey))}
+	js := &journals{store: s, storeID: string(s.Get(StoreIDKey)), started: time.Now()}
+	js.ran, _ = binary.Varint(s.Get(ranKey))
 	if js.storeID == "" {
 		js.storeID = rand.Text()
 		s.Update(func(tx *store.Tx) {
@@ -69,8 +79,10 @@ func (js *journals) each(prefix []byte, visit func(key []byte, outcomes *diskv1.
 
 // forgetOld drops the records of clients that never came back.
 func (js *journals) forgetOld() {
+	now := js.now()
+	js.store.Update(func(tx *store.Tx) { tx.Set(ranKey, binary.AppendVarint(nil, now)) })
 	js.each(store.SpaceOutcome.Key(), func(key []byte, outcomes *diskv1.Outcomes) {
-		if time.Since(time.Unix(outcomes.GetUnixSeconds(), 0)) > retention {
+		if time.Duration(now-outcomes.GetRunningSeconds())*time.Second > retention {
 			js.store.Update(func(tx *store.Tx) { tx.Delete(key) })
 		}
 	})
@@ -123,7 +135,7 @@ func (j *journal) note(answer *clusqv1.Answer) {
 func (js *journals) seal(tx *store.Tx) {
 	for _, j := range js.dirty {
 		last := j.unwritten[len(j.unwritten)-1].GetId()
-		tx.SetMessage(j.key(last), &diskv1.Outcomes{UnixSeconds: time.Now().Unix(), Answers: j.unwritten})
+		tx.SetMessage(j.key(last), &diskv1.Outcomes{RunningSeconds: js.now(), Answers: j.unwritten})
 		j.written, j.unwritten = append(j.written, record{last, len(j.unwritten)}), nil
 	}
 	js.dirty = nil

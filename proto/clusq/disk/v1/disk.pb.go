@@ -839,11 +839,12 @@ func (x *Shorthand) GetSenderChannel() string {
 
 // Outcomes is the answers to one client's puts and commits in one transaction.
 type Outcomes struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	UnixSeconds   int64                  `protobuf:"varint,1,opt,name=unix_seconds,json=unixSeconds,proto3" json:"unix_seconds,omitempty"`
-	Answers       []*v1.Answer           `protobuf:"bytes,2,rep,name=answers,proto3" json:"answers,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// When they were written, by a clock that runs only while the queue manager does, and that nobody can set.
+	RunningSeconds int64        `protobuf:"varint,1,opt,name=running_seconds,json=runningSeconds,proto3" json:"running_seconds,omitempty"`
+	Answers        []*v1.Answer `protobuf:"bytes,2,rep,name=answers,proto3" json:"answers,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Outcomes) Reset() {
@@ -876,9 +877,9 @@ func (*Outcomes) Descriptor() ([]byte, []int) {
 	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{11}
 }
 
-func (x *Outcomes) GetUnixSeconds() int64 {
+func (x *Outcomes) GetRunningSeconds() int64 {
 	if x != nil {
-		return x.UnixSeconds
+		return x.RunningSeconds
 	}
 	return 0
 }
@@ -1225,9 +1226,9 @@ const file_clusq_disk_v1_disk_proto_rawDesc = "" +
 	"repository\x12\x1c\n" +
 	"\tadvertise\x18\x03 \x01(\tR\tadvertise\x12\x12\n" +
 	"\x04join\x18\x04 \x03(\tR\x04join\x12%\n" +
-	"\x0esender_channel\x18\x05 \x01(\tR\rsenderChannel\"Y\n" +
-	"\bOutcomes\x12!\n" +
-	"\funix_seconds\x18\x01 \x01(\x03R\vunixSeconds\x12*\n" +
+	"\x0esender_channel\x18\x05 \x01(\tR\rsenderChannel\"_\n" +
+	"\bOutcomes\x12'\n" +
+	"\x0frunning_seconds\x18\x01 \x01(\x03R\x0erunningSeconds\x12*\n" +
 	"\aanswers\x18\x02 \x03(\v2\x10.clusq.v1.AnswerR\aanswers\"\x1f\n" +
 	"\aNameSet\x12\x14\n" +
 	"\x05names\x18\x01 \x03(\tR\x05names\"\x80\x01\n" +
