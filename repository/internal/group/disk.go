@@ -8,6 +8,7 @@ import (
 	"hash/crc32"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -74,7 +75,7 @@ func readSeat(dir string) (*diskv1.Seat, error) {
 		return nil, err
 	}
 	if data, err = unsealed(data); err != nil {
-		return nil, fmt.Errorf("%s: %w", seatFile, err)
+		return nil, err
 	}
 	seat := &diskv1.Seat{}
 	return seat, proto.Unmarshal(data, seat)
@@ -94,7 +95,7 @@ func createLog(dir, serverID string, fatal func(error)) error {
 	if err := os.MkdirAll(home, 0o700); err != nil {
 		return err
 	}
-	log, err := openBolt(home, fatal)
+	log, err := openBolt(home, false, fatal)
 	if err != nil {
 		return err
 	}
@@ -117,38 +118,20 @@ func dropOtherLogs(dir, serverID string) error {
 	return err
 }
 
-// checkedLog is raft-boltdb with checksums. A failed write is fatal, as in the store.
+// checkedLog is raft-boltdb with checksums. A failed write is fatal, as in the store, and so is damage that
+// comes while it is open: the next start sets the files aside.
 type checkedLog struct {
 	*raftboltdb.BoltStore
 	fatal func(error)
 }
 
-func openBolt(home string, fatal func(error)) (*checkedLog, error) {
+func openBolt(home string, readOnly bool, fatal func(error)) (*checkedLog, error) {
 	path := filepath.Join(home, logFile)
-	bolt, err := raftboltdb.New(raftboltdb.Options{Path: path, BoltOptions: &bbolt.Options{Timeout: 5 * time.Second}, MsgpackUseNewTimeFormat: true})
+	bolt, err := raftboltdb.New(raftboltdb.Options{Path: path, BoltOptions: &bbolt.Options{Timeout: 5 * time.Second, ReadOnly: readOnly}, MsgpackUseNewTimeFormat: true})
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", logFile, err)
 	}
-	return &checkedLog{bolt, func(err error) { fatal(fmt.Errorf("cannot write %s: %w", path, err)) }}, nil
-}
-
-// openLog reads the whole log once, because raft panics on an entry that it cannot read.
-func openLog(home, serverID string, fatal func(error)) (log *checkedLog, err error) {
-	defer func() {
-		if failure := recover(); failure != nil { // bbolt's way to report a damaged page.
-			err = fmt.Errorf("%s: %v", logFile, failure)
-		}
-		if err != nil && log != nil {
-			_ = log.Close()
-		}
-	}()
-	if log, err = openBolt(home, fatal); err != nil {
-		return nil, err
-	}
-	if owner, err := log.Get(keyServerID); err != nil || string(owner) != serverID {
-		return log, fmt.Errorf("%s is missing, damaged or another server's", logFile)
-	}
-	return log, log.each(0, func(*raft.Log) {})
+	return &checkedLog{bolt, func(err error) { fatal(fmt.Errorf("cannot use %s: %w", path, err)) }}, nil
 }
 
 // each visits the entries after the given index.
@@ -173,11 +156,13 @@ func checksum(entry *raft.Log) []byte {
 }
 
 func (l *checkedLog) GetLog(index uint64, entry *raft.Log) error {
-	if err := l.BoltStore.GetLog(index, entry); err != nil {
+	if err := l.BoltStore.GetLog(index, entry); errors.Is(err, raft.ErrLogNotFound) {
 		return err
+	} else if err != nil {
+		return l.must(fmt.Errorf("entry %d: %w", index, err))
 	}
 	if entry.Index != index || string(entry.Extensions) != string(checksum(entry)) {
-		return fmt.Errorf("%s, entry %d: %w", logFile, index, errDamaged)
+		return l.must(fmt.Errorf("entry %d: %w", index, errDamaged))
 	}
 	entry.Extensions = nil
 	return nil
@@ -198,14 +183,29 @@ func (l *checkedLog) StoreLogs(entries []*raft.Log) error {
 // IsMonotonic has raft clear the log when it installs a snapshot, so that the log has no gap.
 func (l *checkedLog) IsMonotonic() bool { return true }
 
-func (l *checkedLog) Set(key, value []byte) error { return l.must(l.BoltStore.Set(key, sealed(value))) }
+func (l *checkedLog) DeleteRange(first, last uint64) error {
+	return l.must(l.BoltStore.DeleteRange(first, last))
+}
+
+// Set has the checksum cover the key too, or a vote under a damaged key would be forgotten.
+func (l *checkedLog) Set(key, value []byte) error {
+	return l.must(l.BoltStore.Set(key, sealed(slices.Concat(key, value))[len(key):]))
+}
+
+func unsealedUnder(key, value []byte) ([]byte, error) {
+	both, err := unsealed(slices.Concat(key, value))
+	if err != nil || len(both) < len(key) {
+		return nil, fmt.Errorf("the value of %q: %w", key, errDamaged)
+	}
+	return both[len(key):], nil
+}
 
 func (l *checkedLog) Get(key []byte) ([]byte, error) {
 	value, err := l.BoltStore.Get(key)
 	if err != nil {
 		return nil, err
 	}
-	return unsealed(value)
+	return unsealedUnder(key, value)
 }
 
 func (l *checkedLog) SetUint64(key []byte, value uint64) error {

@@ -92,19 +92,20 @@ func Exists(dir string) bool {
 // since the other repositories and the owners can refill it.
 func Open(config Config) (*Group, error) {
 	g := &Group{config: config, news: wake.NewBell(), book: book{}, lastQuorum: time.Now(), stop: func() {}}
-	seat, err := readSeat(config.Dir)
-	if errors.Is(err, fs.ErrNotExist) {
-		return g, g.takeSeat(&diskv1.Seat{})
-	}
+	err := Verify(config.Dir)
 	if err == nil {
-		if err = g.resume(seat); err == nil {
-			return g, nil
+		seat, err := readSeat(config.Dir)
+		if errors.Is(err, fs.ErrNotExist) {
+			return g, g.takeSeat(&diskv1.Seat{})
+		} else if err != nil {
+			return nil, err
 		}
+		return g, g.resume(seat)
 	}
 	if _, notDamage := errors.AsType[*fs.PathError](err); notDamage && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
-	aside := config.Dir + ".damaged"
+	aside := config.Dir + AsideSuffix
 	config.Log.Error("the full repository's files are damaged; it sets them aside, and joins its group again as a newcomer", "cause", err, "kept_in", aside)
 	if err := errors.Join(os.RemoveAll(aside), os.Rename(config.Dir, aside)); err != nil {
 		return nil, err

@@ -63,7 +63,7 @@ func TestTheLeaderSeatsServersByTheirOwnersRecords(t *testing.T) {
 func TestTheLogNoticesDamageAndAnotherOwner(t *testing.T) {
 	dir, fatal := t.TempDir(), func(err error) { t.Error(err) }
 	check.OK(t, createLog(dir, "A#one", fatal))
-	log := check.Must(openLog(dir+"/one", "A#one", fatal))(t)
+	log := check.Must(openBolt(dir+"/one", false, fatal))(t)
 	check.OK(t, log.StoreLog(&raft.Log{Index: 1, Term: 1, Data: []byte("record")}))
 	var entry raft.Log
 	check.OK(t, log.BoltStore.GetLog(1, &entry))
@@ -71,8 +71,8 @@ func TestTheLogNoticesDamageAndAnotherOwner(t *testing.T) {
 	check.OK(t, log.BoltStore.StoreLog(&entry))
 	check.OK(t, log.Close())
 
-	_, err := openLog(dir+"/one", "A#one", fatal)
+	_, err := verifyLog(dir+"/one", "A#one")
 	check.Fails(t, err, "entry 1", "checksum")
-	_, err = openLog(dir+"/one", "A#two", fatal)
-	check.Fails(t, err, "another server's")
+	_, err = verifyLog(dir+"/one", "A#two")
+	check.Fails(t, err, "not this server's")
 }

@@ -48,7 +48,7 @@ func (g *Group) startServer(seat *diskv1.Seat) (_ *server, err error) {
 	home := filepath.Join(g.config.Dir, nonceOf(id))
 	s := &server{id: id, group: seat.GetGroup(), announce: wake.NewBell()}
 	s.fsm = &fsm{machine: g.config.Machine, reconfigured: g.stir}
-	if s.log, err = openLog(home, id, g.config.Fatal); err != nil {
+	if s.log, err = openBolt(home, false, g.config.Fatal); err != nil {
 		return nil, err
 	}
 	s.ctx, s.stop = context.WithCancel(context.Background())
@@ -115,9 +115,7 @@ func (s *server) restore(snapshots raft.SnapshotStore) error {
 	if err != nil {
 		return err
 	}
-	var covered uint64
 	if len(stored) > 0 {
-		covered = stored[0].Index
 		_, source, err := snapshots.Open(stored[0].ID)
 		if err != nil {
 			return fmt.Errorf("snapshot %s: %w", stored[0].ID, err)
@@ -125,9 +123,6 @@ func (s *server) restore(snapshots raft.SnapshotStore) error {
 		if err := errors.Join(s.fsm.Restore(source), source.Close()); err != nil {
 			return err
 		}
-	}
-	if first, err := s.log.FirstIndex(); err != nil || first > covered+1 {
-		return errors.Join(err, fmt.Errorf("the log starts at entry %d, and no snapshot covers what came before", first))
 	}
 	return s.fsm.replay(s.log)
 }

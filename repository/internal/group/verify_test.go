@@ -1,0 +1,93 @@
+package group
+
+import (
+	"flag"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/hashicorp/raft"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/clusq/clusq/internal/check"
+	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
+)
+
+var harms = flag.Int("harms", 600, "how many flipped bits each of raft's files is tried with")
+
+const serverID = "R_1#NONCE"
+
+func usedFolder(t *testing.T) (dir string) {
+	dir, fatal := filepath.Join(t.TempDir(), "raft", "43"), func(err error) { t.Fatal(err) }
+	check.OK(t, createLog(dir, serverID, fatal))
+	check.OK(t, writeSeat(dir, &diskv1.Seat{ServerId: serverID}))
+	log := check.Must(openBolt(filepath.Join(dir, "NONCE"), false, fatal))(t)
+	for index := range uint64(60) {
+		check.OK(t, log.StoreLog(&raft.Log{Index: index + 1, Term: 2, Data: []byte(strings.Repeat("entry", int(index)))}))
+	}
+	check.OK(t, log.DeleteRange(1, 10))
+	check.OK(t, log.SetUint64([]byte("CurrentTerm"), 2))
+	check.OK(t, log.SetUint64(keyApplied, 40))
+	check.OK(t, log.Close())
+
+	servers := raft.Configuration{Servers: []raft.Server{{ID: serverID, Address: serverID}}}
+	_, network := raft.NewInmemTransport("")
+	sink := check.Must(check.Must(raft.NewFileSnapshotStore(filepath.Join(dir, "NONCE"), 1, io.Discard))(t).Create(raft.SnapshotVersionMax, 20, 2, servers, 1, network))(t)
+	check.OK(t, snapshot{&diskv1.RaftSnapshot{Index: 20, Servers: map[string]bool{serverID: true}}}.Persist(sink))
+	return dir
+}
+
+// contents is all that raft would be given.
+func contents(t *testing.T, dir string) string {
+	home := filepath.Join(dir, "NONCE")
+	log := check.Must(openBolt(home, true, func(err error) { t.Fatal(err) }))(t)
+	var text strings.Builder
+	check.OK(t, log.each(0, func(e *raft.Log) { fmt.Fprintln(&text, e.Index, e.Term, e.Type, string(e.Data)) }))
+	fmt.Fprintln(&text, check.Must(log.GetUint64([]byte("CurrentTerm")))(t), check.Must(log.GetUint64(keyApplied))(t), log.Close())
+	snapshots := check.Must(raft.NewFileSnapshotStore(home, 1, io.Discard))(t)
+	meta, source, err := snapshots.Open(check.Must(snapshots.List())(t)[0].ID)
+	check.OK(t, err)
+	fmt.Fprintln(&text, meta.Index, meta.Term, meta.Configuration, check.Must(io.ReadAll(source))(t), source.Close())
+	fmt.Fprintln(&text, check.Must(proto.Marshal(check.Must(readSeat(dir))(t)))(t))
+	return text.String()
+}
+
+func TestDamageIsNamedOrChangesNothing(t *testing.T) {
+	dir, random := usedFolder(t), rand.New(rand.NewPCG(1, 0))
+	check.OK(t, Verify(dir))
+	want := contents(t, dir)
+	for _, pattern := range []string{"seat", "*/raft.db", "*/snapshots/*/meta.json", "*/snapshots/*/state.bin"} {
+		path := check.Must(filepath.Glob(filepath.Join(dir, pattern)))(t)[0]
+		sound := check.Must(os.ReadFile(path))(t)
+		file := check.Must(os.OpenFile(path, os.O_WRONLY, 0))(t)
+		judge := func(harm string) {
+			if err := Verify(dir); err != nil {
+				check.Fails(t, err, path)
+			} else {
+				check.Equal(t, fmt.Sprint("what passes for sound, with ", path, " ", harm), contents(t, dir), want)
+			}
+		}
+		for range min(*harms, 8*len(sound)) {
+			at := random.IntN(len(sound))
+			if page := os.Getpagesize(); random.IntN(2) == 0 {
+				at = at/page*page + at%100 // Where a page's structure is.
+			}
+			check.Must(file.WriteAt([]byte{sound[at] ^ 1<<random.IntN(8)}, int64(at)))(t)
+			judge(fmt.Sprint("flipped at ", at))
+			check.Must(file.WriteAt(sound[at:at+1], int64(at)))(t)
+		}
+		for _, sixteenths := range slices.Backward([]int{0, 1, 2, 4, 8, 15}) {
+			check.OK(t, file.Truncate(int64(len(sound)*sixteenths/16)))
+			judge("cut short")
+		}
+		check.OK(t, file.Close())
+		check.OK(t, os.Remove(path))
+		check.Fails(t, Verify(dir), path)
+		check.OK(t, os.WriteFile(path, sound, 0o600))
+	}
+}
