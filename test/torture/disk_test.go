@@ -81,23 +81,29 @@ func fillDisk(b *blow) error {
 
 // raftDamage comes at most once between two checks, since two repositories that lose their votes together do need an administrator.
 var raftDamage = fault{name: "damaged raft files", among: repositories, inflict: func(b *blow) error {
-	m := b.victim()
-	log := m.logFrom()
-	err := b.bounce(m, func(m *member) error {
+	return b.bounce(b.victim(), func(m *member) error {
 		if err := m.stop(); err != nil {
 			return err
 		}
 		var files []string
 		for _, pattern := range []string{"seat", "*/raft.db", "*/snapshots/*/state.bin", "*/snapshots/*/meta.json"} {
 			found, _ := filepath.Glob(filepath.Join(m.Data(), "raft", "*", pattern))
-			files = append(files, slices.DeleteFunc(found, func(path string) bool { return strings.Contains(path, ".damaged") || strings.Contains(path, ".tmp") })...)
+			if found = slices.DeleteFunc(found, func(path string) bool { return strings.Contains(path, ".damaged") || strings.Contains(path, ".tmp/") }); len(found) == 1 {
+				files = append(files, found...)
+			}
 		}
 		file := pick(b.random, files...)
-		b.say("cutting %s short", file)
-		return os.Truncate(file, 5)
+		data, err := os.ReadFile(file)
+		if err != nil {
+			return err
+		}
+		const meaningful = 16 // In each of them, this byte counts.
+		if m.damaged++; b.random.IntN(2) == 0 {
+			data = data[:meaningful]
+		} else {
+			data[meaningful] ^= 1
+		}
+		b.say("leaving %d bytes in %s", len(data), file)
+		return os.WriteFile(file, data, 0o600)
 	})
-	if err == nil && !strings.Contains(log(), "files are damaged") {
-		return fmt.Errorf("%s has not reported the damage", m.Name)
-	}
-	return err
 }}

@@ -28,6 +28,7 @@ type member struct {
 	// Other members reach it at advertise, which changes when it moves. Applications, and the outsider, use door.
 	advertise, door string
 	closeRelay      func()
+	damaged         int // How often its raft files have been.
 	// doom is told that the process may end.
 	doom context.CancelFunc
 }

@@ -115,5 +115,10 @@ func (c *cluster) settle(l *load) error {
 	if counts, _ := c.ledger.Violations(); len(counts) > 0 {
 		return fmt.Errorf("promises were broken: %v", counts)
 	}
+	for _, m := range c.all {
+		if reported := strings.Count(m.Log(), "files are damaged"); reported != m.damaged {
+			return fmt.Errorf("the raft files of %s have been damaged %d times, and it has said so %d times", m.Name, m.damaged, reported)
+		}
+	}
 	return c.await("the cluster to agree", c.disagreement)
 }

@@ -1,16 +1,16 @@
+//go:build linux
+
 package wire
 
 import (
-	"context"
+	"encoding/binary"
 	"fmt"
 	"maps"
+	"math"
 	"net"
 	"os"
 	"path/filepath"
-	"strings"
-	"time"
-
-	"github.com/clusq/clusq/internal/wake"
+	"syscall"
 )
 
 // senderOf knows a packet's host by its port, since a queue manager sends from the one that it listens on.
@@ -25,41 +25,56 @@ func (n *Network) senderOf(from net.Addr) string {
 	return ""
 }
 
-// callerOf finds the process at the other end. It tries more than once, because
-// Linux's table of sockets changes while it is read, and a new process is placed only once it runs.
-func (n *Network) callerOf(ctx context.Context, conn net.Conn) (name string, known bool) {
-	const attempts, pause = 5, 10 * time.Millisecond
-	for range attempts {
-		n.mu.Lock()
-		hosts := maps.Clone(n.hosts)
-		n.mu.Unlock()
-		hosts[Client] = host{pid: os.Getpid()}
-		if socket := socketBehind(conn); socket != "" {
-			for name, h := range hosts {
-				if holds(h.pid, socket) {
-					return name, true
-				}
-			}
-		}
-		wake.Sleep(ctx, pause)
+// callerOf finds the process at the other end, unless that has hung up.
+func (n *Network) callerOf(conn net.Conn) (name string, err error) {
+	inode, err := socketBehind(conn)
+	if err != nil {
+		return "", err
 	}
-	return "", false
+	n.mu.Lock()
+	hosts := maps.Clone(n.hosts)
+	n.mu.Unlock()
+	for name, h := range hosts {
+		if holds(h.pid, fmt.Sprintf("socket:[%d]", inode)) {
+			return name, nil
+		}
+	}
+	_, err = socketBehind(conn)
+	return Client, err
 }
 
-func socketBehind(conn net.Conn) string {
-	const local, remote, inode = 1, 2, 9
-	port := func(address net.Addr) string { return fmt.Sprintf(":%04X", address.(*net.TCPAddr).Port) }
-	theirs, ours := port(conn.RemoteAddr()), port(conn.LocalAddr())
-	table, _ := os.ReadFile("/proc/net/tcp")
-	for line := range strings.Lines(string(table)) {
-		if !strings.Contains(line, theirs) {
-			continue
-		}
-		if fields := strings.Fields(line); len(fields) > inode && strings.HasSuffix(fields[local], theirs) && strings.HasSuffix(fields[remote], ours) {
-			return "socket:[" + fields[inode] + "]"
-		}
+// socketBehind asks sock_diag(7). Reading /proc/net/tcp for each connection would swamp the machine.
+func socketBehind(conn net.Conn) (inode uint32, err error) {
+	const byFamily, inodeAt = 20, syscall.NLMSG_HDRLEN + 68
+	theirs, ours := conn.RemoteAddr().(*net.TCPAddr), conn.LocalAddr().(*net.TCPAddr)
+	request := struct {
+		syscall.NlMsghdr
+		Family, Protocol, _, _ uint8
+		States                 uint32
+		Ports                  [4]byte
+		Source, Destination    [16]byte
+		Interface              uint32
+		Cookie                 uint64
+	}{Family: syscall.AF_INET, Protocol: syscall.IPPROTO_TCP, States: math.MaxUint32, Cookie: math.MaxUint64}
+	request.Len, request.Type, request.Flags = uint32(binary.Size(request)), byFamily, syscall.NLM_F_REQUEST
+	binary.BigEndian.PutUint32(request.Ports[:], uint32(theirs.Port<<16|ours.Port))
+	copy(request.Source[:], theirs.IP.To4())
+	copy(request.Destination[:], ours.IP.To4())
+	encoded, _ := binary.Append(nil, binary.NativeEndian, request) // Its size is fixed.
+
+	fd, err := syscall.Socket(syscall.AF_NETLINK, syscall.SOCK_DGRAM|syscall.SOCK_CLOEXEC, syscall.NETLINK_INET_DIAG)
+	if err != nil {
+		return 0, err
 	}
-	return ""
+	defer func() { _ = syscall.Close(fd) }()
+	answer := make([]byte, 1024)
+	if _, err = syscall.Write(fd, encoded); err == nil {
+		_, err = syscall.Read(fd, answer)
+	}
+	if inode = binary.NativeEndian.Uint32(answer[inodeAt:]); err == nil && (binary.NativeEndian.Uint16(answer[4:]) != byFamily || inode == 0) {
+		err = net.ErrClosed
+	}
+	return inode, err
 }
 
 func holds(pid int, socket string) bool {

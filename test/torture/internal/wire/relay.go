@@ -1,9 +1,12 @@
+//go:build linux
+
 package wire
 
 import (
 	"bytes"
 	"context"
 	"errors"
+	"io"
 	"net"
 	"sync"
 	"sync/atomic"
@@ -15,7 +18,7 @@ import (
 // A stream has at most this many pieces on their way through a relay.
 const (
 	maxPieces  = 64
-	pieceBytes = 64 << 10
+	pieceBytes = 32 << 10
 )
 
 // Relay passes what comes to an address on to a host, until it is closed. That ends its connections too.
@@ -70,8 +73,17 @@ func (n *Network) connect(ctx context.Context, near net.Conn, to string) {
 	ctx, hangUp := context.WithCancel(ctx)
 	defer hangUp()
 	context.AfterFunc(ctx, func() { reset(near) })
-	from, known := n.callerOf(ctx, near)
-	if !known {
+	from, err := n.callerOf(near)
+	if err != nil {
+		return
+	}
+	if !n.isOpen(Path{from, to}) || !n.isOpen(Path{to, from}) {
+		// No handshake would have got through. The caller hears nothing until it gives up, or the way is open again.
+		go func() {
+			_, _ = io.Copy(io.Discard, near)
+			hangUp()
+		}()
+		n.healed.Await(ctx, func() bool { return n.isOpen(Path{from, to}) && n.isOpen(Path{to, from}) })
 		return
 	}
 	far, err := new(net.Dialer).DialContext(ctx, "tcp", n.addressOf(to).String())
@@ -119,10 +131,7 @@ func (n *Network) pass(ctx context.Context, c *call, path Path, source, sink net
 		if wait := time.Until(p.due); wait > 0 {
 			wake.Sleep(ctx, wait)
 		}
-		open := n.healed.Await(ctx, func() bool {
-			blocked, _ := n.state(path)
-			return !blocked
-		})
+		open := n.healed.Await(ctx, func() bool { return n.isOpen(path) })
 		switch {
 		case !open || c.stranded.Load():
 		case len(p.data) == 0:

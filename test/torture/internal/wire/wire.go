@@ -1,3 +1,5 @@
+//go:build linux
+
 // Package wire is a network that fails, between processes on loopback. Each is reached through
 // a relay, which asks Linux who is calling.
 package wire
@@ -107,8 +109,18 @@ func (n *Network) state(path Path) (blocked bool, delay time.Duration) {
 	return blocked, delay
 }
 
+func (n *Network) isOpen(path Path) bool {
+	blocked, _ := n.state(path)
+	return !blocked
+}
+
 // Cut resets the connections that were made along the paths, with whatever is in flight, and counts them.
-func (n *Network) Cut(paths []Path) int { return n.each(paths, func(c *call) { c.hangUp() }) }
+func (n *Network) Cut(paths []Path) int {
+	return n.each(paths, func(c *call) {
+		c.stranded.Store(true) // At once, while the sockets take a moment to close.
+		c.hangUp()
+	})
+}
 
 // Strand leaves those connections half open for good: nothing more crosses, and neither end learns what the other does.
 func (n *Network) Strand(paths []Path) int {
