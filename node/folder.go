@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"log/slog"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -44,22 +43,6 @@ func (n *Node) announce(config *Config) {
 
 // Restore fills an empty data folder from what client.Conn.Backup wrote, and returns the queue manager's name.
 func Restore(backup io.Reader, data string) (name string, err error) {
-	type result struct {
-		name string
-		err  error
-	}
-	// After a failed write the store never returns, so the restore has a goroutine of its own.
-	results := make(chan result, 1)
-	report := func(r result) {
-		select {
-		case results <- r:
-		default:
-		}
-	}
-	go func() {
-		identity, err := folder.Restore(backup, store.Options{FS: vfs.Default, Dir: data, Log: slog.New(slog.DiscardHandler), Fatal: func(err error) { report(result{err: err}) }})
-		report(result{identity.Name, err})
-	}()
-	r := <-results
-	return r.name, r.err
+	identity, err := folder.Offline(data, func(options store.Options) (folder.Identity, error) { return folder.Restore(backup, options) })
+	return identity.Name, err
 }

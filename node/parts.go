@@ -106,7 +106,7 @@ func (network) Explain(err error) string            { return transport.Explain(e
 func (p *parts) openCluster(ctx context.Context) (err error) {
 	c, s := &p.config, p.data.Store
 	p.directory, err = repository.Open(repository.Config{
-		Name: c.Name, QMID: p.data.QMID, Advertise: p.advertise, Local: p.local, Dir: filepath.Join(c.Data, "raft"),
+		Name: c.Name, QMID: p.data.QMID, Advertise: p.advertise, Local: p.local, Dir: filepath.Join(c.Data, folder.RaftDir),
 		Store: s.Section(store.SpaceRepository), Network: network{p.seams.dialer, p.port}, Offline: c.NoChannels,
 		OnMember: p.memberChanged, InUse: p.outbox.HasMessagesFor, Log: c.Log, Fatal: c.Fatal, SnapshotEvery: p.seams.snapshotEvery,
 	})

@@ -12,6 +12,8 @@ import (
 	"io"
 	"io/fs"
 
+	"github.com/cockroachdb/pebble/v2/vfs"
+
 	"github.com/clusq/clusq/internal/store"
 )
 
@@ -77,8 +79,8 @@ func (r backupReader) field() ([]byte, error) {
 // Restore fills an empty folder from a backup, or leaves it empty. It returns whose backup that was.
 func Restore(from io.Reader, options store.Options) (identity Identity, err error) {
 	disk, dir := options.FS, options.Dir
-	if entries, err := disk.List(dir); len(entries) > 0 || err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return identity, fmt.Errorf("%s is not an empty folder; restore into a new one", dir)
+	if err := checkEmpty(disk, dir); err != nil {
+		return identity, err
 	}
 	r := backupReader{bufio.NewReaderSize(from, 256<<10), sha256.New()}
 	if magic, _ := r.field(); string(magic) != backupMagic {
@@ -98,13 +100,25 @@ func Restore(from io.Reader, options store.Options) (identity Identity, err erro
 	if err = r.fill(options); err == nil {
 		err = store.WriteFile(disk, disk.PathJoin(dir, identityFile), append(encoded, '\n'))
 	}
+	return identity, emptyAfter(err, disk, dir)
+}
+
+func checkEmpty(disk vfs.FS, dir string) error {
+	if entries, err := disk.List(dir); len(entries) > 0 || err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%s is not an empty folder; name a new one", dir)
+	}
+	return nil
+}
+
+// emptyAfter takes back what has been written to a folder, if that has failed.
+func emptyAfter(err error, disk vfs.FS, dir string) error {
 	if err != nil {
 		entries, _ := disk.List(dir)
 		for _, entry := range entries {
 			err = errors.Join(err, disk.RemoveAll(disk.PathJoin(dir, entry)))
 		}
 	}
-	return identity, err
+	return err
 }
 
 func (r backupReader) fill(options store.Options) error {

@@ -2,6 +2,7 @@
 package folder
 
 import (
+	"bytes"
 	"crypto/rand"
 	"encoding/json"
 	"errors"
@@ -19,10 +20,15 @@ import (
 // Format is the version of everything in the folder.
 const Format = 3
 
+// RaftDir is the part of the folder that holds the files of full repositories.
+const RaftDir = "raft"
+
 const (
 	identityFile = "clusq.json"
 	lockFile     = "lock"
 )
+
+var identityKey = store.SpaceSetting.Key("identity")
 
 // ErrLocked marks a folder that is in use.
 var ErrLocked = errors.New("is locked, because another process is using it")
@@ -84,17 +90,39 @@ func (f *Folder) open(name string, options store.Options) error {
 	}
 	f.Store, err = store.Open(options)
 	if errors.Is(err, store.ErrNotEmpty) {
-		return fmt.Errorf("the data folder %s holds a store but no %s, which says whose it is; restore that file, or choose another folder with --data", options.Dir, identityFile)
+		return fmt.Errorf("the data folder %s holds a store but no %s, which says whose it is; clusq verify says what it should hold, or choose another folder with --data", options.Dir, identityFile)
 	}
-	if err != nil || !isNew {
+	if err != nil {
 		return err
 	}
-	f.Identity = Identity{Format: Format, Name: name, QMID: newQMID(name)}
-	if data, err = json.Marshal(f.Identity); err == nil {
-		err = store.WriteFile(options.FS, path, append(data, '\n'))
+	if isNew {
+		f.Identity = Identity{Format: Format, Name: name, QMID: newQMID(name)}
+		err = store.WriteFile(options.FS, path, f.encode())
+	}
+	if err == nil {
+		err = f.compareIdentity(path)
 	}
 	if err != nil {
 		return errors.Join(err, f.Store.Close())
+	}
+	return nil
+}
+
+func (i Identity) encode() []byte {
+	data, _ := json.Marshal(i) // Strings and a number cannot fail.
+	return append(data, '\n')
+}
+
+// compareIdentity keeps a copy in the store. Under another QMID, channels would start from nothing and repeat what was in doubt.
+func (f *Folder) compareIdentity(path string) error {
+	switch stored := f.Store.Get(identityKey); {
+	case stored == nil:
+		f.Store.Update(func(tx *store.Tx) {
+			tx.Set(identityKey, f.encode())
+			tx.Sync()
+		}).Wait()
+	case !bytes.Equal(stored, f.encode()):
+		return fmt.Errorf("%s is damaged; by the store beside it, it should hold %s", path, bytes.TrimSpace(stored))
 	}
 	return nil
 }
@@ -104,13 +132,13 @@ func parseIdentity(data []byte, name, dir string) (Identity, error) {
 	err := json.Unmarshal(data, &found)
 	switch {
 	case found.Format > Format:
-		return found, fmt.Errorf("the data folder %s has format %d, and this clusq reads up to format %d; run a newer clusq", dir, found.Format, Format)
+		return found, fmt.Errorf("the data folder %s has format %d by its clusq.json, and this clusq reads up to format %d; run a newer clusq", dir, found.Format, Format)
 	case err != nil || found.Format < 1 || found.Name == "" || found.QMID == "":
-		return found, fmt.Errorf("%s in the data folder %s is damaged; restore it from a copy", identityFile, dir)
+		return found, fmt.Errorf("%s in the data folder %s is damaged; clusq verify says what it should hold", identityFile, dir)
 	case found.Format < Format:
-		return found, fmt.Errorf("the data folder %s has format %d, and this clusq reads only format %d; empty its queues with the clusq that made it, then start with a new folder", dir, found.Format, Format)
+		return found, fmt.Errorf("the data folder %s has format %d by its clusq.json, and this clusq reads only format %d; empty its queues with the clusq that made it, then start with a new folder", dir, found.Format, Format)
 	case found.Name != name:
-		return found, fmt.Errorf("the data folder %s belongs to queue manager %s, not %s; start %s on it, or choose another folder with --data", dir, found.Name, name, found.Name)
+		return found, fmt.Errorf("the data folder %s belongs to queue manager %s, not %s, by its clusq.json; start %s on it, or choose another folder with --data", dir, found.Name, name, found.Name)
 	}
 	return found, nil
 }

@@ -45,6 +45,21 @@ func (s *Store) damaged(cause error) error {
 	return fmt.Errorf("%w: %w; copy what can be read to a new folder with clusq salvage %s --to NEW, or restore a backup", ErrDamaged, cause, s.options.Dir)
 }
 
+// Setting returns the value of a key in a store that is not open, or nil if that cannot be read.
+func Setting(options Options, key []byte) []byte {
+	db, err := (&Store{options: options}).openReadOnly(func(*pebble.Options) {})
+	if err != nil {
+		return nil
+	}
+	defer func() { _ = db.Close() }()
+	value, closer, err := db.Get(key)
+	if err != nil {
+		return nil
+	}
+	defer func() { _ = closer.Close() }()
+	return slices.Clone(value)
+}
+
 // Verify reads the whole of a store that is not open, and changes nothing.
 func Verify(options Options) ([]Damage, error) {
 	s := &Store{options: options}

@@ -125,3 +125,9 @@ func (s *Store) openTable(path string, inUse []remains.Span) (*remains.Table, er
 func isDenied(err error) bool {
 	return errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EAGAIN) || errors.Is(err, syscall.EROFS) || errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENOSPC)
 }
+
+// Exists reports whether options.Dir has any part of a store.
+func Exists(options Options) bool {
+	_, err := options.FS.Stat(options.FS.PathJoin(options.Dir, pebbleDir))
+	return err == nil
+}

@@ -1,0 +1,89 @@
+package salvage
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/clusq/clusq/internal/spool"
+	"github.com/clusq/clusq/internal/store"
+	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
+)
+
+// Report says what has been kept, and what has not.
+type Report struct {
+	Losses []store.Loss
+	Lists  []spool.Rebuilt
+	// Defined has the objects whose definitions had to be made up.
+	Defined []string
+}
+
+// Whole is true if nothing is missing.
+func (r Report) Whole() bool {
+	return len(r.Losses) == 0 && !slices.ContainsFunc(r.Lists, func(l spool.Rebuilt) bool { return l.Found != l.Recorded })
+}
+
+// Lines is the report for an administrator.
+func (r Report) Lines() (lines []string) {
+	for _, loss := range r.Losses {
+		lines = append(lines, "Not read: "+loss.String()+contents(loss)+".")
+	}
+	for _, l := range r.Lists {
+		switch what := describe(l.Purpose); {
+		case l.Found+l.Recorded == 0:
+		case l.Found == l.Recorded:
+			lines = append(lines, fmt.Sprintf("Kept %d messages %s.", l.Found, what))
+		case l.Stray:
+			lines = append(lines, fmt.Sprintf("Kept %d messages %s, since nothing says where they were.", l.Found, what))
+		case l.Found < l.Recorded:
+			lines = append(lines, fmt.Sprintf("Kept %d of the %d messages %s: %d are lost.", l.Found, l.Recorded, what, l.Recorded-l.Found))
+		default:
+			lines = append(lines, fmt.Sprintf("Kept %d messages %s, where %d were last recorded: some may have been taken already.", l.Found, what, l.Recorded))
+		}
+	}
+	if len(r.Defined) > 0 {
+		lines = append(lines, "Defined with default attributes: "+strings.Join(r.Defined, ", ")+".")
+	}
+	return lines
+}
+
+func describe(purpose *diskv1.Purpose) string {
+	if out := purpose.GetOutbound(); out != nil {
+		return "on their way to " + strings.TrimSuffix(out.GetQueue()+"@"+out.GetQueueManager(), "@")
+	}
+	if purpose.GetHeldFor() != "" {
+		return "that wait for " + purpose.GetHeldFor()
+	}
+	return "on " + purpose.GetQueue()
+}
+
+var spaces = []struct {
+	space store.Space
+	holds string
+}{
+	{store.SpaceDefinition, "definitions"},
+	{store.SpaceIndex, "indexes, which are made anew"},
+	{store.SpaceList, "the queues' counts"},
+	{store.SpacePersistent, "messages"},
+	{store.SpaceReceiver, "the positions of receiving channels"},
+	{store.SpaceRepository, "the cluster cache"},
+	{store.SpaceSender, "the positions of sending channels"},
+}
+
+// contents says what a stretch of a table may have held, if the keys on both sides are known.
+func contents(loss store.Loss) string {
+	first, last := loss.Keys.First, loss.Keys.Last
+	if first == nil || last == nil {
+		return ""
+	}
+	var held []string
+	for _, s := range spaces {
+		if store.Space(first[0]) <= s.space && s.space <= store.Space(last[0]) {
+			held = append(held, s.holds)
+		}
+	}
+	if len(held) == 0 {
+		return ""
+	}
+	return ", among " + strings.Join(held, "; ")
+}
