@@ -110,7 +110,7 @@ folder is the same queue manager, so never start the old one again.`,
 					return lines, nil
 				}
 				return lines, &exitError{incompleteStatus, errors.New("not all could be read, so messages may be missing, and some that had been taken or sent may come again; " +
-					"once it runs, check its definitions, run REFRESH CLUSTER for each of its clusters, and see clusq status for messages in doubt")}
+					"once it runs, check its definitions and rules with clusq dump, run REFRESH CLUSTER for each of its clusters, and see clusq status for messages in doubt")}
 			})
 		},
 	}

@@ -61,6 +61,8 @@ var spaces = []struct {
 	space store.Space
 	holds string
 }{
+	{store.SpaceAuthority, "authority records"},
+	{store.SpaceChannelRule, "channel authentication rules"},
 	{store.SpaceDefinition, "definitions"},
 	{store.SpaceIndex, "indexes, which are made anew"},
 	{store.SpaceList, "the queues' counts"},
