@@ -139,7 +139,7 @@ func (d *Dispatcher) checkLimits(c course, from origin, size int) error {
 	if limit := d.config.Catalog.Manager().Int(object.MaxMessageLength); size > limit && from < fromStore {
 		return reason.Errorf(reason.TooBigForManager, "the message has %d bytes and %s takes at most %d; send less, or raise the limit with ALTER QMGR MAXMSGL", size, d.config.Name, limit)
 	}
-	if from < fromStore && d.config.Store.LowOnSpace() {
+	if from < fromStore && !d.config.Store.HasRoomFor(size) {
 		return reason.Errorf(reason.NoSpace, "the disk of %s is nearly full; free some space, or let its queues drain", d.config.Name)
 	}
 	if r.lane.Partner == "" {

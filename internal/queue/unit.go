@@ -95,6 +95,7 @@ func (u *Unit) account(parcel Parcel, count int) {
 	u.work.held += count
 	u.work.stagedBytes += count * parcel.Size()
 	u.work.set.stagedBytes += count * parcel.Size()
+	u.work.set.store.Promise(count * parcel.Size())
 }
 
 // adopt takes over entries that have been read. Until then the unit must not end them.

@@ -11,12 +11,13 @@ const maxOpenBytes = 4 << 20
 // Tx is the open transaction, shared by all who write before it is sealed.
 // It is valid only under the store's lock, and cannot be rolled back.
 type Tx struct {
-	store  *Store
-	number uint64
-	batch  *pebble.Batch
-	sync   bool
-	after  []func()
-	done   chan struct{}
+	store    *Store
+	number   uint64
+	batch    *pebble.Batch
+	sync     bool
+	promised int // The bytes for which room has been taken.
+	after    []func()
+	done     chan struct{}
 }
 
 // Ticket is closed when its transaction, and so every earlier one, has been committed.
@@ -72,6 +73,8 @@ func (s *Store) Update(change func(*Tx)) Ticket {
 	}
 	tx := s.open
 	change(tx)
+	s.Promise(tx.batch.Len() - tx.promised)
+	tx.promised = tx.batch.Len()
 	s.mu.Unlock()
 	s.work.Ring()
 	return tx.done
@@ -127,6 +130,7 @@ func (s *Store) commit(tx *Tx) {
 		s.must("write", s.db.Apply(tx.batch, &pebble.WriteOptions{Sync: tx.sync}))
 	}
 	s.must("write", tx.batch.Close())
+	s.committed(tx.promised)
 	if tx.sync {
 		s.synced.Store(tx.number)
 	}

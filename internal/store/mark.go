@@ -20,10 +20,6 @@ const (
 	markInterval = time.Second
 )
 
-// maxReserveBytes is the free space below which puts are refused, so that gets and
-// compactions still have room. On a small disk the reserve is a tenth of it.
-const maxReserveBytes = 128 << 20
-
 func (s *Store) writeMark(commit uint64) error {
 	mark := binary.BigEndian.AppendUint64(nil, commit)
 	mark = binary.BigEndian.AppendUint32(mark, crc32.ChecksumIEEE(mark))
@@ -44,24 +40,10 @@ func (s *Store) readMark() (commit uint64, err error) {
 // watch keeps the mark and the free-space flag current.
 func (s *Store) watch(ctx context.Context, marked uint64) {
 	for wake.Sleep(ctx, markInterval) {
-		s.checkSpace()
+		s.measureSpace()
 		if synced := s.synced.Load(); synced != marked {
 			s.must("write", s.writeMark(synced))
 			marked = synced
 		}
-	}
-}
-
-func (s *Store) checkSpace() {
-	usage, err := s.options.FS.GetDiskUsage(s.options.Dir)
-	if err != nil {
-		return // Not every file system can say.
-	}
-	low := usage.AvailBytes < min(maxReserveBytes, usage.TotalBytes/10)
-	switch wasLow := s.lowSpace.Swap(low); {
-	case low && !wasLow:
-		s.options.Log.Error("the disk is nearly full: new messages are refused until space returns", "folder", s.options.Dir, "free_bytes", usage.AvailBytes)
-	case wasLow && !low:
-		s.options.Log.Info("the disk has room again", "folder", s.options.Dir)
 	}
 }

@@ -15,7 +15,7 @@ const (
 
 func (s *Store) pebbleOptions() *pebble.Options {
 	options := &pebble.Options{
-		FS:                 s.options.FS,
+		FS:                 thrifty{s.options.FS, s.options.Dir},
 		Logger:             pebbleLog{s},
 		Merger:             tallyMerger,
 		Comparer:           keyOrder,
@@ -24,7 +24,7 @@ func (s *Store) pebbleOptions() *pebble.Options {
 		// Memtables are charged to the cache. A message consumed while it is
 		// still in one is never written to a table.
 		CacheSize:                   cacheBytes,
-		MemTableSize:                memTableBytes,
+		MemTableSize:                s.memTableSize(),
 		MemTableStopWritesThreshold: 4,
 		LBaseMaxBytes:               256 << 20,
 		L0CompactionThreshold:       8,

@@ -58,9 +58,9 @@ type Store struct {
 	sealers []func(*Tx)
 	closing bool
 
-	written  uint64        // The number of the last commit that had anything to write.
-	synced   atomic.Uint64 // The number of the last synced commit.
-	lowSpace atomic.Bool
+	written uint64        // The number of the last commit that had anything to write.
+	synced  atomic.Uint64 // The number of the last synced commit.
+	space   space
 
 	work    wake.Bell
 	stop    context.CancelFunc
@@ -92,7 +92,7 @@ func Open(options Options) (*Store, error) {
 	s.written = last
 	s.synced.Store(last)
 	s.open = s.newTx(last + 1)
-	s.checkSpace()
+	s.measureSpace()
 
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop = stop
@@ -110,9 +110,6 @@ func (s *Store) Close() error {
 	s.workers.Wait()
 	return errors.Join(s.db.Close(), s.writeMark(s.synced.Load()))
 }
-
-// LowOnSpace reports whether free space is below the reserve kept for draining queues.
-func (s *Store) LowOnSpace() bool { return s.lowSpace.Load() }
 
 // Get returns a copy of the value at key, or nil. It may show a commit whose sync
 // has not ended, so callers must know by other means that the key is settled.

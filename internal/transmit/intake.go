@@ -1,6 +1,7 @@
 package transmit
 
 import (
+	"errors"
 	"fmt"
 	"sync"
 
@@ -55,6 +56,9 @@ func (t *intake) Take(batches []*peerv1.Batch) error {
 		}
 	}()
 	for _, batch := range batches {
+		if !t.inbox.store.HasRoomFor(proto.Size(batch)) {
+			return errors.New("the receiver's disk is nearly full; free some space there")
+		}
 		envelopes, err := t.decode(batch)
 		if err != nil {
 			return err

@@ -1,0 +1,117 @@
+package store
+
+import (
+	"io/fs"
+	"math"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+)
+
+const (
+	// maxReserveBytes is the free space below which puts are refused. On a small disk the reserve is a tenth of it.
+	maxReserveBytes = 128 << 20
+	// The reserve has room for this many memtables: each of those that wait needs a table, and the next ones a log.
+	memTablesInReserve = 8
+	minMemTableBytes   = 256 << 10
+	// A byte is first in the log, and then in a table too.
+	timesStored = 2
+	// The disk is asked again after this many bytes have been committed, as well as every second.
+	measureBytes = 256 << 10
+)
+
+// space keeps writes from filling the disk, which would stop gets as well as puts.
+type space struct {
+	measuring sync.Mutex
+	low       atomic.Bool
+	// spare is the free space above the reserve, as last measured.
+	spare atomic.Int64
+	// pending is in transactions that had not been committed by then, or is promised to units of work.
+	pending atomic.Int64
+	// unmeasured is the part of pending that has been committed.
+	unmeasured atomic.Int64
+}
+
+// freeSpace finds plenty on a file system that cannot say.
+func freeSpace(disk vfs.FS, dir string) (free, reserve int64) {
+	usage, err := disk.GetDiskUsage(dir)
+	if err != nil {
+		return math.MaxInt64, maxReserveBytes
+	}
+	return int64(usage.AvailBytes), int64(min(maxReserveBytes, usage.TotalBytes/10))
+}
+
+func (s *Store) memTableSize() uint64 {
+	_, reserve := freeSpace(s.options.FS, s.options.Dir)
+	return uint64(min(max(reserve/memTablesInReserve, minMemTableBytes), memTableBytes))
+}
+
+// LowOnSpace reports whether free space is below the reserve kept for draining queues.
+func (s *Store) LowOnSpace() bool { return s.space.low.Load() }
+
+// HasRoomFor reports whether more bytes can be stored without going into that reserve.
+func (s *Store) HasRoomFor(bytes int) bool {
+	return timesStored*(s.space.pending.Load()+int64(bytes)) <= s.space.spare.Load()
+}
+
+// Promise takes or returns room on the disk for what is yet to be written.
+func (s *Store) Promise(bytes int) { s.space.pending.Add(int64(bytes)) }
+
+func (s *Store) committed(bytes int) {
+	if s.space.unmeasured.Add(int64(bytes)) >= measureBytes {
+		s.measureSpace()
+	}
+}
+
+func (s *Store) measureSpace() {
+	s.space.measuring.Lock()
+	defer s.space.measuring.Unlock()
+	written := s.space.unmeasured.Swap(0)
+	free, reserve := freeSpace(s.options.FS, s.options.Dir)
+	s.space.spare.Store(free - reserve)
+	s.space.pending.Add(-written)
+	low := free < reserve
+	switch wasLow := s.space.low.Swap(low); {
+	case low && !wasLow:
+		s.options.Log.Error("the disk is nearly full: new messages are refused until space returns", "folder", s.options.Dir, "free_bytes", free)
+	case wasLow && !low:
+		s.options.Log.Info("the disk has room again", "folder", s.options.Dir)
+	}
+}
+
+// thrifty fails a compaction that would take the last half of the reserve from the log. Pebble tries it again later.
+type thrifty struct {
+	vfs.FS
+	dir string
+}
+
+func (t thrifty) Create(path string, category vfs.DiskWriteCategory) (vfs.File, error) {
+	file, err := t.FS.Create(path, category)
+	if err != nil || category != "pebble-compaction" {
+		return file, err
+	}
+	return &compactionFile{File: file, disk: t, path: path}, nil
+}
+
+func (t thrifty) Unwrap() vfs.FS { return t.FS }
+
+type compactionFile struct {
+	vfs.File
+	disk   thrifty
+	path   string
+	credit int
+}
+
+func (f *compactionFile) Write(data []byte) (int, error) {
+	if f.credit -= len(data); f.credit < 0 {
+		f.credit = measureBytes
+		if free, reserve := freeSpace(f.disk.FS, f.disk.dir); free-int64(len(data)) < reserve/2 {
+			time.Sleep(time.Second) // Or it would try again at once.
+			return 0, &fs.PathError{Op: "compact into", Path: f.path, Err: syscall.ENOSPC}
+		}
+	}
+	return f.File.Write(data)
+}

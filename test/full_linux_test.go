@@ -1,0 +1,116 @@
+package test
+
+import (
+	"bytes"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"syscall"
+	"testing"
+
+	"github.com/clusq/clusq/client"
+	"github.com/clusq/clusq/internal/check"
+)
+
+const noSpace = client.Reason(2056)
+
+// onSmallDisk gives a queue manager a real file system of its own, in the mount namespace of a process that lasts as long as the test.
+func (s server) onSmallDisk(size string) (inside string) {
+	unshare := []string{"--user", "--map-root-user", "--mount", "sh", "-c", `mount -t tmpfs -o size=$0 tmpfs "$1" && exec cat`, size, s.Data()}
+	check.OK(s.t, os.Mkdir(s.Data(), 0o700))
+	holder := exec.CommandContext(s.t.Context(), "unshare", unshare...)
+	in, out := check.Must(holder.StdinPipe())(s.t), check.Must(holder.StdoutPipe())(s.t)
+	if holder.Start() != nil {
+		s.t.Skip("this needs unshare")
+	}
+	s.t.Cleanup(func() { _ = holder.Wait() })
+	_, _ = in.Write([]byte{0})
+	if _, err := out.Read(make([]byte, 1)); err != nil {
+		s.t.Skip("this needs a user namespace in which to mount a tmpfs")
+	}
+	s.Dir = filepath.Join("/proc", strconv.Itoa(holder.Process.Pid), "root", s.Dir)
+	return s.Data()
+}
+
+// flood puts as fast as it can, until a put is refused for want of space, and counts the others.
+func flood(t *testing.T, conn *client.Conn, bodyBytes, most int) (stored int) {
+	writer := check.Must(conn.OpenWriter(t.Context(), "Q", client.WriterOptions{StopOnFailure: true}))(t)
+	var puts []*client.Pending
+	for number := range most {
+		body := make([]byte, bodyBytes)
+		_, _ = rand.Read(body)
+		copy(body, fmt.Sprintf("%08d", number))
+		puts = append(puts, check.Must(writer.PutAsync(t.Context(), client.Message{Body: body}))(t))
+	}
+	for _, put := range puts {
+		if _, err := put.Wait(t.Context()); errors.Is(err, noSpace) {
+			break
+		} else {
+			check.OK(t, err)
+		}
+		stored++
+	}
+	return stored
+}
+
+func expectFlood(t *testing.T, conn *client.Conn, count int) {
+	reader, unit := check.Must(conn.OpenReader(t.Context(), "Q", client.ReaderOptions{}))(t), conn.Begin()
+	for number := 0; number < count; check.OK(t, unit.Commit(t.Context())) {
+		for _, m := range check.Must(reader.Get(t.Context(), unit, client.GetOptions{Max: min(500, count-number), Wait: check.Patience}))(t) {
+			check.Equal(t, "message", string(m.Body[:8]), fmt.Sprintf("%08d", number))
+			number++
+		}
+	}
+	check.OK(t, reader.Close(t.Context()))
+}
+
+func (s server) awaitPut(want error) {
+	conn := s.dial()
+	check.Eventually(s.t, "the outcome of a put", func() bool {
+		unit := conn.Begin()
+		_, err := unit.PutOne(s.t.Context(), client.Destination{Queue: "Q"}, client.Message{Body: bytes.Repeat([]byte("x"), 2<<20)})
+		return unit.Backout(s.t.Context()) == nil && errors.Is(err, want)
+	}, true)
+}
+
+func TestAFillingDiskRefusesPutsAndStillDrains(t *testing.T) {
+	t.Parallel()
+	s := plan(t, "A")
+	data := s.onSmallDisk("48m")
+	s.start().mqsc("DEFINE QLOCAL(Q) MAXDEPTH(999999999)")
+	for _, bodyBytes := range []int{4 << 10, 3 << 20} {
+		most := 60 << 20 / bodyBytes
+		stored := flood(t, s.dial(), bodyBytes, most)
+		check.Equal(t, "some were stored, and some refused", 0 < stored && stored < most, true)
+		s.Kill()
+		expectFlood(t, s.start().dial(), stored)
+		s.awaitPut(nil)
+	}
+
+	stored := flood(t, s.dial(), 4<<10, 500)
+	var usage syscall.Statfs_t
+	check.OK(t, syscall.Statfs(data, &usage))
+	other := filepath.Join(data, "somebody else's")
+	check.OK(t, os.WriteFile(other, make([]byte, int64(usage.Bavail)*int64(usage.Bsize)-3<<20), 0o600))
+	s.awaitPut(noSpace)
+	check.EventuallyContains(t, func() string { return s.run("", "status").stdout }, "the disk is nearly full")
+	expectFlood(t, s.dial(), stored)
+	check.OK(t, os.Remove(other))
+	s.awaitPut(nil)
+}
+
+func TestMessagesForAFullDiskWaitAtTheirSender(t *testing.T) {
+	t.Parallel()
+	host := plan(t, "HOST", "--cluster", "C", "--repository")
+	host.onSmallDisk("48m")
+	sender := plan(t, "SENDER", "--join", host.start().Listen).start()
+	host.mqsc("DEFINE QLOCAL(Q) CLUSTER(C) MAXDEPTH(999999999)")
+	const count = 10_000
+	check.Equal(t, "messages stored", flood(t, sender.dial(), 8<<10, count), count)
+	check.EventuallyContains(t, sender.Log, "nearly full")
+	expectFlood(t, host.dial(), count)
+}
