@@ -61,6 +61,9 @@ func (b *blow) leader() (leader *member) {
 				leader = b.member(name)
 			}
 		}
+		if leader == nil {
+			b.pause(100 * time.Millisecond)
+		}
 		return leader != nil
 	})
 	return leader

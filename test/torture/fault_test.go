@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
-	"sync"
 	"time"
 )
 
@@ -31,6 +30,7 @@ type blow struct {
 	victims []*member
 	// missed is set by a fault that found nothing to hit, and then is not counted.
 	missed bool
+	over   chan struct{}
 }
 
 func (b *blow) victim() *member { return b.victims[0] }
@@ -63,56 +63,74 @@ func (c *cluster) newSchedule(random *rand.Rand, kinds []fault) *schedule {
 	return s
 }
 
-// strike inflicts one fault alone, or up to five at once.
+// strike inflicts one fault alone, or a volley of which several overlap. While some are due, it inflicts only those.
 func (s *schedule) strike() error {
-	var blows []*blow
-	free := slices.Clone(everyone)
-	for range pick(s.random, 1, 3, 4, 5, 5) {
-		if len(s.due) == 0 {
-			s.due = append(s.due, pick(s.random, s.weighted...))
-		}
-		if b := s.aim(s.due[0], &free); b != nil {
-			blows, s.due = append(blows, b), s.due[1:]
-		}
+	const volley = 24
+	width, count := pick(s.random, 1, 4, 6, 8), volley
+	if len(s.due) > 0 {
+		width, count = 6, len(s.due)
+	} else if width == 1 {
+		count = 1
 	}
-	return s.inflict(blows...)
+	for len(s.due) < count {
+		s.due = append(s.due, pick(s.random, s.weighted...))
+	}
+	defer func() { s.due = nil }()
+	return s.inflict(width, s.due...)
 }
 
-// aim returns nil if the fault's victims are taken.
-func (s *schedule) aim(f fault, free *[]string) *blow {
-	names := slices.DeleteFunc(slices.Clone(f.among), func(name string) bool { return !slices.Contains(*free, name) })
-	switch {
-	case len(f.among) > 0 && len(names) == 0, f.every && len(names) < len(f.among):
-		return nil
-	case len(names) > 0 && !f.every:
+func (s *schedule) aim(f fault) *blow {
+	b := &blow{cluster: s.cluster, fault: f, random: split(s.random), over: make(chan struct{})}
+	names := f.among
+	if len(names) > 0 && !f.every {
 		names = []string{pick(s.random, names...)}
 	}
-	b := &blow{cluster: s.cluster, fault: f, random: split(s.random)}
 	for _, name := range names {
 		b.victims = append(b.victims, s.member(name))
 	}
-	*free = slices.DeleteFunc(*free, func(name string) bool { return slices.Contains(names, name) })
 	return b
 }
 
-func (s *schedule) inflict(blows ...*blow) error {
-	var striking sync.WaitGroup
-	for _, b := range blows {
-		striking.Go(func() {
-			s.pause(b.upTo(500 * time.Millisecond))
-			b.say("%s", b.fault.name)
-			if err := b.fault.inflict(b); err != nil {
-				s.fail(fmt.Errorf("%s: %w", b.fault.name, err))
+// inflict has at most width faults under way at once. Those that share a victim come in their order.
+func (s *schedule) inflict(width int, kinds ...fault) error {
+	var blows []*blow
+	slots, last := make(chan struct{}, width), map[*member]*blow{}
+	for _, f := range kinds {
+		b := s.aim(f)
+		var earlier []*blow
+		for _, m := range b.victims {
+			if last[m] != nil {
+				earlier = append(earlier, last[m])
 			}
-		})
+			last[m] = b
+		}
+		blows = append(blows, b)
+		slots <- struct{}{}
+		go func() {
+			defer func() { <-slots }()
+			b.land(earlier)
+		}()
 	}
-	striking.Wait()
 	for _, b := range blows {
-		if !b.missed {
+		if <-b.over; !b.missed {
 			s.count(b.fault.name)
 		}
 	}
 	return s.ctx.Err()
+}
+
+func (b *blow) land(earlier []*blow) {
+	defer close(b.over)
+	for _, other := range earlier {
+		<-other.over
+	}
+	if b.pause(b.upTo(400 * time.Millisecond)); b.ctx.Err() != nil {
+		return
+	}
+	b.say("%s", b.fault.name)
+	if err := b.fault.inflict(b); err != nil {
+		b.fail(fmt.Errorf("%s: %w", b.fault.name, err))
+	}
 }
 
 func (s *schedule) count(name string) {

@@ -16,7 +16,7 @@ import (
 )
 
 // maxAhead bounds the messages that have been confirmed and not got. Past it, producers wait.
-const maxAhead = 100_000
+const maxAhead = 200_000
 
 // load is the applications of one round.
 type load struct {
@@ -123,7 +123,7 @@ func (l *load) serveQueue(conn *client.Conn, queue string) error {
 		return err
 	}
 	defer func() { _ = reader.Close(l.consuming) }()
-	for batch, err := range reader.Consume(l.consuming, client.GetOptions{Max: 256, Wait: client.Forever}) {
+	for batch, err := range reader.Consume(l.consuming, client.GetOptions{Max: 1024, Wait: client.Forever}) {
 		if err == nil && queue == "RELAY" {
 			err = l.relay(conn, batch)
 		}
@@ -141,7 +141,7 @@ func (l *load) serveQueue(conn *client.Conn, queue string) error {
 				l.ledger.Arrive(queue+" at "+conn.Manager(), message.Body)
 			}
 		}
-		l.pause(5 * time.Millisecond) // Larger batches leave the processors to the faults.
+		l.pause(20 * time.Millisecond) // Larger batches leave the processors to the faults.
 	}
 	return nil
 }

@@ -82,7 +82,9 @@ func lastLines(text string, count int) string {
 }
 
 // restart starts whichever build the seed chooses.
-func (m *member) restart(random *rand.Rand) error { return m.start(build(random.IntN(len(binaries)))) }
+func (m *member) restart(random *rand.Rand) error {
+	return m.start(pick(random, shipped, rigged, rigged))
+}
 
 // end has cause end the process, and requires an exit status.
 func (m *member) end(status int, cause func() error) error {
@@ -139,7 +141,7 @@ func (m *member) rig() error {
 	if err := m.stop(); err != nil {
 		return err
 	}
-	defer m.cluster.pause(time.Second)
+	defer m.cluster.pause(500 * time.Millisecond)
 	return m.start(rigged)
 }
 

@@ -51,7 +51,7 @@ var everyProducer = []producer{
 // Each open is used for this many bursts, a burst apart.
 const (
 	burstsPerOpen = 20
-	burstInterval = 50 * time.Millisecond
+	burstInterval = 100 * time.Millisecond
 )
 
 // production is a producer at work.
@@ -112,7 +112,7 @@ func (p production) putSet(conn *client.Conn, writer *client.Writer, bursts int)
 	}
 	for ; bursts > 0 && err == nil; bursts-- {
 		next := time.Now().Add(burstInterval)
-		if totals := p.ledger.Totals(); totals.Confirmed-totals.Arrived < maxAhead {
+		if p.ledger.Outstanding() < maxAhead {
 			if ids := set.Add(1 + p.random.IntN(2*p.burst)); p.style == inUnits {
 				err = p.putUnit(conn.Begin(), writer, ids)
 			} else {

@@ -58,8 +58,8 @@ func TestSoak(t *testing.T) {
 	c, random, samples := newCluster(t, allRigged), seeded(t), map[series][]int{}
 	s, l := c.newSchedule(random, slices.Concat(networkFaults, definitionFaults)), c.startLoad(random, *rate)
 	for end := time.Now().Add(*soak); time.Now().Before(end); {
-		c.must(s.strike())
-		c.pause(3 * time.Second)
+		c.must(s.inflict(2, pick(random, s.weighted...), pick(random, s.weighted...)))
+		c.pause(2 * time.Second)
 		for _, m := range c.all {
 			for _, g := range gauges {
 				value, err := g.read(m)

@@ -22,7 +22,7 @@ var (
 )
 
 const (
-	strikesPerRound = 40
+	strikesPerRound = 8
 	// maxRounds ends a run that gets nowhere.
 	maxRounds = 1000
 )
@@ -59,8 +59,7 @@ func TestEveryConfirmedMessageArrivesOnce(t *testing.T) {
 
 // round leaves every fault healed.
 func (s *schedule) round(long bool) error {
-	free := slices.Clone(everyone)
-	if err := s.inflict(s.aim(raftDamage, &free)); err != nil {
+	if err := s.inflict(1, raftDamage); err != nil {
 		return err
 	}
 	strikes := 0

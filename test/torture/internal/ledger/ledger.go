@@ -53,11 +53,12 @@ const maxExamples = 5
 
 // Ledger is safe for concurrent use. The zero value is empty.
 type Ledger struct {
-	mu       sync.Mutex
-	streams  []*Stream
-	totals   Totals
-	counts   map[Kind]int
-	examples []string
+	mu          sync.Mutex
+	streams     []*Stream
+	totals      Totals
+	outstanding int
+	counts      map[Kind]int
+	examples    []string
 }
 
 // Totals counts puts by their outcome, and the messages that have been got.
@@ -129,7 +130,9 @@ func (l *Ledger) Settle(outcome Outcome, ids ...ID) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, id := range ids {
-		l.streams[id.stream].puts[id.number].outcome = outcome
+		s := l.streams[id.stream]
+		s.puts[id.number].outcome = outcome
+		l.outstanding += s.owed(s.puts[id.number])
 	}
 	t := &l.totals
 	*[...]*int{Unknown: &t.Unknown, Confirmed: &t.Confirmed, Refused: &t.Refused, Fleeting: &t.Fleeting}[outcome] += len(ids)
@@ -159,7 +162,9 @@ func (l *Ledger) Arrive(place string, body []byte) {
 	case last.number > id.number:
 		s.violate(Disordered, int(id.number), fmt.Sprintf(" at %s, after %d", place, last.number))
 	}
+	l.outstanding -= s.owed(*p)
 	p.arrived[which], *last = true, bond{place, id.number}
+	l.outstanding += s.owed(*p)
 }
 
 func (s *Stream) violate(kind Kind, number int, detail string) {
@@ -183,17 +188,17 @@ func (l *Ledger) Totals() Totals {
 }
 
 // Outstanding counts the confirmed puts that have not wholly arrived.
-func (l *Ledger) Outstanding() (count int) {
+func (l *Ledger) Outstanding() int {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for _, s := range l.streams {
-		for _, p := range s.puts[s.checked:] {
-			if p.outcome == Confirmed && slices.Contains(p.arrived[:s.copies], false) {
-				count++
-			}
-		}
+	return l.outstanding
+}
+
+func (s *Stream) owed(p put) int {
+	if p.outcome == Confirmed && slices.Contains(p.arrived[:s.copies], false) {
+		return 1
 	}
-	return count
+	return 0
 }
 
 // Close judges the puts since the last call. Nothing may be on its way.
