@@ -1,15 +1,27 @@
-# The long tests; see docs/guarantees.md. Everything else is `go test ./...` or .ci/run.
+# `go build ./cmd/clusq` and `go test ./...` need none of this.
+
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo development)
 SEED ?= 0
-RATE ?= 6000
 
-.PHONY: help torture soak
+.PHONY: build test check torture soak dist clean
 
-help:
-	@echo 'make torture [SEED=n]   at least 1,000 faults and 5 million messages'
-	@echo 'make soak [SEED=n]      20 minutes, with memory, goroutines, descriptors and disk watched'
+build: ## ./clusq, for this machine
+	CGO_ENABLED=0 go build -trimpath -o clusq ./cmd/clusq
 
-torture:
-	go test ./test/torture -v -count 1 -timeout 6h -run Every -seed $(SEED) -rate $(RATE) -faults 1000 -messages 5000000
+test: ## the tests
+	go test ./...
 
-soak:
+check: ## every check that a change must pass
+	.ci/run
+
+torture: ## at least 1,000 faults and 5 million messages; SEED=n repeats a run's faults
+	go test ./test/torture -v -count 1 -timeout 6h -run Every -seed $(SEED) -rate 12000 -faults 1000 -messages 5000000
+
+soak: ## 20 minutes, with memory, goroutines, descriptors and disk watched
 	go test ./test/torture -v -count 1 -timeout 1h -run Soak -seed $(SEED) -soak 20m
+
+dist: ## archives for Linux, macOS and Windows, with checksums, in dist/
+	deploy/dist.sh '$(VERSION)' dist
+
+clean:
+	rm -rf clusq dist
