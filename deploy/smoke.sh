@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Brings up the cluster of docker-compose.yml under a project name of its own, checks it
-# through a kill and a restart, and removes it. Any miss gives a status other than 0.
+# through a kill, a restart and a partition, and removes it. Any miss gives a status other than 0.
 #
 # The image is built with CLUSQ_BUILDER if that is set, else with this machine's Go if it
 # is Linux, else with the Dockerfile's default.
@@ -94,3 +94,26 @@ seq 311 320 | on tokyo put ORDERS
 expect "the volumes kept the orders, and new ones flow" "115 205" depths paris rome
 orders=$({ on paris get ORDERS && on rome get ORDERS; } </dev/null | sort -n | xargs)
 expect "every order arrived once" "$(seq 1 320 | xargs)" echo "$orders"
+
+# A full repository and a host are each cut off from all the rest, while orders flow.
+network=${project}_default
+for i in $(seq 0 99); do
+  seq $((i * 200 + 1)) $((i * 200 + 200))
+  sleep 0.05
+done | on london put ORDERS &
+producer=$!
+flowing() { (($(depths paris) > 0)) && echo yes; }
+expect "orders flow" yes flowing
+for service in paris tokyo; do docker network disconnect "$network" "$(container $service)"; done
+wait "$producer"
+expect "the host that is cut off is found dead" DEAD liveness PARIS
+seq 20001 20100 | on tokyo put ORDERS
+on rome mqsc <<<'DEFINE QLOCAL(LATE) CLUSTER(SHOP)' >/dev/null
+for service in paris tokyo; do docker network connect --alias $service "$network" "$(container $service)"; done
+expect_formed
+expect "the repository that was cut off catches up" ROME values tokyo 'DISPLAY QCLUSTER(LATE) CLUSQMGR' CLUSQMGR
+for service in london tokyo; do
+  expect "$service has sent everything" 0 values $service 'DISPLAY QLOCAL(SYSTEM.CLUSTER.TRANSMIT.QUEUE) CURDEPTH' CURDEPTH
+done
+orders=$({ on paris get ORDERS && on rome get ORDERS; } </dev/null | sort -n | cksum)
+expect "every order arrived once, through the partition" "$(seq 1 20100 | cksum)" echo "$orders"
