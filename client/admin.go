@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/status"
 
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
@@ -16,7 +17,12 @@ func (c *Conn) admin() clusqv1.AdminServiceClient {
 	return clusqv1.NewAdminServiceClient(c.link.Load().grpc)
 }
 
-func (c *Conn) callFailed(ctx context.Context) error {
+func (c *Conn) callFailed(ctx context.Context, err error) error {
+	for _, detail := range status.Convert(err).Details() {
+		if failure, refused := detail.(*clusqv1.Failure); refused {
+			return errorOf(failure)
+		}
+	}
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
@@ -25,7 +31,8 @@ func (c *Conn) callFailed(ctx context.Context) error {
 
 // each visits the parts of a streamed result. opening is the error with which the stream was opened.
 func each[Part any](ctx context.Context, c *Conn, stream grpc.ServerStreamingClient[Part], opening error, visit func(*Part)) error {
-	for err := opening; err == nil; {
+	err := opening
+	for err == nil {
 		var part *Part
 		if part, err = stream.Recv(); errors.Is(err, io.EOF) {
 			return nil
@@ -33,7 +40,7 @@ func each[Part any](ctx context.Context, c *Conn, stream grpc.ServerStreamingCli
 			visit(part)
 		}
 	}
-	return c.callFailed(ctx)
+	return c.callFailed(ctx, err)
 }
 
 // Command runs one MQSC command. A command that is refused is no error: see the response's outcome.
@@ -54,11 +61,11 @@ func (c *Conn) Command(ctx context.Context, text string) (*clusqv1.CommandRespon
 
 // Status describes the queue manager and its clusters.
 func (c *Conn) Status(ctx context.Context) (*clusqv1.StatusResponse, error) {
-	status, err := c.admin().Status(ctx, &clusqv1.StatusRequest{})
+	response, err := c.admin().Status(ctx, &clusqv1.StatusRequest{})
 	if err != nil {
-		return nil, c.callFailed(ctx)
+		return nil, c.callFailed(ctx, err)
 	}
-	return status, nil
+	return response, nil
 }
 
 // Backup writes a backup of the running queue manager, as of one moment. It is whole only if this returns nil.

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"crypto/tls"
 	"errors"
 	"os"
 	"path/filepath"
@@ -36,8 +37,14 @@ type Dialer struct {
 	Manager string
 	// Table is a JSON connection table, as a path or a file: URL. The default is $MQCCDTURL.
 	Table string
-	// Channel is the SVRCONN whose limits apply to a plain address; by default none do.
+	// Channel is the SVRCONN whose limits and rules apply to a plain address; by default SYSTEM.DEF.SVRCONN.
 	Channel string
+	// Certs is a folder with ca.crt and, unless a password is enough, client.crt and client.key. It is read for each connection.
+	Certs string
+	// TLS is for certificates that are not in such a folder. With neither, the connection is plain.
+	TLS *tls.Config
+	// User and Password are sent only over TLS.
+	User, Password string
 	// Application shows in DISPLAY CONN and on each message. The default is the program's name.
 	Application string
 	// Reconnect is how long to try to mend a connection that breaks: a minute by default, and at most 12 hours.
@@ -51,6 +58,7 @@ type Dialer struct {
 // way take effect exactly once, and units of work that had begun fail with ErrBackedOut.
 type Conn struct {
 	endpoints   []endpoint
+	proof       proof
 	application string
 	clientID    []byte // Nil if it does not reconnect.
 	patience    time.Duration
@@ -78,6 +86,7 @@ func (d Dialer) Dial(ctx context.Context, target string) (*Conn, error) {
 	}
 	c := &Conn{
 		requests:  make(chan struct{}, maxRequests),
+		proof:     proof{d.Certs, d.TLS, d.User, d.Password},
 		endpoints: endpoints, application: strings.ToValidUTF8(cmp.Or(d.Application, filepath.Base(os.Args[0])), "?"),
 		patience: min(cmp.Or(d.Reconnect, defaultReconnect), maxReconnect), calls: newPipeline(), done: make(chan struct{}),
 	}
@@ -102,7 +111,7 @@ func (c *Conn) connectToAny(ctx context.Context, endpoints []endpoint, acceptabl
 		if len(endpoints) > 1 {
 			defer time.AfterFunc(attemptTimeout, cancel).Stop()
 		}
-		l, err := connect(attempt, to, &clusqv1.Hello{Protocol: protocol, Channel: to.channel, Application: c.application, ClientId: c.clientID})
+		l, err := connect(attempt, to, c.proof, &clusqv1.Hello{Protocol: protocol, Channel: to.channel, Application: c.application, ClientId: c.clientID})
 		if cancel(); err == nil && acceptable(l) {
 			return l, nil
 		} else if err == nil {
@@ -171,6 +180,8 @@ func (c *Conn) reconnect(old *link) (l *link, err error) {
 		}
 		if cancel(); err == nil {
 			return l, nil
+		} else if len(endpoints) == 1 && errors.Is(err, ErrNotAuthorized) {
+			return nil, err
 		}
 		select {
 		case <-time.After(pause):

@@ -19,6 +19,7 @@ const (
 	ErrOutcomeUnknown = Reason(clusqv1.Reason_REASON_CALL_INTERRUPTED)
 
 	ErrBackedOut           = Reason(clusqv1.Reason_REASON_BACKED_OUT)
+	ErrNotAuthorized       = Reason(clusqv1.Reason_REASON_NOT_AUTHORIZED)
 	ErrInUse               = Reason(clusqv1.Reason_REASON_OBJECT_IN_USE)
 	ErrReconnectFailed     = Reason(clusqv1.Reason_REASON_RECONNECT_FAILED)
 	ErrStopped             = Reason(clusqv1.Reason_REASON_CONNECTION_QUIESCING) // By STOP CONN or STOP CHANNEL.

@@ -38,7 +38,7 @@ type link struct {
 	asked   uint64
 }
 
-func connect(ctx context.Context, to endpoint, hello *clusqv1.Hello) (*link, error) {
+func connect(ctx context.Context, to endpoint, proof proof, hello *clusqv1.Hello) (*link, error) {
 	const unavailable = clusqv1.Reason_REASON_Q_MGR_NOT_AVAILABLE
 	socket, err := new(net.Dialer).DialContext(ctx, "tcp", to.address)
 	if err != nil {
@@ -48,7 +48,13 @@ func connect(ctx context.Context, to endpoint, hello *clusqv1.Hello) (*link, err
 		return nil, errorf(unavailable, "cannot reach a queue manager at %s: %v; start one with clusq serve, or give its --listen address", to.address, err)
 	}
 	l := &link{endpoint: to, socket: socket, hangUp: func() {}}
-	err = l.greet(ctx, hello)
+	secured, err := proof.secure(ctx, socket, to.address)
+	if secured != nil {
+		l.socket = secured
+	}
+	if err == nil {
+		err = l.greet(ctx, proof, hello)
+	}
 	if err == nil {
 		return l, nil
 	}
@@ -56,13 +62,17 @@ func connect(ctx context.Context, to endpoint, hello *clusqv1.Hello) (*link, err
 	switch _, refused := errors.AsType[*Error](err); {
 	case refused:
 		return nil, err
+	case secured.refusal() != nil:
+		return nil, errorf(clusqv1.Reason_REASON_NOT_AUTHORIZED, "%s refuses the connection (%v); it needs a current client certificate from its own authority, and its log says more", to.address, secured.refusal())
 	case ctx.Err() != nil:
 		return nil, errorf(unavailable, "%s took the connection, but did not answer in time", to.address)
+	case !proof.hasTLS():
+		return nil, errorf(unavailable, "what answers at %s is not a queue manager, or needs certificates; give the --listen address of one, and --certs if it has them", to.address)
 	}
 	return nil, errorf(unavailable, "what answers at %s is not a queue manager, or has just stopped; give the --listen address of one", to.address)
 }
 
-func (l *link) greet(ctx context.Context, hello *clusqv1.Hello) (err error) {
+func (l *link) greet(ctx context.Context, proof proof, hello *clusqv1.Hello) (err error) {
 	var used atomic.Bool
 	l.grpc, err = grpc.NewClient("passthrough:///"+l.address,
 		grpc.WithContextDialer(func(context.Context, string) (net.Conn, error) {
@@ -75,6 +85,7 @@ func (l *link) greet(ctx context.Context, hello *clusqv1.Hello) (err error) {
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxFrameBytes)),
 		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: keepaliveInterval, Timeout: keepaliveInterval}),
 		grpc.WithIdleTimeout(0),
+		grpc.WithPerRPCCredentials(proof.headers(l.channel)),
 	)
 	if err != nil {
 		return err

@@ -117,6 +117,8 @@ type Message struct {
 
 	PutTime                          time.Time
 	OriginManager, OriginApplication string
+	// OriginUser is empty if the queue manager that took the put has no certificates.
+	OriginUser string
 	// BackoutCount is how often a get of it has been backed out.
 	BackoutCount int
 	// DeadLetter is set on a message that could not be delivered.
@@ -197,7 +199,7 @@ func messageOf(w *clusqv1.Message) Message {
 		Body: w.GetBody(), ID: idOf(w.GetId()), CorrelationID: idOf(w.GetCorrelationId()), GroupID: idOf(w.GetGroupId()),
 		Priority: new(int(w.GetPriority())), Persistence: NonPersistent, Lifetime: time.Duration(w.GetLifetimeMillis()) * time.Millisecond,
 		ReplyToQueue: w.GetReplyToQueue(), ReplyToManager: w.GetReplyToQueueManager(),
-		PutTime: time.Unix(0, w.GetPutUnixNanos()), OriginManager: w.GetOriginQueueManager(), OriginApplication: w.GetOriginApplication(),
+		PutTime: time.Unix(0, w.GetPutUnixNanos()), OriginManager: w.GetOriginQueueManager(), OriginApplication: w.GetOriginApplication(), OriginUser: w.GetOriginUser(),
 		Format: w.GetFormat(), Sequence: w.GetSequence(), LastInGroup: w.GetLastInGroup(), Feedback: Feedback(w.GetFeedback()), BackoutCount: int(w.GetBackoutCount()), Key: w.GetKey(),
 	}
 	r := w.GetReports()

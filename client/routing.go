@@ -31,7 +31,7 @@ func (c *Conn) Explain(ctx context.Context, put Inquiry) (*clusqv1.ExplainRespon
 	}
 	response, err := c.admin().Explain(ctx, &clusqv1.ExplainRequest{Queue: put.Queue, QueueManager: put.Manager, Message: sample})
 	if err != nil {
-		return nil, c.callFailed(ctx)
+		return nil, c.callFailed(ctx, err)
 	}
 	return response, errorOf(response.GetFailure())
 }
@@ -66,7 +66,7 @@ func (c *Conn) DeadLetters(ctx context.Context, request *clusqv1.DeadLettersRequ
 	}
 	response, err := c.admin().DeadLetters(ctx, request)
 	if err != nil {
-		return nil, c.callFailed(ctx)
+		return nil, c.callFailed(ctx, err)
 	}
 	return response, errorOf(response.GetFailure())
 }

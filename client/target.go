@@ -118,8 +118,8 @@ func (d *Dialer) readTable(location string) (all []endpoint, err error) {
 		return cmp.Or(cmp.Compare(draws[fmt.Sprint(a)], draws[fmt.Sprint(b)]), cmp.Compare(a.Name, b.Name))
 	})
 	for _, e := range entries {
-		if e.TransmissionSecurity.CipherSpecification != "" {
-			return nil, errorf(clusqv1.Reason_REASON_FUNCTION_NOT_SUPPORTED, "channel %s in the connection table asks for TLS, which this client lacks", e.Name)
+		if e.TransmissionSecurity.CipherSpecification != "" && d.Certs == "" && d.TLS == nil {
+			return nil, errorf(clusqv1.Reason_REASON_SSL_INITIALIZATION_ERROR, "channel %s in the connection table asks for TLS; give --certs", e.Name)
 		}
 		for _, c := range e.ClientConnection.Connection {
 			all = append(all, endpoint{net.JoinHostPort(c.Host, strconv.Itoa(cmp.Or(c.Port, defaultPort))), e.Name, d.required()})

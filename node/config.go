@@ -11,6 +11,7 @@ import (
 	"os"
 	"slices"
 	"strconv"
+	"strings"
 	"syscall"
 
 	"github.com/clusq/clusq/internal/conname"
@@ -40,6 +41,12 @@ type Config struct {
 
 	// NoChannels serves clients, but starts no channel, repository or gossip, and dials nobody.
 	NoChannels bool
+	// Certs is a folder with ca.crt, node.crt and node.key. With it, every caller must prove who it is.
+	Certs string
+	// Users is the file that `clusq user` keeps. The default is users in Certs, which need not exist.
+	Users string
+	// AllowHosts are further host names to which HTTP answers, with * for any characters.
+	AllowHosts []string
 	// Insecure allows addresses other than loopback, although nobody is authenticated.
 	Insecure bool
 	// AllowExec lets SERVICE objects start programs.
@@ -67,6 +74,17 @@ func (c *Config) complete(ctx context.Context) error {
 	}
 	if err := name.Check(c.Name, name.MaxLength); err != nil {
 		return fmt.Errorf("the queue manager needs a valid name: %w", err)
+	}
+	if c.Certs == "" && c.Users != "" {
+		return errors.New("--users needs --certs, since passwords are not taken without TLS")
+	}
+	if c.Certs != "" && c.Insecure {
+		return errors.New("--certs and --insecure contradict each other; keep one")
+	}
+	for _, host := range c.AllowHosts {
+		if _, err := netip.ParseAddr(host); err != nil && (host == "" || strings.ContainsAny(host, ":/ ")) {
+			return fmt.Errorf("--allow-host: %q is not a host name; give one with no scheme or port", host)
+		}
 	}
 	if c.Data == "" {
 		return errors.New("--data is empty; name a folder")
@@ -98,7 +116,7 @@ func (c *Config) checkListening(ctx context.Context, flag, address string) error
 	if _, errPort := strconv.ParseUint(port, 10, 16); err != nil || errPort != nil {
 		return fmt.Errorf("%s: %q is not HOST:PORT, such as 127.0.0.1:1414", flag, address)
 	}
-	if c.Insecure {
+	if c.Insecure || c.Certs != "" {
 		return nil
 	}
 	if host != "" {
@@ -110,7 +128,7 @@ func (c *Config) checkListening(ctx context.Context, flag, address string) error
 			return nil
 		}
 	}
-	return fmt.Errorf("%s %s is not a loopback address, and without TLS (this version has no --certs) anyone who reaches it is an administrator; add --insecure if you trust the network", flag, address)
+	return fmt.Errorf("%s %s is not a loopback address, and without TLS anyone who reaches it is an administrator; give --certs, which clusq cert makes, or --insecure if you trust the network", flag, address)
 }
 
 func isEverywhere(host string) bool {

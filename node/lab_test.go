@@ -28,6 +28,8 @@ type lab struct {
 	t       *testing.T
 	dir     string
 	members []*member
+	// defaults are applied to each member before its own options.
+	defaults []option
 }
 
 type member struct {
@@ -97,7 +99,7 @@ func (l *lab) plan(name string, options ...option) *member {
 	m := &member{lab: l, t: l.t, disk: vfs.NewCrashableMem()}
 	m.config = Config{Name: name, Data: filepath.Join(l.dir, fmt.Sprint(name, len(l.members))), Log: slog.New(slog.NewTextHandler(&m.log, nil))}
 	m.move()
-	m.with(options...)
+	m.with(l.defaults...).with(options...)
 	l.members = append(l.members, m)
 	return m
 }
@@ -145,7 +147,7 @@ func (m *member) tryStart() (err error) {
 		dialer: transport.Dialer{DialTCP: func(ctx context.Context, address string) (net.Conn, error) { return m.lab.dial(ctx, m, address) }},
 	})
 	if err == nil {
-		m.conn, err = client.Dialer{Reconnect: client.NoReconnect, Application: "lab"}.Dial(m.t.Context(), m.node.Address())
+		m.conn, err = client.Dialer{Reconnect: client.NoReconnect, Application: "lab", Certs: m.config.Certs}.Dial(m.t.Context(), m.node.Address())
 	}
 	return err
 }

@@ -21,6 +21,7 @@ import (
 type Node struct {
 	address, httpAddress string
 	ready                atomic.Bool
+	port                 *transport.Port
 	// undo stops the parts, last first.
 	undo  []func() error
 	close func() error
@@ -53,6 +54,10 @@ func (n *Node) start(ctx context.Context, config Config, seams seams) error {
 	if err := config.complete(ctx); err != nil {
 		return err
 	}
+	guard, err := loadCredentials(&config)
+	if err != nil {
+		return err
+	}
 	startup, err := command.LoadStartup(config.Scripts)
 	if err != nil {
 		return err
@@ -76,11 +81,11 @@ func (n *Node) start(ctx context.Context, config Config, seams seams) error {
 		n.onClose(func() { _ = httpListener.Close() }) // The server has closed it, if it ever ran.
 	}
 
-	p := &parts{config: config, seams: seams, node: n, data: data, port: port}
+	p := &parts{config: config, seams: seams, node: n, data: data, port: port, guard: guard}
 	if err := p.assemble(ctx); err != nil {
 		return err
 	}
-	n.address = p.local
+	n.address, n.port = p.local, port
 	processor := p.processor()
 	started := make(chan struct{})
 	n.serveGRPC(port, started, p, processor)
@@ -107,7 +112,7 @@ func (n *Node) serveGRPC(port *transport.Port, started <-chan struct{}, p *parts
 	clusqv1.RegisterAdminServiceServer(port.ServicesAfter(started), p.admin(processor))
 	peerv1.RegisterDemandServiceServer(port.ServicesAfter(started), p.demand)
 	p.channels.Register(port.ServicesAfter(started))
-	port.Serve()
+	port.Serve(p.guard.Door())
 	n.onClose(port.StopServing)
 	n.onClose(p.listeners.Close)
 	n.onClose(p.channels.Close) // While the port still carries their confirmations.

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/clusq/clusq/internal/access"
 	"github.com/clusq/clusq/internal/admin"
 	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/channels"
@@ -43,6 +44,7 @@ type parts struct {
 	node             *Node
 	data             *folder.Folder
 	port             *transport.Port
+	guard            *access.Guard
 	advertise, local string
 
 	spool      *spool.Spool
@@ -71,7 +73,7 @@ func (p *parts) assemble(ctx context.Context) (err error) {
 	if p.advertise, p.local, err = p.config.addresses(p.port.Address()); err != nil {
 		return err
 	}
-	for _, step := range []func(context.Context) error{p.openQueues, p.openCluster, p.run, p.openApplications} {
+	for _, step := range []func(context.Context) error{p.openQueues, p.openGuard, p.openCluster, p.run, p.openApplications} {
 		if err := step(ctx); err != nil {
 			return err
 		}
@@ -113,11 +115,13 @@ func (p *parts) openCluster(ctx context.Context) (err error) {
 	p.directory, err = repository.Open(repository.Config{
 		Name: c.Name, QMID: p.data.QMID, Advertise: p.advertise, Local: p.local, Dir: filepath.Join(c.Data, "raft"),
 		Store: s.Section(store.SpaceRepository), Network: network{p.seams.dialer, p.port}, Offline: c.NoChannels,
+		Secure: p.guard.Secure(), Audit: p.guard,
 		OnMember: p.memberChanged, InUse: p.outbox.HasMessagesFor, Log: c.Log, Fatal: c.Fatal, SnapshotEvery: p.seams.snapshotEvery,
 	})
 	if err != nil {
 		return err
 	}
+	p.trustDirectory()
 	if err := p.directory.CheckNotRunning(ctx, c.Join); err != nil {
 		return err
 	}
@@ -127,7 +131,7 @@ func (p *parts) openCluster(ctx context.Context) (err error) {
 	}
 	p.channels, err = channels.Open(channels.Config{
 		Name: c.Name, QMID: p.data.QMID, Store: s, Catalog: p.catalog, Queues: p.queues, Outbox: p.outbox, Delivery: p.delivery,
-		Directory: p.directory, Membership: p.membership, Dial: p.seams.dialer.Dial, OnEcho: p.tracer.OnEcho, Offline: c.NoChannels, Log: c.Log,
+		Directory: p.directory, Membership: p.membership, Dial: p.seams.dialer.Dial, Admit: p.guard.AdmitPartner, OnEcho: p.tracer.OnEcho, Offline: c.NoChannels, Log: c.Log,
 	})
 	if err != nil {
 		return err
@@ -193,7 +197,7 @@ func (p *parts) openApplications(context.Context) error {
 		AwaitCluster: p.shorthand.AwaitCluster, Liveness: p.gossip.Liveness, Meet: p.gossip.Meet,
 	})
 	p.sessions = session.NewService(p.data.Store, p.catalog, p.queues, p.dispatcher)
-	p.sessions.Stopped = p.channels.Stopped
+	p.sessions.Guard, p.guard.Stopped = p.guard, p.channels.Stopped
 	p.services = &service.Runner{Catalog: p.catalog, Allowed: p.config.AllowExec, Address: p.local, Log: p.config.Log}
 	p.upkeep = &upkeep.Upkeep{
 		Store: p.data.Store, Spool: p.spool, Catalog: p.catalog, Queues: p.queues, Outbox: p.outbox, Delivery: p.delivery, Dispatcher: p.dispatcher, Tracer: p.tracer, Log: p.config.Log,
@@ -215,12 +219,12 @@ func (p *parts) processor() *command.Processor {
 		Name: p.config.Name, QMID: p.data.QMID, Version: version.String(), Address: p.advertise,
 		Store: p.data.Store, Catalog: p.catalog, Dispatcher: p.dispatcher, Outbox: p.outbox, Delivery: p.delivery, Channels: p.channels, Directory: p.directory, Gossip: p.gossip,
 		Problems: func() []string {
-			return slices.Concat(p.shorthand.Problems(), p.membership.Problems(), p.upkeep.Problems(), *p.scriptProblems.Load())
+			return slices.Concat(p.guard.Problems(), p.shorthand.Problems(), p.membership.Problems(), p.upkeep.Problems(), *p.scriptProblems.Load())
 		},
 	}
 	return &command.Processor{
 		Catalog: p.catalog, Membership: p.membership, Channels: p.channels, Directory: p.directory, Queues: p.queues, Sessions: p.sessions, Services: p.services,
-		Listeners: p.listeners, Dispatcher: p.dispatcher, Reporter: reporter, Policy: p.policy,
+		Listeners: p.listeners, Dispatcher: p.dispatcher, Reporter: reporter, Policy: p.policy, Guard: p.guard,
 	}
 }
 

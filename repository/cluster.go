@@ -13,6 +13,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/clusq/clusq/internal/pki"
 	"github.com/clusq/clusq/internal/trouble"
 	"github.com/clusq/clusq/internal/wake"
 	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
@@ -33,6 +34,7 @@ type cluster struct {
 	log       *slog.Logger
 	owner     *owner.Owner
 	cache     *cache.Cache
+	charter   atomic.Pointer[ledger.Charter]
 	// full outlives the wish for it, until its group can do without it.
 	full               atomic.Pointer[full.Repository]
 	wantsFull, leaving atomic.Bool
@@ -52,9 +54,10 @@ type cluster struct {
 
 func openCluster(d *Directory, name string, stored *diskv1.Membership) (_ *cluster, err error) {
 	c := &cluster{directory: d, name: name, log: d.config.Log.With("cluster", name), news: wake.NewBell(), saved: stored, part: Part{Seeds: stored.GetSeeds()}}
+	c.charter.Store(ledger.NewCharter(name).With(stored.GetRules()))
 	c.cache, err = cache.Open(cache.Config{
 		Cluster: name, Name: d.config.Name, QMID: d.config.QMID, Store: d.config.Store, Network: d.config.Network, Log: c.log,
-		Local: c.local, Acquaintances: c.acquaintances, OnTouch: c.touched, OnStanding: func(standing *peerv1.Standing) { c.owner.Verify(standing.GetCommitted()) },
+		Local: c.local, Acquaintances: c.acquaintances, OnTouch: c.touched, OnRules: c.learn, OnStanding: func(standing *peerv1.Standing) { c.owner.Verify(standing.GetCommitted()) },
 	})
 	if err != nil {
 		return nil, err
@@ -120,7 +123,7 @@ func (c *cluster) declare(part Part, declared bool) error {
 	if !c.started && !c.directory.config.Offline {
 		c.started = true
 		c.publishAndSubscribe.Go(func() { c.owner.Run(c.ctx) })
-		c.publishAndSubscribe.Go(func() { c.cache.Run(c.ctx) })
+		c.publishAndSubscribe.Go(func() { c.cache.Run(pki.Expecting(c.ctx, c.checkRepository)) })
 		c.directory.workers.Go(c.keep)
 	}
 	return err
@@ -164,12 +167,13 @@ func (c *cluster) ensureFull() (r *full.Repository, opened bool, err error) {
 	dir := filepath.Join(config.Dir, hex.EncodeToString([]byte(c.name))) // A name may hold a slash, or differ from another only by case.
 	if r == nil && !config.Offline && !c.owner.IsCopy() && (c.part.Full || !c.started && group.Exists(dir)) {
 		r, err = full.Open(group.Config{
-			Cluster: c.name, Name: config.Name, QMID: config.QMID, Dir: dir, Pool: c.directory.pool, Log: c.log, Fatal: config.Fatal, SnapshotEvery: config.SnapshotEvery,
+			Cluster: c.name, Name: config.Name, QMID: config.QMID, Dir: dir, Secure: config.Secure, Pool: c.directory.pool, Log: c.log, Fatal: config.Fatal, SnapshotEvery: config.SnapshotEvery,
 			Addresses: func() []string { return c.owner.Member().GetAddresses() }, Contacts: c.cache.Repositories, OnChange: c.news.Ring,
 		})
 		if err != nil {
 			return nil, false, fmt.Errorf("cannot open the full repository of cluster %s: %w", c.name, err)
 		}
+		r.Recall(c.charter.Load())
 		opened = true
 	}
 	if c.lingering.Store(r != nil && !c.part.Full && r.Irreplaceable()); r != nil {
@@ -181,7 +185,7 @@ func (c *cluster) ensureFull() (r *full.Repository, opened bool, err error) {
 
 func (c *cluster) save(member *peerv1.Member) {
 	state := c.owner.State()
-	now := &diskv1.Membership{Incarnation: state.Incarnation, Exclusion: state.Exclusion, Seeds: c.part.Seeds, Addresses: member.GetAddresses()}
+	now := &diskv1.Membership{Incarnation: state.Incarnation, Exclusion: state.Exclusion, Seeds: c.part.Seeds, Addresses: member.GetAddresses(), Rules: c.charter.Load().Rules()}
 	if proto.Equal(now, c.saved) {
 		return
 	}

@@ -21,6 +21,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/clusq/clusq/internal/pki"
 	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	"github.com/clusq/clusq/repository/internal/ledger"
@@ -46,6 +47,13 @@ type Network interface {
 	Explain(err error) string
 }
 
+// Audit is told of other queue managers' calls, each with its handler's context.
+type Audit interface {
+	// RefuseCall returns the error for the caller, or nil if cause is.
+	RefuseCall(ctx context.Context, cause error) error
+	RecordCall(ctx context.Context, what string)
+}
+
 // Config is what a Directory needs.
 type Config struct {
 	Name, QMID string
@@ -58,6 +66,9 @@ type Config struct {
 	Network Network
 	// Offline keeps it from dialling, and from running any full repository.
 	Offline bool
+	// Secure is true if the queue manager has certificates. Its clusters then have gossip keys.
+	Secure bool
+	Audit  Audit
 	// OnMember is told the name of a member whose record has changed. It must not block.
 	OnMember func(name string)
 	// InUse reports whether messages wait for a member. A cluster that was left is followed until none do.
@@ -105,6 +116,7 @@ func Open(config Config) (*Directory, error) {
 		config: config, run: rand.Text()[:12], pool: remote.NewPool(config.Network),
 		stored: map[string]*diskv1.Membership{}, follows: map[ledger.Name]*follow{},
 	}
+	d.pool.Vet = func(cluster string, holder *pki.Holder) error { return d.cluster(cluster).checkRepository(holder) }
 	return d, config.Store.Load(membershipPrefix, func(key string, value []byte) error {
 		stored := &diskv1.Membership{}
 		d.stored[strings.TrimPrefix(key, membershipPrefix)] = stored

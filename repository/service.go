@@ -1,12 +1,15 @@
 package repository
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/clusq/clusq/internal/pki"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	"github.com/clusq/clusq/repository/internal/full"
 	"github.com/clusq/clusq/repository/internal/ledger"
@@ -64,15 +67,27 @@ func (s service) Identify(_ context.Context, request *peerv1.IdentifyRequest) (*
 }
 
 func (s service) Publish(ctx context.Context, request *peerv1.PublishRequest) (*peerv1.PublishResponse, error) {
+	audit, change := s.directory.config.Audit, request.GetChange()
+	member := change.GetMember()
+	if err := checkOwner(pki.HolderIn(ctx), member.GetName(), member.GetQmid(), member.GetServerId()); err != nil {
+		return nil, audit.RefuseCall(ctx, fmt.Errorf("a queue manager may publish only its own records: %w", err))
+	}
 	lookUp := s.serving
-	if request.GetChange().GetMember().GetQmid() == s.directory.config.QMID {
+	if member.GetQmid() == s.directory.config.QMID {
 		lookUp = s.repository // It may be the only one left to take its own queue manager back.
 	}
 	r, err := lookUp(request.GetCluster())
 	if err != nil {
 		return nil, err
 	}
-	return &peerv1.PublishResponse{Verdict: r.Publish(ctx, request.GetChange())}, nil
+	verdict := r.Publish(ctx, change)
+	if verdict.GetKind() == peerv1.Verdict_KIND_REFUSED {
+		_, forbidden := r.Charter().Vet(change)
+		_ = audit.RefuseCall(ctx, forbidden) // The verdict tells the caller.
+	} else if verdict.GetKind() == peerv1.Verdict_KIND_COMMITTED && change.GetBase() == nil {
+		audit.RecordCall(ctx, fmt.Sprintf("%s publishes its records in cluster %s", member.GetQmid(), request.GetCluster()))
+	}
+	return &peerv1.PublishResponse{Verdict: verdict}, nil
 }
 
 func (s service) Subscribe(stream peerv1.RepositoryService_SubscribeServer) error {
@@ -87,11 +102,29 @@ func (s service) Subscribe(stream peerv1.RepositoryService_SubscribeServer) erro
 	if err != nil {
 		return err
 	}
+	if holder := pki.HolderIn(stream.Context()); holder != nil {
+		if err := cmp.Or(checkOwner(holder, holder.Name, first.GetAttach().GetQmid(), ""), r.Charter().CheckJoin(holder.Name)); err != nil {
+			return s.directory.config.Audit.RefuseCall(stream.Context(), err)
+		}
+		first.Attach.Withdrawn = nil // They are other members' records.
+	}
 	return r.Subscribe(first, stream)
 }
 
+// amongRepositories is repository, for the calls that only another may make.
+func (s service) amongRepositories(ctx context.Context, cluster string) (*full.Repository, error) {
+	if err := s.directory.cluster(cluster).checkRepository(pki.HolderIn(ctx)); err != nil {
+		return nil, s.directory.config.Audit.RefuseCall(ctx, err)
+	}
+	return s.repository(cluster)
+}
+
 // Meet lets any member point a full repository to the others.
-func (s service) Meet(_ context.Context, request *peerv1.MeetRequest) (*peerv1.MeetResponse, error) {
+func (s service) Meet(ctx context.Context, request *peerv1.MeetRequest) (*peerv1.MeetResponse, error) {
+	holder, caller := pki.HolderIn(ctx), request.GetCaller()
+	if err := cmp.Or(s.directory.cluster(request.GetCluster()).checkRepository(holder), checkOwner(holder, caller.GetName(), caller.GetQmid(), caller.GetServerId())); err != nil {
+		return nil, s.directory.config.Audit.RefuseCall(ctx, err)
+	}
 	if r, _ := s.repository(request.GetCluster()); r != nil {
 		return r.Group.Meet(request), nil
 	}
@@ -103,7 +136,7 @@ func (s service) Meet(_ context.Context, request *peerv1.MeetRequest) (*peerv1.M
 }
 
 func (s service) Propose(ctx context.Context, request *peerv1.ProposeRequest) (*peerv1.ProposeResponse, error) {
-	r, err := s.repository(request.GetCluster())
+	r, err := s.amongRepositories(ctx, request.GetCluster())
 	if err != nil {
 		return nil, err
 	}
@@ -111,7 +144,7 @@ func (s service) Propose(ctx context.Context, request *peerv1.ProposeRequest) (*
 }
 
 func (s service) ReadIndex(ctx context.Context, request *peerv1.ReadIndexRequest) (*peerv1.ReadIndexResponse, error) {
-	r, err := s.repository(request.GetCluster())
+	r, err := s.amongRepositories(ctx, request.GetCluster())
 	if err != nil {
 		return nil, err
 	}

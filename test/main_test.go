@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -109,6 +110,9 @@ func (s server) start() server {
 
 func (s server) run(stdin string, args ...string) result {
 	s.t.Helper()
+	if s.Certs != "" && !slices.Contains(args, "--certs") {
+		args = append(args, "--certs", s.Certs)
+	}
 	return clusq(s.t, stdin, append(args, "--server", s.Listen)...)
 }
 

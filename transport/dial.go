@@ -3,22 +3,27 @@ package transport
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"os"
+	"sync/atomic"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/connectivity"
-	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/status"
+
+	"github.com/clusq/clusq/internal/pki"
 )
 
 // Dialer connects to other queue managers. The zero value is ready for use.
 type Dialer struct {
 	// DialTCP replaces the network, if it is set.
 	DialTCP func(ctx context.Context, address string) (net.Conn, error)
+	// Keys is nil for connections without TLS.
+	Keys *pki.Keys
 }
 
 var (
@@ -34,8 +39,14 @@ func (d Dialer) Dial(ctx context.Context, address string) (*grpc.ClientConn, err
 	if err != nil {
 		return nil, plain(err)
 	}
+	var alert atomic.Pointer[error]
+	wire, credentials, err := d.secure(ctx, socket, &alert)
+	if err != nil {
+		_ = socket.Close()
+		return nil, plain(err)
+	}
 	unused := make(chan net.Conn, 1)
-	unused <- socket
+	unused <- wire
 	close(unused)
 	conn, err := grpc.NewClient("passthrough:///"+address,
 		grpc.WithContextDialer(func(context.Context, string) (net.Conn, error) {
@@ -44,7 +55,7 @@ func (d Dialer) Dial(ctx context.Context, address string) (*grpc.ClientConn, err
 			}
 			return nil, errEnded
 		}),
-		grpc.WithTransportCredentials(insecure.NewCredentials()),
+		grpc.WithTransportCredentials(credentials),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(MaxFrameBytes)),
 		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: keepaliveInterval, Timeout: keepaliveInterval}),
 		grpc.WithIdleTimeout(0),
@@ -56,7 +67,13 @@ func (d Dialer) Dial(ctx context.Context, address string) (*grpc.ClientConn, err
 		}
 		_ = conn.Close()
 	}
-	_ = socket.Close()
+	_, _ = socket.Close(), wire.Close()
+	if refusal := alert.Load(); refusal != nil {
+		return nil, fmt.Errorf("it refuses our certificate (%w); its log says why", errors.Unwrap(*refusal))
+	}
+	if d.Keys == nil && errors.Is(err, errNotClusq) {
+		return nil, fmt.Errorf("%w, or is one that needs --certs", err)
+	}
 	return nil, err
 }
 

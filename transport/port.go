@@ -3,22 +3,22 @@
 package transport
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"net"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/health"
 	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/reflection"
 
+	"github.com/clusq/clusq/internal/lobby"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 )
 
@@ -31,6 +31,12 @@ const (
 	keepaliveInterval = 10 * time.Second
 	handshakeTimeout  = 10 * time.Second
 	maxStreams        = 1024
+	maxHeaderBytes    = 16 << 10
+	// A connection with no call under way is ended after this long.
+	idleTimeout = 2 * time.Minute
+	// maxStrangers bounds the connections on which no call has been admitted. Past it the oldest is closed.
+	maxStrangers   = 2048
+	maxConnections = 32_768
 	// readBufferBytes is kept for each connection, and a full repository has thousands. Larger frames bypass it.
 	readBufferBytes = 4 << 10
 )
@@ -42,6 +48,7 @@ type Port struct {
 	server   *grpc.Server
 	serving  sync.WaitGroup
 	tunnels  tunnels
+	door     Door
 
 	takePacket atomic.Pointer[func([]byte, net.Addr)]
 }
@@ -76,20 +83,23 @@ func bind(address string) (net.Listener, *net.UDPConn, error) {
 
 func newPort(listener net.Listener, packets *net.UDPConn) *Port {
 	p := &Port{listener: listener, packets: packets, tunnels: tunnels{endpoints: map[string]*endpoint{}}}
+	p.tunnels.door = &p.door
 	p.server = grpc.NewServer(
+		grpc.Creds(acceptor{insecure.NewCredentials(), &p.door, &lobby.Lobby{MaxWaiting: maxStrangers, MaxAll: maxConnections}}),
+		grpc.MaxHeaderListSize(maxHeaderBytes),
 		grpc.MaxRecvMsgSize(MaxFrameBytes),
 		grpc.ReadBufferSize(readBufferBytes),
 		grpc.MaxConcurrentStreams(maxStreams),
 		grpc.StaticStreamWindowSize(windowBytes),
 		grpc.StaticConnWindowSize(4*windowBytes),
 		grpc.ConnectionTimeout(handshakeTimeout),
-		grpc.KeepaliveParams(keepalive.ServerParameters{Time: keepaliveInterval, Timeout: keepaliveInterval}),
+		grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionIdle: idleTimeout, Time: keepaliveInterval, Timeout: keepaliveInterval}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: keepaliveInterval / 2, PermitWithoutStream: true}),
 		grpc.WaitForHandlers(true),
 	)
-	peerv1.RegisterTunnelServiceServer(p.server, &p.tunnels)
-	healthpb.RegisterHealthServer(p.server, health.NewServer())
-	reflection.Register(p.server)
+	peerv1.RegisterTunnelServiceServer(p.Services(), &p.tunnels)
+	healthpb.RegisterHealthServer(p.Services(), health.NewServer())
+	reflection.Register(registrar{port: p})
 	return p
 }
 
@@ -100,43 +110,11 @@ func (p *Port) Address() string { return p.listener.Addr().String() }
 func (p *Port) Packets() *net.UDPConn { return p.packets }
 
 // Services takes the gRPC services, before Serve.
-func (p *Port) Services() grpc.ServiceRegistrar { return p.server }
+func (p *Port) Services() grpc.ServiceRegistrar { return registrar{port: p} }
 
 // ServicesAfter is like Services, but calls wait until open is closed.
 // The repository is served from the first moment; messages only once their queues are defined.
-func (p *Port) ServicesAfter(open <-chan struct{}) grpc.ServiceRegistrar { return gate{p.server, open} }
-
-type gate struct {
-	server *grpc.Server
-	open   <-chan struct{}
-}
-
-func (g gate) RegisterService(description *grpc.ServiceDesc, service any) {
-	gated := *description
-	gated.Streams = slices.Clone(description.Streams)
-	for i, stream := range description.Streams {
-		gated.Streams[i].Handler = func(service any, call grpc.ServerStream) error {
-			select {
-			case <-g.open:
-				return stream.Handler(service, call)
-			case <-call.Context().Done():
-				return call.Context().Err()
-			}
-		}
-	}
-	gated.Methods = slices.Clone(description.Methods)
-	for i, method := range description.Methods {
-		gated.Methods[i].Handler = func(service any, ctx context.Context, decode func(any) error, interceptor grpc.UnaryServerInterceptor) (any, error) {
-			select {
-			case <-g.open:
-				return method.Handler(service, ctx, decode, interceptor)
-			case <-ctx.Done():
-				return nil, ctx.Err()
-			}
-		}
-	}
-	g.server.RegisterService(&gated, service)
-}
+func (p *Port) ServicesAfter(open <-chan struct{}) grpc.ServiceRegistrar { return registrar{p, open} }
 
 // ListenAlso accepts the same calls and packets on a further address, until stop is called. Its connections outlive it.
 // An address that the port has already needs nothing more.
@@ -175,7 +153,8 @@ func (p *Port) read(packets *net.UDPConn) {
 }
 
 // Serve starts to accept connections.
-func (p *Port) Serve() {
+func (p *Port) Serve(door Door) {
+	p.door = door
 	p.serving.Go(func() { _ = p.server.Serve(p.listener) }) // It retries by itself until the listener closes.
 }
 

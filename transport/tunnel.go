@@ -17,6 +17,7 @@ const tunnelChunkBytes = 32 << 10
 // tunnels hands the byte streams that arrive over gRPC to the endpoints that they name.
 type tunnels struct {
 	peerv1.UnimplementedTunnelServiceServer
+	door *Door
 
 	mu        sync.Mutex
 	endpoints map[string]*endpoint
@@ -65,6 +66,9 @@ func (e *endpoint) Addr() net.Addr { return net.TCPAddrFromAddrPort(netip.AddrPo
 func (t *tunnels) Tunnel(stream peerv1.TunnelService_TunnelServer) error {
 	first, err := stream.Recv()
 	if err != nil {
+		return err
+	}
+	if err := t.door.AdmitTunnel(stream.Context(), first.GetEndpoint()); err != nil {
 		return err
 	}
 	t.mu.Lock()

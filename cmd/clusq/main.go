@@ -2,6 +2,7 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -15,16 +16,19 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+	"golang.org/x/term"
 
 	"github.com/clusq/clusq/client"
 	"github.com/clusq/clusq/internal/folder"
 	"github.com/clusq/clusq/internal/mqsc"
+	"github.com/clusq/clusq/internal/private"
 	"github.com/clusq/clusq/internal/version"
 )
 
 const (
-	defaultAddress = "127.0.0.1:1414"
-	connectTimeout = 10 * time.Second
+	defaultAddress   = "127.0.0.1:1414"
+	passwordVariable = "CLUSQ_PASSWORD"
+	connectTimeout   = 10 * time.Second
 )
 
 // exitError ends the program with a status other than 1. Its cause may be nil.
@@ -77,7 +81,7 @@ Every flag can also be set in the environment: --no-channels as CLUSQ_NO_CHANNEL
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 	})
-	root.AddCommand(newServe(), newMQSC(), newPut(), newGet(), newStatus(), newExplain(), newTrace(), newDLQ(), newLeave(), newDump(), newBackup(), newRestore(), newTriggerMonitor(), newDemo(), newBench(), newVersion())
+	root.AddCommand(newServe(), newMQSC(), newPut(), newGet(), newStatus(), newExplain(), newTrace(), newDLQ(), newLeave(), newDump(), newBackup(), newRestore(), newTriggerMonitor(), newCert(), newUser(), newDemo(), newBench(), newVersion())
 	return root
 }
 
@@ -112,14 +116,45 @@ func noArguments(cmd *cobra.Command, args []string) error {
 
 // server is the flags of the commands that talk to a queue manager.
 type server struct {
-	address string
-	dialer  client.Dialer
+	address      string
+	dialer       client.Dialer
+	cmd          *cobra.Command
+	passwordFile string
 }
 
 func (s *server) register(cmd *cobra.Command) {
-	s.dialer.Application = cmd.Name()
+	s.cmd, s.dialer.Application = cmd, cmd.Name()
 	cmd.Flags().StringVar(&s.address, "server", "", "the queue manager's --listen address `HOST:PORT`, or a list (default: $MQSERVER, $MQCCDTURL, or "+defaultAddress+")")
 	cmd.Flags().StringVar(&s.dialer.Manager, "connect-to", "", "the `NAME` that the queue manager must have, or *GROUP in the connection table")
+	cmd.Flags().StringVar(&s.dialer.Certs, "certs", "", "the folder `DIR` with ca.crt, client.crt and client.key")
+	cmd.Flags().StringVar(&s.dialer.Channel, "channel", "", "the `NAME` of the SVRCONN to connect through")
+	cmd.Flags().StringVarP(&s.dialer.User, "user", "u", "", "log in as `USER`, with the password in --password-file or $CLUSQ_PASSWORD, or asked for")
+	cmd.Flags().StringVar(&s.passwordFile, "password-file", "", "a `FILE` whose first line is the password of --user")
+}
+
+// findPassword takes none from a flag, which every process on the machine could read.
+func (s *server) findPassword() (err error) {
+	d := &s.dialer
+	switch {
+	case d.User == "" && s.passwordFile != "":
+		return errors.New("--password-file needs --user")
+	case d.User == "":
+	case d.Certs == "":
+		_, _ = fmt.Fprintln(s.cmd.ErrOrStderr(), "Notice: without --certs the password is not sent, and not checked.")
+	case d.Password != "":
+	case s.passwordFile != "":
+		var data []byte
+		if data, err = private.Read(s.passwordFile); err == nil {
+			d.Password, err = firstLineOf(bytes.NewReader(data))
+		}
+	case os.Getenv(passwordVariable) != "":
+		d.Password = os.Getenv(passwordVariable)
+	case term.IsTerminal(int(os.Stdin.Fd())):
+		d.Password, err = askPassword(s.cmd, "Password of "+d.User+": ")
+	default:
+		return errors.New("--user needs a password; give --password-file, or set " + passwordVariable)
+	}
+	return err
 }
 
 func (s *server) registerReconnect(cmd *cobra.Command) {
@@ -127,6 +162,9 @@ func (s *server) registerReconnect(cmd *cobra.Command) {
 }
 
 func (s *server) dial(ctx context.Context, address string) (*client.Conn, error) {
+	if err := s.findPassword(); err != nil {
+		return nil, err
+	}
 	connecting, cancel := context.WithTimeout(ctx, connectTimeout*time.Duration(1+strings.Count(address, ",")))
 	defer cancel()
 	dialer := s.dialer

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -89,19 +90,19 @@ func (o *mqscOptions) run(cmd *cobra.Command) error {
 		in = file
 	}
 	c := &conversation{mqscOptions: o, out: bufio.NewWriter(cmd.OutOrStdout())}
+	script := sync.OnceValue(func() *mqsc.Script { return mqsc.NewScript(interruptible(ctx, in)) }) // Not before a password has been typed.
 	converse := func() error {
 		if o.file == "" && prompt.Available() {
 			return c.atTerminal(ctx, cmd.ErrOrStderr())
 		}
-		script := mqsc.NewScript(interruptible(ctx, in))
-		if o.passwordFirst {
-			if err := script.SkipLine(); err != nil {
-				return err
-			}
-		}
-		return c.follow(ctx, script)
+		return c.follow(ctx, script())
 	}
 	var err error
+	if o.passwordFirst {
+		if o.dialer.Password, err = script().TakeLine(); err != nil {
+			return exitStatus(c.tally, err)
+		}
+	}
 	if o.check {
 		err = converse()
 	} else {

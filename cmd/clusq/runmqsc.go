@@ -30,7 +30,7 @@ func newProgram(path string) *cobra.Command {
 type runmqscOptions struct {
 	mqscOptions
 	asClient, zOS, local, noManager, usage bool
-	user, via                              string
+	via                                    string
 	waitSeconds                            uint32
 }
 
@@ -60,7 +60,7 @@ The exit status is 0 if all were done, 10 if some failed, and 20 if the script c
 	options.registerScript(cmd)
 	flags := cmd.Flags()
 	flags.BoolVarP(&options.asClient, "client", "c", false, "connect by $MQSERVER or $MQCCDTURL")
-	flags.StringVarP(&options.user, "user", "u", "", "the `USER`; the first line of redirected input is the password")
+	flags.Lookup("user").Usage = "the `USER`; the first line of redirected input is the password"
 	flags.Uint32VarP(&options.waitSeconds, "reply-seconds", "w", 0, "QMNAME may be any member of the cluster; wait this many `SECONDS` for each reply")
 	flags.StringVarP(&options.via, "via", "m", "", "with -w, the queue manager `NAME` on this machine whose clusters are searched")
 	flags.BoolVarP(&options.usage, "usage", "?", false, "the same as --help")
@@ -86,9 +86,8 @@ func (o *runmqscOptions) prepare(cmd *cobra.Command, args []string) (err error) 
 	case len(args) == 1:
 		o.dialer.Manager = args[0]
 	}
-	if o.patience = time.Duration(o.waitSeconds) * time.Second; o.user != "" {
-		_, _ = fmt.Fprintln(cmd.ErrOrStderr(), "Notice: this version of clusq has no users, so -u and its password are not checked.")
-		o.passwordFirst = o.file == "" && !term.IsTerminal(int(os.Stdin.Fd()))
+	if o.patience = time.Duration(o.waitSeconds) * time.Second; o.dialer.User != "" {
+		o.passwordFirst = o.file == "" && o.passwordFile == "" && os.Getenv(passwordVariable) == "" && !term.IsTerminal(int(os.Stdin.Fd()))
 	}
 	// CLUSQ_SERVER yields to a queue manager of the right name here, and --server does not.
 	if o.check || o.asClient || o.serverGiven() || o.address != "" && o.dialer.Manager == "" {
@@ -141,10 +140,10 @@ func (o *runmqscOptions) findMember(ctx context.Context) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	members, err := membersKnownAt(ctx, address)
+	members, err := o.membersKnownAt(ctx, address)
 	for _, repository := range slices.Clone(members) {
 		if repository.GetFullRepository() && o.addressIn(members) == "" {
-			more, failure := membersKnownAt(ctx, strings.Join(repository.GetAddresses(), ","))
+			more, failure := o.membersKnownAt(ctx, strings.Join(repository.GetAddresses(), ","))
 			members, err = append(members, more...), errors.Join(err, failure)
 		}
 	}
@@ -163,10 +162,13 @@ func (o *runmqscOptions) addressIn(members []*clusqv1.MemberStatus) string {
 	return ""
 }
 
-func membersKnownAt(ctx context.Context, address string) (members []*clusqv1.MemberStatus, err error) {
+func (o *runmqscOptions) membersKnownAt(ctx context.Context, address string) (members []*clusqv1.MemberStatus, err error) {
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
-	asked := server{address: address, dialer: client.Dialer{Application: "runmqsc"}}
+	asked := o.server
+	if asked.address, asked.dialer.Manager = address, ""; o.passwordFirst {
+		asked.dialer.User = "" // The password has yet to be read, so the certificate must do.
+	}
 	err = asked.with(ctx, func(conn *client.Conn) error {
 		status, err := conn.Status(ctx)
 		for _, cluster := range status.GetClusters() {

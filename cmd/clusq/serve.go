@@ -40,7 +40,7 @@ CLUSRCVR named TO.<NAME>, REPOS, and a CLUSSDR. Queue managers may start in any 
 			}
 			config.Name, config.Log = args[0], slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: threshold}))
 			if !cmd.Flags().Changed("data") {
-				config.Data = defaultData(config.Name)
+				config.Data = filepath.Join("clusq-data", folderFor(config.Name))
 			}
 			config.Fatal = func(err error) {
 				config.Log.Error("the queue manager stops, so that it confirms nothing that the disk lacks", "cause", err)
@@ -70,7 +70,10 @@ CLUSRCVR named TO.<NAME>, REPOS, and a CLUSSDR. Queue managers may start in any 
 	flags.BoolVar(&config.Repository, "repository", false, "hold a full repository; without --join, found the cluster")
 	flags.StringArrayVar(&config.Scripts, "mqsc", nil, "an MQSC `FILE`, or a folder of .mqsc files, to apply at each start; may repeat")
 	flags.BoolVar(&config.NoChannels, "no-channels", false, "serve clients, but start no channel, repository or gossip, and dial nobody")
-	flags.BoolVar(&config.Insecure, "insecure", false, "allow addresses other than loopback, although nobody is authenticated")
+	flags.StringVar(&config.Certs, "certs", "", "the folder `DIR` with ca.crt, node.crt and node.key: TLS on every port, and every caller must prove who it is")
+	flags.StringVar(&config.Users, "users", "", "the `FILE` that clusq user keeps (default: users in --certs)")
+	flags.StringSliceVar(&config.AllowHosts, "allow-host", nil, "a further host `NAME` to which --http answers; * is any characters")
+	flags.BoolVar(&config.Insecure, "insecure", false, "allow addresses other than loopback without --certs, although nobody is authenticated")
 	flags.BoolVar(&config.AllowExec, "allow-exec", false, "let SERVICE objects start programs")
 	flags.BoolVar(&config.Standby, "standby", false, "if another process has the data folder, wait for it, and then take over")
 	flags.StringVar(&profile, "gossip", "lan", "the `PROFILE` of gossip's timings: lan, or wan for slow links; the same on all members")
@@ -78,11 +81,11 @@ CLUSRCVR named TO.<NAME>, REPOS, and a CLUSSDR. Queue managers may start in any 
 	return cmd
 }
 
-// defaultData escapes a name that has slashes or is all dots, so that it stays one folder.
-func defaultData(manager string) string {
+// folderFor escapes a name that has slashes or is all dots, so that it stays one folder.
+func folderFor(manager string) string {
 	folder := url.PathEscape(manager)
 	if strings.Trim(folder, ".") == "" {
 		folder = strings.ReplaceAll(folder, ".", "%2E")
 	}
-	return filepath.Join("clusq-data", folder)
+	return folder
 }

@@ -3,10 +3,13 @@ package admin
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"math"
 	"slices"
 	"time"
 
+	"github.com/clusq/clusq/internal/access"
 	"github.com/clusq/clusq/internal/command"
 	"github.com/clusq/clusq/internal/deadletter"
 	"github.com/clusq/clusq/internal/folder"
@@ -57,11 +60,20 @@ func (s *Service) Trace(request *clusqv1.TraceRequest, stream clusqv1.AdminServi
 
 // DeadLetters works on the dead-letter queue.
 func (s *Service) DeadLetters(ctx context.Context, request *clusqv1.DeadLettersRequest) (*clusqv1.DeadLettersResponse, error) {
-	return s.Letters.Handle(ctx, request), nil
+	response := s.Letters.Handle(ctx, request)
+	if request.GetAction() != clusqv1.DeadLetterAction_DEAD_LETTER_ACTION_UNSPECIFIED {
+		var failure error
+		if response.GetFailure() != nil {
+			failure = errors.New(response.GetFailure().GetCause())
+		}
+		access.In(ctx).Record(fmt.Sprintf("dead letters: %.500v", request), failure)
+	}
+	return response, nil
 }
 
 // Backup streams a backup.
 func (s *Service) Backup(_ *clusqv1.BackupRequest, stream clusqv1.AdminService_BackupServer) error {
+	access.In(stream.Context()).Record("take a backup", nil)
 	return s.Folder.Backup(partWriter(func(part []byte) error { return stream.Send(&clusqv1.BackupResponse{Data: part}) }))
 }
 
@@ -90,6 +102,7 @@ func (s *Service) Leave(request *clusqv1.LeaveRequest, stream clusqv1.AdminServi
 	err := s.Leaver.Leave(stream.Context(), request.GetCluster(), patience, func(step string) {
 		_ = stream.Send(&clusqv1.LeaveResponse{Kind: &clusqv1.LeaveResponse_Progress{Progress: step}}) // A failure ends the context.
 	})
+	access.In(stream.Context()).Record(fmt.Sprintf("leave the cluster %.48s", request.GetCluster()), err)
 	if err != nil {
 		return stream.Send(&clusqv1.LeaveResponse{Kind: &clusqv1.LeaveResponse_Failure{Failure: reason.Failure(err)}})
 	}

@@ -172,3 +172,13 @@ func (t *Table) Held(entities []Entity, kind Kind, object string) (held Rights) 
 	}
 	return held
 }
+
+// Naming returns the records that have exactly this profile.
+func (t *Table) Naming(kind Kind, profile string) (keys []Key) {
+	for who, h := range t.holders {
+		if _, exists := h.byProfile[profile]; exists && who.kind == kind {
+			keys = append(keys, Key{kind, profile, who.entity})
+		}
+	}
+	return keys
+}

@@ -43,6 +43,7 @@ type Config struct {
 	Directory  *repository.Directory
 	Membership *membership.Membership
 	Dial       func(ctx context.Context, address string) (*grpc.ClientConn, error)
+	Admit      func(context.Context, channel.Partner) (channel.PutCheck, error)
 	OnEcho     func(*peerv1.Echo)
 	// Offline keeps every channel from running.
 	Offline bool
@@ -83,7 +84,7 @@ func Open(config Config) (_ *Channels, err error) {
 		return nil, err
 	}
 	engine := &channel.Config{
-		Name: config.Name, QMID: config.QMID, Outbox: config.Outbox, Inbox: c.inbox, Route: c.route, HasWork: c.hasWork, Dial: config.Dial, Stopped: c.stops.has,
+		Name: config.Name, QMID: config.QMID, Outbox: config.Outbox, Inbox: c.inbox, Route: c.route, HasWork: c.hasWork, Dial: config.Dial, Admit: config.Admit, Stopped: c.stops.has,
 		Answer: c.answer, OnExhausted: func(key channel.Key) { c.stops.add(key) }, OnEvent: c.announce, OnEcho: config.OnEcho, Log: config.Log,
 	}
 	c.senders = channel.NewSenders(engine)
@@ -111,6 +112,13 @@ func (c *Channels) observe(change catalog.Change) {
 // Register serves the channels that other queue managers open.
 func (c *Channels) Register(registrar grpc.ServiceRegistrar) {
 	peerv1.RegisterChannelServiceServer(registrar, c.receivers)
+}
+
+// Readmit ends the receiving channels in order. Their senders connect again at once, under the rules as they are now.
+func (c *Channels) Readmit(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, settleTime)
+	defer cancel()
+	c.receivers.End(ctx, func(channel.Key) bool { return true })
 }
 
 // Run lets sending channels start.

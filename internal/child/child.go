@@ -23,6 +23,8 @@ type Process struct {
 	Dir          string
 	Listen, HTTP string
 	Flags        []string
+	// Certs, if set, has both its certificate and an administrator's.
+	Certs string
 
 	command *exec.Cmd
 	ended   chan struct{}
@@ -58,6 +60,9 @@ func (p *Process) Start(ctx context.Context) error {
 		return err
 	}
 	command := exec.Command(p.Binary, append([]string{"serve", p.Name, "--data", p.Data(), "--listen", p.Listen, "--http", p.HTTP}, p.Flags...)...)
+	if p.Certs != "" {
+		command.Args = append(command.Args, "--certs", p.Certs)
+	}
 	command.Stdout, command.Stderr, command.Env, command.SysProcAttr = log, log, Environment(), DiesWithParent()
 	if err := errors.Join(command.Start(), log.Close()); err != nil {
 		return err
@@ -76,7 +81,7 @@ func (p *Process) Start(ctx context.Context) error {
 			return fmt.Errorf("%s did not start:\n%s", p.Name, p.Log())
 		default:
 		}
-		if conn, err := client.Dial(ctx, p.Listen); err == nil {
+		if conn, err := (client.Dialer{Certs: p.Certs}).Dial(ctx, p.Listen); err == nil {
 			return conn.Close()
 		}
 	}

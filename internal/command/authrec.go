@@ -108,29 +108,29 @@ func parseSetAuthority(a *arguments) (command, error) {
 	return c, err
 }
 
-// parseRefreshSecurity has nothing to do, since every change of a rule or a definition acts at once.
+// parseRefreshSecurity applies to the connections that exist what new ones get anyway. Every TYPE does the same.
 func parseRefreshSecurity(a *arguments) (command, error) {
 	if a.subject.Values != nil && a.single(a.subject) != "*" {
 		a.fail(a.subject, "REFRESH SECURITY takes no name but *")
 	}
 	a.word("TYPE", "AUTHSERV", "CONNAUTH", "SSL")
-	return simple("AMQ8560I", "Security refreshed.", func(*Processor) error { return nil })
+	return command{settled: true, run: func(ctx context.Context, p *Processor, out *output) error {
+		if err := p.Guard.Refresh(); err != nil {
+			return reason.Errorf(reason.CommandFailed, "what was read before stays in use: %v", err)
+		}
+		p.Channels.Readmit(ctx)
+		out.say("AMQ8560I", "Security refreshed.")
+		if ended := p.Sessions.Readmit(ctx); ended > 0 {
+			out.notice(fmt.Sprintf("%d client connections would not be admitted as they are, and have been ended", ended))
+		}
+		return nil
+	}}, nil
 }
 
-// forgetAuthorities deletes the records whose profile is exactly a deleted object, so that a new one of its name does not inherit them.
 func (p *Processor) forgetAuthorities(d *object.Definition) error {
 	subject, _ := d.Type.Subject()
 	kind := cmp.Or(map[object.Family]authrec.Kind{object.Queues: authrec.Queue, object.ClientChannels: "CLNTCONN"}[d.Type.Family], authrec.Kind(subject))
-	var keys []authrec.Key
-	for _, r := range p.Policy.Records() {
-		if r.Kind == kind && r.Profile == d.Name {
-			keys = append(keys, r.Key)
-		}
-	}
-	if keys == nil {
-		return nil
-	}
-	return p.Policy.Delete(keys, true)
+	return p.Policy.Forget(kind, d.Name)
 }
 
 func parseDeleteAuthority(a *arguments) (command, error) {
@@ -186,4 +186,28 @@ func parseDisplayAuthority(a *arguments) (command, error) {
 	}}, nil
 }
 
-func (p *Processor) withGroups(entities []authrec.Entity) []authrec.Entity { return entities }
+func (p *Processor) withGroups(entities []authrec.Entity) (all []authrec.Entity) {
+	for _, entity := range entities {
+		if all = append(all, entity); !entity.Group {
+			all = append(all, p.Guard.Entities(entity.Name)[1:]...)
+		}
+	}
+	return all
+}
+
+// parseDisplayEntityAuthority shows what all the records give between them.
+func parseDisplayEntityAuthority(a *arguments) (command, error) {
+	keys, choose := a.recordKeys("OBJNAME"), a.columns(1, "ENTITY", "ENTTYPE", "OBJTYPE", "AUTHLIST")
+	return command{settled: true, run: func(_ context.Context, p *Processor, out *output) error {
+		for _, key := range keys {
+			r := authrec.Record{Key: key}
+			if p.Policy.Read(func(t *authrec.Table) {
+				r.Rights = t.Held(p.withGroups([]authrec.Entity{key.Entity}), key.Kind, key.Profile)
+			}); p.Guard.EntityAdministers(key.Entity) {
+				r.Rights = key.Kind.All()
+			}
+			out.row("AMQ8866I", "entity authority", choose(authorityRow("OBJNAME", r)))
+		}
+		return nil
+	}}, nil
+}

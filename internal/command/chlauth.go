@@ -120,21 +120,21 @@ func (a *arguments) runCheck(channel string, show func(*output, *chlauth.Rule)) 
 	}
 	caller := &chlauth.Caller{Channel: channel, Address: address, Peer: described.Peer, Issuer: described.Issuer, Manager: described.Manager, User: described.ClientUser}
 	return command{settled: true, run: func(_ context.Context, p *Processor, out *output) error {
-		rules, user := p.Policy.Rules(), caller.User
-		verdict := rules.JudgeAddress(address)
-		if !verdict.Blocks() {
-			verdict = rules.Judge(caller)
+		user, configured := caller.User, false
+		if d := p.Catalog.Get(object.Channels, channel); d != nil && d.Text(object.AgentUser) != "" {
+			user, configured = d.Text(object.AgentUser), true
 		}
-		if verdict.Rule != nil {
-			user = cmp.Or(verdict.Rule.User, user)
-		}
-		if blocked := rules.JudgeUser(channel, user, user == "admin" || user == "mqm"); !verdict.Blocks() && caller.Manager == "" && blocked.Blocks() {
-			verdict = blocked
-		}
-		if verdict.Rule == nil {
-			out.say("AMQ9783I", "Channel will run using MCAUSER('%s').", user)
+		ruling := p.Guard.Judge(caller, user, configured)
+		if ruling.Rule == nil {
+			out.say("AMQ9783I", "Channel will run using MCAUSER('%s').", ruling.User)
 		} else {
-			show(out, verdict.Rule)
+			show(out, ruling.Rule)
+		}
+		for _, rule := range ruling.Warnings {
+			out.notice("it would be blocked, but for WARN(YES), by " + rule.String())
+		}
+		if !p.Catalog.Manager().On(object.ChannelRules) {
+			out.notice("no rule applies, since the queue manager has CHLAUTH(DISABLED)")
 		}
 		return nil
 	}}, nil

@@ -2,6 +2,7 @@
 package command
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,12 +10,14 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/clusq/clusq/internal/access"
 	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/channels"
 	"github.com/clusq/clusq/internal/dispatch"
 	"github.com/clusq/clusq/internal/listener"
 	"github.com/clusq/clusq/internal/membership"
 	"github.com/clusq/clusq/internal/mqsc"
+	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/policy"
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/reason"
@@ -37,13 +40,15 @@ type Processor struct {
 	Listeners  *listener.Listeners
 	Dispatcher *dispatch.Dispatcher
 	Policy     *policy.Policy
+	Guard      *access.Guard
 	Reporter   *report.Reporter
 }
 
 // command is one that has been understood.
 type command struct {
-	title string
-	run   func(ctx context.Context, p *Processor, out *output) error
+	title  string
+	demand demand
+	run    func(ctx context.Context, p *Processor, out *output) error
 	// notices hold wherever it runs.
 	notices  []string
 	findings []finding
@@ -80,7 +85,7 @@ func Check(text string) *clusqv1.CommandResponse {
 	return respond(text, &out, err)
 }
 
-// Run carries out a command, and waits for the clusters to commit what it has changed.
+// Run carries out a command as the principal of ctx, and waits for the clusters to commit what it has changed.
 func (p *Processor) Run(ctx context.Context, text string) *clusqv1.CommandResponse {
 	return p.run(ctx, text, true)
 }
@@ -90,7 +95,7 @@ func (p *Processor) run(ctx context.Context, text string, settle bool) *clusqv1.
 	before := p.Directory.Mark()
 	c, err := parse(text)
 	if err == nil {
-		err = c.run(ctx, p, &out)
+		err = p.runAs(ctx, access.In(ctx), c, text, &out)
 	}
 	if err == nil {
 		for _, f := range c.findings {
@@ -104,6 +109,20 @@ func (p *Processor) run(ctx context.Context, text string, settle bool) *clusqv1.
 		out.clusterNotices(p.Directory.Settle(ctx, before))
 	}
 	return respond(text, &out, err)
+}
+
+func (p *Processor) runAs(ctx context.Context, user *access.Principal, c command, text string, out *output) error {
+	if err := c.demand.permit(user, c.title); err != nil {
+		return err
+	}
+	err := c.run(ctx, p, out)
+	if c.demand.changes {
+		user.Record(Redact(text), err)
+	}
+	if reason.Of(err) == reason.UnknownObject && !user.Administers() {
+		err = reason.Errorf(reason.UnknownObject, "%s", name.WithoutSuggestion(err.Error())) // It may name what the user may not see.
+	}
+	return cmp.Or(c.demand.sift(user, out), err)
 }
 
 var failureIDs = map[reason.Code]string{

@@ -24,9 +24,9 @@ var verbs = map[string]parsers{
 	"DEFINE":  forObjects(parseDefine),
 	"ALTER":   forObjects(parseAlter, "QMGR"),
 	"DELETE":  with(forObjects(parseDelete, "POLICY"), parsers{"AUTHREC": parseDeleteAuthority}),
-	"SET":     {"AUTHREC": parseSetAuthority, "CHLAUTH": parseSetRule, "POLICY": parseSetPolicy, "LOG": parseIdle},
+	"SET":     {"AUTHREC": parseSetAuthority, "CHLAUTH": parseSetRule, "CLUSAUTH": parseSetClusterRule, "POLICY": parseSetPolicy, "LOG": parseIdle},
 	"CLEAR":   {"QLOCAL": parseClear, "TOPICSTR": parseIdle},
-	"DISPLAY": with(displayParsers(), parsers{"AUTHREC": parseDisplayAuthority, "CHLAUTH": parseDisplayRules}),
+	"DISPLAY": with(displayParsers(), parsers{"AUTHREC": parseDisplayAuthority, "CHLAUTH": parseDisplayRules, "CLUSAUTH": parseDisplayClusterRules, "ENTAUTH": parseDisplayEntityAuthority}),
 	"PING":    {"QMGR": parsePing, "CHANNEL": parsePingChannel},
 	"PURGE":   {"CHANNEL": parseIdle},
 	"SUSPEND": {"QMGR": parseSuspend},
@@ -86,12 +86,13 @@ func parse(text string) (command, error) {
 	if args.title == "SET POLICY" {
 		args.rest = joinRepeats(args.rest)
 	}
+	demand := demandOf(verb.Keyword, subject, args.rest)
 	args.checkRepeats()
 	c, err := parser(args)
 	if err = cmp.Or(args.err, err, args.checkEmpty(), args.lack); err != nil {
 		return command{}, err
 	}
-	c.title = args.title
+	c.title, c.demand = args.title, demand
 	return c, nil
 }
 

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/clusq/clusq/internal/access"
 	"github.com/clusq/clusq/internal/conname"
 	"github.com/clusq/clusq/internal/mqsc"
 	"github.com/clusq/clusq/internal/reason"
@@ -73,6 +74,9 @@ func (s Startup) load(path string) (Startup, error) {
 		}
 		if response := Verify(statement.Text); response.GetOutcome() == clusqv1.Outcome_OUTCOME_SYNTAX_ERROR {
 			mistake := statement.Locate(response)
+			if Redact(statement.Text) != statement.Text {
+				return nil, fmt.Errorf("%s:%d: a command that has a password or a key in it has a syntax error; clusq mqsc -v -f %[1]s shows it", path, mistake.Line)
+			}
 			return nil, fmt.Errorf("%s:%d: %s\n%s", path, mistake.Line, firstLine(response.GetReplies()[0]), mistake.Format(""))
 		}
 		s = append(s, startupCommand{where, statement.Text})
@@ -102,6 +106,7 @@ func (p *Processor) runStartup(ctx context.Context, text, cluster string) *clusq
 func (s Startup) Apply(ctx context.Context, p *Processor, cluster string, log *slog.Logger) (problems []string) {
 	const maxProblems = 20 // The log has the rest.
 	before := p.Directory.Mark()
+	ctx = access.With(ctx, p.Guard.Itself())
 	for _, c := range s {
 		response := p.runStartup(ctx, c.text, cluster)
 		replies := response.GetReplies()

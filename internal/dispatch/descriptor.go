@@ -70,7 +70,7 @@ func checkProperties(properties map[string]*clusqv1.Property) error {
 }
 
 // stamp fills in what the queue manager decides.
-func (d *Dispatcher) stamp(m *clusqv1.Message, application string) {
+func (d *Dispatcher) stamp(m *clusqv1.Message, application, user string) {
 	if len(m.GetId()) == 0 {
 		m.Id = descriptor.NewID()
 	}
@@ -79,6 +79,7 @@ func (d *Dispatcher) stamp(m *clusqv1.Message, application string) {
 		m.ReplyToQueue, m.ReplyToQueueManager = replyTo.Queue, replyTo.Manager
 	}
 	m.PutUnixNanos, m.OriginQueueManager, m.OriginApplication = time.Now().UnixNano(), d.config.Name, application
+	m.OriginUser = user
 	m.DeadLetter, m.Forward, m.BackoutCount, m.Streamed, m.Unbound = nil, nil, 0, false, false
 }
 

@@ -28,7 +28,7 @@ func (d *Dispatcher) StartProbe(ctx context.Context, o Opening, m *clusqv1.Messa
 		return Passage{}, err
 	}
 	w.dry = true
-	d.stamp(m, o.Application)
+	d.stamp(m, o.Application, o.User)
 	c, err := w.steer(ctx, m)
 	if err != nil {
 		return Passage{}, err

@@ -17,6 +17,7 @@ type Writer struct {
 	dispatcher  *Dispatcher
 	target      target
 	application string
+	user        string
 	binding     clusqv1.Binding
 	// insists is true if the application has itself asked for a binding that a key would break.
 	insists bool
@@ -36,8 +37,8 @@ type Opening struct {
 	Binding        clusqv1.Binding
 	// Bonds are the choices of an earlier handle, which this one goes on with.
 	Bonds []*clusqv1.Bond
-	// Application is stamped on each message.
-	Application string
+	// Application and User are stamped on each message.
+	Application, User string
 }
 
 func (o Opening) check() error {
@@ -58,7 +59,7 @@ func (d *Dispatcher) newWriter(ctx context.Context, o Opening) (w *Writer, err e
 		return nil, err
 	}
 	w = &Writer{
-		dispatcher: d, target: target{Name: routing.Name{Queue: o.Queue, Manager: o.Manager}}, application: o.Application, unpin: func() {},
+		dispatcher: d, target: target{Name: routing.Name{Queue: o.Queue, Manager: o.Manager}}, application: o.Application, user: o.User, unpin: func() {},
 		insists: o.Binding == clusqv1.Binding_BINDING_OPEN || o.Binding == clusqv1.Binding_BINDING_GROUP,
 	}
 	if w.plan, err = d.plan(ctx, w.target, nil); err != nil {
@@ -132,7 +133,7 @@ func (w *Writer) Prepare(ctx context.Context, m *clusqv1.Message) (*Parcel, erro
 	if m.GetKey() != "" && w.insists {
 		return nil, reason.Errorf(reason.BadOptions, "a message's key chooses its instance, and so does the binding that this open has asked for; leave out one of them")
 	}
-	w.dispatcher.stamp(m, w.application)
+	w.dispatcher.stamp(m, w.application, w.user)
 	group := string(m.GetGroupId())
 	newGroup := w.bonds.byGroup[group] == nil
 	c, err := w.steer(ctx, m)

@@ -2,17 +2,16 @@
 package folder
 
 import (
-	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"slices"
-	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	naming "github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/store"
 )
 
@@ -89,7 +88,7 @@ func (f *Folder) open(name string, options store.Options) error {
 	if err != nil || !isNew {
 		return err
 	}
-	f.Identity = Identity{Format: Format, Name: name, QMID: newQMID(name)}
+	f.Identity = Identity{Format: Format, Name: name, QMID: naming.NewQMID(name)}
 	if data, err = json.Marshal(f.Identity); err == nil {
 		err = store.WriteFile(options.FS, path, append(data, '\n'))
 	}
@@ -113,10 +112,6 @@ func parseIdentity(data []byte, name, dir string) (Identity, error) {
 		return found, fmt.Errorf("the data folder %s belongs to queue manager %s, not %s; start %s on it, or choose another folder with --data", dir, found.Name, name, found.Name)
 	}
 	return found, nil
-}
-
-func newQMID(name string) string {
-	return name + time.Now().Format("_2006-01-02_15.04.05_") + rand.Text()[:8]
 }
 
 // makeDurably syncs the parent of each folder that it makes, or a power loss could take them.

@@ -12,8 +12,11 @@ import (
 
 	"google.golang.org/grpc"
 
+	"github.com/clusq/clusq/internal/access"
 	"github.com/clusq/clusq/internal/name"
+	"github.com/clusq/clusq/internal/pki"
 	"github.com/clusq/clusq/internal/reason"
+	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/repository"
 	"github.com/clusq/clusq/transport"
@@ -32,7 +35,7 @@ type Gateway struct {
 	Offline bool
 }
 
-// Run fails with 2058 if no member has that name, 2059 if the command was not sent, and 2009 if its outcome is unknown.
+// Run has the command run as the principal of ctx. It fails with 2058 if no member has that name, 2059 if the command was not sent, and 2009 if its outcome is unknown.
 func (g *Gateway) Run(ctx context.Context, manager, text string) (*clusqv1.CommandResponse, error) {
 	conn, err := g.connect(ctx, manager)
 	if err != nil {
@@ -41,7 +44,10 @@ func (g *Gateway) Run(ctx context.Context, manager, text string) (*clusqv1.Comma
 	defer func() { _ = conn.Close() }()
 	ctx, cancel := context.WithTimeout(ctx, commandTimeout)
 	defer cancel()
-	response, err := run(ctx, conn, text)
+	response, err := run(access.Forward(ctx), conn, text)
+	if refusal := reason.FromStatus(err); refusal != nil {
+		return nil, refusal
+	}
 	if err != nil {
 		return nil, reason.Errorf(clusqv1.Reason_REASON_CONNECTION_BROKEN, "%s did not finish its answer (%s), so the command may or may not have been carried out; check with DISPLAY", manager, transport.Explain(err))
 	}
@@ -88,15 +94,13 @@ func (g *Gateway) connect(ctx context.Context, manager string) (*grpc.ClientConn
 func (g *Gateway) dial(ctx context.Context, address, qmid string) (*grpc.ClientConn, error) {
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
-	conn, err := g.Dial(ctx, address)
+	conn, err := g.Dial(pki.ExpectingManager(ctx, name.ManagerOf(qmid)), address)
 	if err != nil {
 		return nil, err
 	}
-	response, err := run(ctx, conn, "DISPLAY QMGR QMID")
-	for _, reply := range response.GetReplies() {
-		if slices.ContainsFunc(reply.GetAttributes(), func(a *clusqv1.Attribute) bool { return a.GetName() == "QMID" && a.GetText() == qmid }) {
-			return conn, nil
-		}
+	identity, err := peerv1.NewRepositoryServiceClient(conn).Identify(ctx, &peerv1.IdentifyRequest{})
+	if identity.GetQmid() == qmid {
+		return conn, nil
 	}
 	if _ = conn.Close(); err == nil {
 		err = fmt.Errorf("what answers there is not %s", qmid)

@@ -11,7 +11,7 @@ import (
 func (m *Membership) Rosters() map[string]gossip.Roster {
 	rosters := map[string]gossip.Roster{}
 	for _, cluster := range m.config.Directory.Admitted() {
-		rosters[cluster] = gossip.Roster{Others: map[string][]string{}}
+		rosters[cluster] = gossip.Roster{Others: map[string][]string{}, Key: m.config.Directory.GossipKey(cluster)}
 	}
 	for _, record := range m.config.Directory.Members() {
 		roster, admitted := rosters[record.Cluster]
@@ -24,7 +24,9 @@ func (m *Membership) Rosters() map[string]gossip.Roster {
 			roster.Others[member.GetQmid()] = member.GetAddresses()
 		}
 	}
-	maps.DeleteFunc(rosters, func(_ string, roster gossip.Roster) bool { return roster.Own == "" })
+	maps.DeleteFunc(rosters, func(_ string, roster gossip.Roster) bool {
+		return roster.Own == "" || m.config.Catalog.Certified && roster.Key == nil
+	})
 	return rosters
 }
 

@@ -64,13 +64,16 @@ func NewTypedScript(prompt func(continued bool) (string, error)) *Script {
 	}}
 }
 
-// SkipLine passes over a line that is no MQSC, such as a password, and does not echo it.
-func (s *Script) SkipLine() error {
-	s.line, s.midLine = s.line+1, true
-	if err := s.finishLine(); !errors.Is(err, io.EOF) {
-		return err
+// TakeLine returns the next line, which is then neither run nor echoed.
+func (s *Script) TakeLine() (string, error) {
+	first, err := s.read(false)
+	if s.line, s.midLine = s.line+1, first.more; err == nil {
+		err = s.finishLine()
 	}
-	return nil
+	if errors.Is(err, io.EOF) {
+		err = nil
+	}
+	return first.text, err
 }
 
 func (s *Script) finishLine() error {

@@ -2,10 +2,13 @@
 package name
 
 import (
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"iter"
+	"regexp"
 	"strings"
+	"time"
 
 	"github.com/agnivade/levenshtein"
 )
@@ -58,6 +61,11 @@ func Suggest(typed string, known iter.Seq[string]) string {
 	return ""
 }
 
+var suggestion = regexp.MustCompile(` \(did you mean [^)]*\?\)`)
+
+// WithoutSuggestion takes out of a text what Suggest has put in.
+func WithoutSuggestion(text string) string { return suggestion.ReplaceAllString(text, "") }
+
 // Closest returns the one of known that typed most likely means, or "" if none is near.
 func Closest(typed string, known iter.Seq[string]) string {
 	if len(typed) > MaxLength {
@@ -73,6 +81,16 @@ func Closest(typed string, known iter.Seq[string]) string {
 	}
 	return best
 }
+
+// NewQMID returns the name, the time and a random part.
+func NewQMID(manager string) string {
+	return manager + time.Now().Format(qmidTime) + rand.Text()[:qmidRandom]
+}
+
+const qmidTime, qmidRandom = "_2006-01-02_15.04.05_", 8
+
+// ManagerOf returns the one name that a QMID can belong to, so that a certificate for the name covers its QMIDs.
+func ManagerOf(qmid string) string { return qmid[:max(0, len(qmid)-len(qmidTime)-qmidRandom)] }
 
 // CheckQMID accepts what could be another queue manager's identifier.
 func CheckQMID(qmid string) error {

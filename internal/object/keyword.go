@@ -75,6 +75,7 @@ const (
 	RemoteName            Keyword = "RNAME"
 	Repository            Keyword = "REPOS"
 	RepositoryList        Keyword = "REPOSNL"
+	ReverseLookUp         Keyword = "REVDNS"
 	RevocationLists       Keyword = "SSLCRLNL"
 	ServiceType           Keyword = "SERVTYPE"
 	Share                 Keyword = "SHARE"

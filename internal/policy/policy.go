@@ -133,6 +133,15 @@ func (p *Policy) Delete(keys []authrec.Key, mayBeAbsent bool) error {
 	return nil
 }
 
+// Forget deletes the records whose profile is exactly a deleted object, so that a new one of its name does not inherit them.
+func (p *Policy) Forget(kind authrec.Kind, objectName string) error {
+	var keys []authrec.Key
+	if p.Read(func(t *authrec.Table) { keys = t.Naming(kind, objectName) }); keys == nil {
+		return nil
+	}
+	return p.Delete(keys, true)
+}
+
 // Read runs fn on the authority records, which it must not change.
 func (p *Policy) Read(fn func(*authrec.Table)) {
 	p.mu.RLock()

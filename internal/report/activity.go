@@ -15,11 +15,11 @@ import (
 )
 
 var (
-	connectionFields = []object.Keyword{"APPLTAG", "CHANNEL", "CONNAME"}
+	connectionFields = []object.Keyword{"APPLTAG", "CHANNEL", "CONNAME", "USERID"}
 	handleFields     = []object.Keyword{"BROWSE", "INPUT", "INQUIRE", "OUTPUT", "SET"}
 )
 
-const otherConnectionFields = "APPLDESC APPLTYPE ASTATE CLIENTID CONNOPTS CONNTAG EXTCONN EXTURID PID QMURID TID UOWLOG UOWLOGDA UOWLOGTI UOWSTDA UOWSTTI URTYPE USERID"
+const otherConnectionFields = "APPLDESC APPLTYPE ASTATE CLIENTID CONNOPTS CONNTAG EXTCONN EXTURID PID QMURID TID UOWLOG UOWLOGDA UOWLOGTI UOWSTDA UOWSTTI URTYPE"
 
 // The tables of what applications and services are doing.
 var (
@@ -32,7 +32,7 @@ var (
 	QueueHandles = &Table{
 		Identity: []object.Keyword{"QUEUE", "TYPE"},
 		Fields:   slices.Concat(connectionFields, handleFields, []object.Keyword{"CONN"}),
-		Unkept:   Keywords("APPLDESC APPLTYPE ASTATE HSTATE PID QMURID TID URID URTYPE USERID"),
+		Unkept:   Keywords("APPLDESC APPLTYPE ASTATE HSTATE PID QMURID TID URID URTYPE"),
 		rows:     (*Reporter).queueHandleRows,
 	}
 	Connections = &Table{
@@ -99,7 +99,7 @@ func (r *Reporter) queueStatusRows(pattern name.Pattern) (rows []Row) {
 
 func describeConnection(c session.Connection, rowType string) Row {
 	return Row{
-		object.Text("CONN", c.ID), object.Text("TYPE", rowType), object.Text("APPLTAG", c.Application),
+		object.Text("CONN", c.ID), object.Text("TYPE", rowType), object.Text("APPLTAG", c.Application), object.Text("USERID", c.User),
 		object.Text("CHANNEL", c.Channel), object.Text("CONNAME", conname.Format(c.Address)),
 	}
 }

@@ -15,7 +15,7 @@ import (
 const (
 	unknownManager = clusqv1.Reason_REASON_Q_MGR_NAME_ERROR
 	// NotAuthorized is the reason for which a known caller is refused.
-	NotAuthorized reason.Code = 2035
+	NotAuthorized = reason.NotAuthorized
 )
 
 // Error is a refused request. Any other error is given a status by its reason code.
@@ -49,7 +49,7 @@ var statuses = map[int][]reason.Code{
 	http.StatusBadGateway:            {clusqv1.Reason_REASON_CONNECTION_BROKEN},
 	http.StatusServiceUnavailable: {
 		clusqv1.Reason_REASON_Q_MGR_NOT_AVAILABLE, reason.Stopping, reason.QueueFull, reason.NoSpace, reason.InUse,
-		reason.ResourceProblem, reason.ClusterResolution, reason.NoDestinations,
+		reason.ChannelNotAvailable, reason.ResourceProblem, reason.ClusterResolution, reason.NoDestinations,
 	},
 }
 

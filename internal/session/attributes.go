@@ -5,6 +5,7 @@ import (
 	"strconv"
 
 	"github.com/clusq/clusq/internal/catalog"
+	"github.com/clusq/clusq/internal/mqsc"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/reason"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
@@ -54,7 +55,7 @@ func (c *connection) set(request *clusqv1.Set) error {
 			return err
 		}
 	}
-	return c.service.catalog.Edit(object.Queues, h.queue, func(before *object.Definition) (catalog.Change, error) {
+	err = c.service.catalog.Edit(object.Queues, h.queue, func(before *object.Definition) (catalog.Change, error) {
 		if before == nil {
 			return catalog.Change{}, deleted(h.queue)
 		}
@@ -65,6 +66,10 @@ func (c *connection) set(request *clusqv1.Set) error {
 		}
 		return catalog.Change{After: before.With(h.queue, values...)}, nil
 	})
+	for _, value := range values {
+		c.identity.user.Record("set "+mqsc.FormatAttribute(value)+" on queue "+h.queue, err)
+	}
+	return err
 }
 
 func checkSettable(given object.Value) (object.Value, error) {

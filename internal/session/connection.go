@@ -28,6 +28,8 @@ const (
 	maxTotalUnreadBytes = 128 << 20
 )
 
+const helloTimeout = 10 * time.Second
+
 // connection is one session. Calls that may wait run in goroutines of their own; the rest run in order.
 type connection struct {
 	service *Service
@@ -66,8 +68,14 @@ func (s *Service) newWork() *queue.Work {
 
 // serve returns an error only if the client breaks the protocol.
 func (c *connection) serve(frames <-chan *clusqv1.SessionRequest) error {
+	greeting := time.NewTimer(helloTimeout)
+	defer greeting.Stop()
 	for c.ctx.Err() == nil {
 		select {
+		case <-greeting.C:
+			if c.identity == nil {
+				return fmt.Errorf("no Hello came within %v", helloTimeout)
+			}
 		case frame, open := <-frames:
 			if !open {
 				return nil
@@ -242,11 +250,13 @@ func (c *connection) prepare(put *clusqv1.Put) (h *handle, parcel *dispatch.Parc
 	case err != nil:
 	case h == nil:
 		opening := dispatch.Opening{Queue: put.GetQueue(), Manager: put.GetQueueManager(), Application: c.identity.Application}
-		parcel, err = c.service.dispatcher.PrepareOne(c.ctx, opening, put.GetMessage())
+		parcel, err = c.service.prepareOne(c.ctx, c.identity.user, opening, put.GetMessage())
 	case h.writer == nil:
 		err = reason.Errorf(reason.NotOpenForOutput, "queue %s was not opened for output", h.queue)
 	default:
-		parcel, err = h.writer.Prepare(c.ctx, put.GetMessage())
+		if err = c.identity.user.PermitReports(put.GetMessage()); err == nil {
+			parcel, err = h.writer.Prepare(c.ctx, put.GetMessage())
+		}
 	}
 	return h, parcel, err
 }

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/clusq/clusq/internal/access"
+	"github.com/clusq/clusq/internal/authrec"
 	"github.com/clusq/clusq/internal/dispatch"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
@@ -49,7 +51,7 @@ func (c *connection) open(ctx context.Context, options *clusqv1.Open, answer *cl
 	h := &handle{options: options, queue: options.GetQueue(), origin: c.journal.origin(answer.GetId())}
 	err := c.register(nil)
 	if err == nil {
-		err = c.service.attach(ctx, h, c.identity.Application)
+		err = c.service.attach(access.With(ctx, c.identity.user), h, c.identity.Application)
 	}
 	if h.reader != nil {
 		h.reader.Allowance = c.unread
@@ -57,6 +59,9 @@ func (c *connection) open(ctx context.Context, options *clusqv1.Open, answer *cl
 	opened := &clusqv1.Opened{Queue: h.queue, Temporary: h.dispose != nil}
 	if err == nil && h.writer != nil {
 		opened.Bond = h.writer.Bond()
+	}
+	if err == nil && (h.madePermanent || h.dispose != nil) {
+		err = c.identity.user.Own(h.queue, h.madePermanent)
 	}
 	if err == nil {
 		err = c.register(h)
@@ -94,11 +99,12 @@ func (s *Service) attach(ctx context.Context, h *handle, application string) (er
 	options, own := h.options, s.catalog.Manager().Name
 	manager, reads := options.GetQueueManager(), options.GetInput() || options.GetBrowse()
 	needsLocal, here := reads || options.GetSet() || options.GetInquire(), manager == "" || manager == own
-	access, knownSharing := accesses[options.GetSharing()]
+	user := access.In(ctx)
+	sharing, knownSharing := accesses[options.GetSharing()]
 	if err := name.Check(h.queue, name.MaxLength); err != nil {
 		return reason.Errorf(reason.BadObjectName, "%v", err)
 	}
-	if err := s.catalog.CheckOpen(h.queue); err != nil {
+	if err := cmp.Or(permitOpen(user, h.queue, options), s.catalog.CheckOpen(h.queue)); err != nil {
 		return err
 	}
 	local := s.catalog.Get(object.Queues, h.queue)
@@ -114,6 +120,9 @@ func (s *Service) attach(ctx context.Context, h *handle, application string) (er
 			return err
 		}
 	case here && local != nil && local.Type == object.ModelQueue:
+		if err := s.permitDynamicName(ctx, user, options.GetDynamicName()); err != nil {
+			return err
+		}
 		if err := s.makeDynamic(h, local); err != nil {
 			return err
 		}
@@ -122,15 +131,15 @@ func (s *Service) attach(ctx context.Context, h *handle, application string) (er
 		manager = own // Output then goes to the same instance.
 	}
 	if !options.GetInput() {
-		access = queue.BrowseOnly
+		sharing = queue.BrowseOnly
 	}
 	if reads {
 		if h.base, err = s.baseOf(h.queue); err == nil {
-			h.reader, err = s.queues.OpenReader(h.base, access)
+			h.reader, err = s.queues.OpenReader(h.base, sharing)
 		}
 	}
 	if err == nil && options.GetOutput() {
-		h.writer, err = s.dispatcher.Open(ctx, dispatch.Opening{Queue: h.queue, Manager: manager, Binding: options.GetBinding(), Bonds: options.GetBonds(), Application: application})
+		h.writer, err = s.dispatcher.Open(ctx, dispatch.Opening{Queue: h.queue, Manager: manager, Binding: options.GetBinding(), Bonds: options.GetBonds(), Application: application, User: user.Vouched()})
 	}
 	return err
 }
@@ -194,5 +203,13 @@ func (c *connection) closeHandle(request *clusqv1.Close) error {
 	if h.close(); h.dispose != nil || !request.GetDelete() {
 		return nil
 	}
-	return c.service.deletePermanent(h.queue, request.GetPurge())
+	user := c.identity.user
+	if err := user.Permit(authrec.Queue, h.queue, authrec.Delete); err != nil {
+		return err
+	}
+	if err := c.service.deletePermanent(h.queue, request.GetPurge()); err != nil {
+		return err
+	}
+	user.Record("delete the dynamic queue "+h.queue, nil)
+	return user.Disown(h.queue)
 }

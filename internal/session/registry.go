@@ -9,11 +9,11 @@ import (
 	"slices"
 	"time"
 
-	"google.golang.org/grpc/peer"
-
+	"github.com/clusq/clusq/internal/access"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/reason"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+	"github.com/clusq/clusq/transport"
 )
 
 const (
@@ -26,6 +26,9 @@ type Identity struct {
 	// ID is 16 hexadecimal digits.
 	ID, Application, Channel, Address string
 	Since                             time.Time
+	User                              string
+
+	user *access.Principal
 }
 
 func (i *Identity) host() string {
@@ -43,10 +46,14 @@ func (c *connection) greet(hello *clusqv1.Hello, answer *clusqv1.Answer) error {
 	if application == object.OwnApplication {
 		application += " client"
 	}
-	c.identity = &Identity{ID: fmt.Sprintf("%X", id), Application: application, Channel: hello.GetChannel(), Since: time.Now()}
-	if caller, known := peer.FromContext(c.ctx); known {
-		c.identity.Address = caller.Addr.String()
+	claim := access.ClaimIn(c.ctx)
+	claim.Channel = cmp.Or(hello.GetChannel(), claim.Channel)
+	user, err := s.Guard.Admit(c.ctx, claim)
+	if err != nil {
+		return err
 	}
+	transport.Admitted(c.ctx)
+	c.identity = &Identity{ID: fmt.Sprintf("%X", id), Application: application, Channel: user.Channel, Address: claim.Address, Since: time.Now(), User: user.User, user: user}
 	if length := len(hello.GetClientId()); length != 0 && length != clientIDBytes {
 		return reason.Errorf(reason.BadOptions, "a client id has %d bytes, not %d", clientIDBytes, length)
 	}
@@ -91,17 +98,11 @@ func (s *Service) register(c *connection) (earlier *connection, err error) {
 }
 
 func (s *Service) checkChannel(newcomer *Identity) error {
-	if newcomer.Channel == "" {
+	d := s.catalog.Get(object.Channels, newcomer.Channel)
+	if d == nil {
 		return nil
 	}
-	d := s.catalog.Get(object.Channels, newcomer.Channel)
-	if d == nil || d.Type != object.ServerConnection {
-		return reason.Errorf(reason.UnknownChannel, "%s has no SVRCONN channel %.20s; define it, or connect without one", s.catalog.Manager().Name, newcomer.Channel)
-	}
-	if err := s.catalog.CheckChannel(d); err != nil {
-		return err
-	}
-	if s.Stopped(d.Name) {
+	if s.Guard.Stopped(d.Name) { // Since it was admitted.
 		return reason.Errorf(reason.ChannelNotAvailable, "channel %s is stopped; run START CHANNEL", d.Name)
 	}
 	all, fromHost, host := 0, 0, newcomer.host()

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/clusq/clusq/internal/access"
 	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/dispatch"
 	"github.com/clusq/clusq/internal/queue"
@@ -29,8 +30,8 @@ const farewell = time.Second
 // Service is the gRPC service.
 type Service struct {
 	clusqv1.UnimplementedQueueServiceServer
-	// Stopped reports whether an administrator has stopped a channel. Set it before serving.
-	Stopped func(channel string) bool
+	// Guard admits each session. Set it before serving.
+	Guard *access.Guard
 
 	store      *store.Store
 	catalog    *catalog.Catalog

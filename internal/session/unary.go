@@ -3,11 +3,8 @@ package session
 import (
 	"cmp"
 	"context"
-	"fmt"
 
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
-
+	"github.com/clusq/clusq/internal/access"
 	"github.com/clusq/clusq/internal/dispatch"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/store"
@@ -16,46 +13,28 @@ import (
 
 const unaryApplication = "gRPC"
 
-var statusCodes = map[reason.Code]codes.Code{
-	reason.UnknownObject: codes.NotFound, reason.UnknownManager: codes.NotFound,
-	reason.QueueFull: codes.ResourceExhausted, reason.NoSpace: codes.ResourceExhausted, reason.ClusterResolution: codes.Unavailable,
-}
-
-func asStatus(err error) error {
-	failure := reason.Failure(err)
-	code, special := statusCodes[failure.GetReason()]
-	if !special {
-		code = codes.FailedPrecondition
-	}
-	plain := status.New(code, fmt.Sprintf("%d: %s", failure.GetReason(), failure.GetCause()))
-	if detailed, err := plain.WithDetails(failure); err == nil {
-		return detailed.Err()
-	}
-	return plain.Err()
-}
-
 // Put stores one message.
 func (s *Service) Put(ctx context.Context, request *clusqv1.PutRequest) (*clusqv1.PutResponse, error) {
-	parcel, err := s.dispatcher.PrepareOne(ctx, dispatch.Opening{Queue: request.GetQueue(), Manager: request.GetQueueManager(), Application: unaryApplication}, request.GetMessage())
+	parcel, err := s.prepareOne(ctx, access.In(ctx), dispatch.Opening{Queue: request.GetQueue(), Manager: request.GetQueueManager(), Application: unaryApplication}, request.GetMessage())
 	if err == nil {
 		s.store.Update(func(tx *store.Tx) { err = parcel.StoreIfAdmitted(tx) }).Wait()
 	}
 	if err != nil {
-		return nil, asStatus(err)
+		return nil, reason.Status(err)
 	}
 	return &clusqv1.PutResponse{Stored: parcel.Receipt}, nil
 }
 
 // Get takes or browses one message.
 func (s *Service) Get(ctx context.Context, request *clusqv1.GetRequest) (*clusqv1.GetResponse, error) {
-	h := &handle{queue: request.GetQueue(), options: &clusqv1.Open{Input: !request.GetBrowse(), Browse: true}}
+	h := &handle{queue: request.GetQueue(), options: &clusqv1.Open{Input: !request.GetBrowse(), Browse: request.GetBrowse()}}
 	defer h.close()
 	selector, err := normalSelector(request.GetSelector())
 	if err == nil {
 		err = cmp.Or(s.attach(ctx, h, unaryApplication), s.checkAlias(h))
 	}
 	if err != nil {
-		return nil, asStatus(err)
+		return nil, reason.Status(err)
 	}
 	waiting, cancel := context.WithTimeout(ctx, waitOf(request.GetWaitMillis()))
 	defer cancel()
@@ -72,7 +51,7 @@ func (s *Service) Get(ctx context.Context, request *clusqv1.GetRequest) (*clusqv
 		return &clusqv1.GetResponse{}, nil
 	}
 	if err != nil {
-		return nil, asStatus(err)
+		return nil, reason.Status(err)
 	}
 	s.store.Update(unit.Commit).Wait()
 	return &clusqv1.GetResponse{Message: messages[0]}, nil

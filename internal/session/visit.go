@@ -5,6 +5,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/clusq/clusq/internal/access"
 	"github.com/clusq/clusq/internal/dispatch"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/reason"
@@ -12,7 +13,7 @@ import (
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
-// Visit is one call on one queue by an application that keeps no connection.
+// Visit is one call on one queue by an application that keeps no connection. Its user is the principal of each context.
 type Visit struct {
 	service            *Service
 	application, queue string
@@ -23,7 +24,7 @@ func (s *Service) Visit(application, queue string) Visit { return Visit{s, appli
 
 // Put returns once a persistent message is on disk. manager is empty for wherever the name resolves.
 func (v Visit) Put(ctx context.Context, manager string, message *clusqv1.Message) (*clusqv1.Stored, error) {
-	parcel, err := v.service.dispatcher.PrepareOne(ctx, dispatch.Opening{Queue: v.queue, Manager: manager, Application: v.application}, message)
+	parcel, err := v.service.prepareOne(ctx, access.In(ctx), dispatch.Opening{Queue: v.queue, Manager: manager, Application: v.application}, message)
 	if err != nil {
 		return nil, err
 	}

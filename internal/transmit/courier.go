@@ -82,7 +82,9 @@ func (d *Delivery) errand(ctx context.Context, h *holding, taken []*spool.Entry,
 		if err := proto.Unmarshal(entry.Read(), r.envelope); err != nil {
 			d.store.Damaged(fmt.Errorf("a message held for %v cannot be decoded: %w", h.to, err))
 		}
-		if r.parcel, r.err = route(ctx, r.envelope); ctx.Err() != nil {
+		if refusal := r.envelope.GetArrival().GetRefusal(); refusal != "" {
+			r.err = reason.Errorf(reason.NotAuthorized, "%s", refusal)
+		} else if r.parcel, r.err = route(ctx, r.envelope); ctx.Err() != nil {
 			break
 		}
 		if all = append(all, r); passes(r.err) {

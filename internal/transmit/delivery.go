@@ -97,7 +97,7 @@ func (d *Delivery) deliver(tx *store.Tx, e *peerv1.Envelope) {
 	to := routing.Name{Queue: e.GetQueue(), Manager: e.GetQueueManager()}
 	h := d.held[to]
 	if h == nil {
-		if q := d.queues.Find(to.Queue); to.Manager == d.own && q != nil && to.Queue != object.ForwardingQueue && q.Admit(int(e.GetBodyBytes()), e.GetPersistent()) == nil {
+		if q := d.queues.Find(to.Queue); to.Manager == d.own && q != nil && e.GetArrival().GetRefusal() == "" && to.Queue != object.ForwardingQueue && q.Admit(int(e.GetBodyBytes()), e.GetPersistent()) == nil {
 			q.Append(tx, e.GetPriority(), e.GetPersistent(), e.GetMessage())
 			return
 		}

@@ -8,11 +8,13 @@ import (
 
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/protocol"
+	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
 	"github.com/clusq/clusq/internal/wake"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+	"github.com/clusq/clusq/transport/channel"
 )
 
 // maxEchoes bounds those that wait for one connection's next report. Further ones are dropped.
@@ -26,6 +28,7 @@ type intake struct {
 	offer      *peerv1.Offer
 	terms      *peerv1.Terms
 	arrival    *peerv1.Arrival
+	check      channel.PutCheck
 	news       wake.Bell
 	echoes     []*peerv1.Echo // Guarded by the store's lock.
 
@@ -42,6 +45,8 @@ func (t *intake) review() error {
 	}
 	return refusal
 }
+
+func (t *intake) Restrict(check channel.PutCheck) { t.check = check }
 
 func (t *intake) Take(batches []*peerv1.Batch) error {
 	t.taking.Lock()
@@ -78,6 +83,12 @@ func (t *intake) decode(batch *peerv1.Batch) ([]*peerv1.Envelope, error) {
 			return nil, fmt.Errorf("message %d is malformed", batch.GetAfter().GetNumber()+uint64(i)+1)
 		}
 		e.Arrival, e.BodyBytes = t.arrival, uint32(len(message.GetBody()))
+		if t.check != nil && e.GetProbe() == 0 {
+			if err := t.check(e, &message); err != nil {
+				e.Arrival = proto.CloneOf(t.arrival)
+				e.Arrival.Refusal = reason.Failure(err).GetCause()
+			}
+		}
 		envelopes[i] = e
 	}
 	return envelopes, nil

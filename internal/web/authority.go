@@ -1,10 +1,13 @@
 package web
 
 import (
-	"log/slog"
+	"errors"
 	"net/http"
-	"sync"
 
+	"github.com/clusq/clusq/internal/access"
+	"github.com/clusq/clusq/internal/authrec"
+	"github.com/clusq/clusq/internal/pki"
+	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/rest"
 )
 
@@ -15,49 +18,44 @@ const (
 	probe    Need = iota + 1 // It is answered whatever the request's host name, and however busy the server.
 	nothing                  // Anybody may call it.
 	password                 // The handler checks credentials itself.
-	identity                 // Any known user may call it.
+	identity                 // Any user who may connect may call it.
 
-	// Display and the rest are what an Authority is asked to permit.
+	// Display needs DSP authority on the queue manager.
 	Display
+	// Use is like identity, for a handler that runs commands or opens queues. Those check the user's authority, as they do over gRPC.
+	Use
+	// Administer is for administrators.
 	Administer
-	Put
-	Get
-	Browse
 )
 
-// Credentials come from Basic authentication, or a login.
+func (n Need) permit(user *access.Principal, r *http.Request) error {
+	switch n {
+	case identity, Use:
+		return nil
+	case Display:
+		return user.Permit(authrec.Manager, "", authrec.Display)
+	}
+	return user.PermitAdministration(r.Pattern)
+}
+
+// Credentials is the body of a login.
 type Credentials struct {
 	User     string `json:"username"`
 	Password string `json:"password"`
 }
 
-// ErrUnauthenticated is an Authority's answer to credentials that are missing or wrong.
-var ErrUnauthenticated = &rest.Error{Status: http.StatusUnauthorized, ID: "MQWB0104E", Text: "the request has no valid credentials; use Basic authentication or a client certificate, or log in"}
-
-// Authority decides who a caller is, and what that user may do.
-type Authority interface {
-	// Authenticate returns the user. given is nil if the request has no password, though it may have a certificate.
-	Authenticate(r *http.Request, given *Credentials) (user string, err error)
-	// Permit refuses with the reason rest.NotAuthorized. queue is empty unless the route has one.
-	Permit(user string, need Need, queue string) error
-}
-
-// Open is the Authority of a queue manager that has no users: whoever reaches it is an administrator.
-type Open struct {
-	Log    *slog.Logger
-	warned sync.Once
-}
-
-// Authenticate takes the caller's word.
-func (o *Open) Authenticate(_ *http.Request, given *Credentials) (string, error) {
-	if given == nil || given.User == "" {
-		return "admin", nil
+// admit completes a claim from the request's connection.
+func (s *Server) admit(w http.ResponseWriter, r *http.Request, claim access.Claim) (*access.Principal, error) {
+	if claim.Password != "" && !s.Guard.Secure() {
+		s.warned.Do(func() {
+			s.Log.Warn("an HTTP caller gave a password, which is not checked: without --certs, whoever reaches --http is an administrator")
+		})
 	}
-	o.warned.Do(func() {
-		o.Log.Warn("an HTTP caller gave a password, which is not checked: whoever reaches --http is an administrator")
-	})
-	return given.User, nil
+	claim.Address, claim.Holder, claim.Web = r.RemoteAddr, pki.HolderOfTLS(r.TLS), true
+	user, err := s.Guard.Admit(r.Context(), claim)
+	if _, unproven := errors.AsType[access.Unproven](err); unproven {
+		w.Header().Set("WWW-Authenticate", `Basic realm="clusq", charset="UTF-8"`)
+		return nil, &rest.Error{Status: http.StatusUnauthorized, ID: "MQWB0104E", Reason: reason.NotAuthorized, Text: err.Error()}
+	}
+	return user, err
 }
-
-// Permit allows everything.
-func (*Open) Permit(string, Need, string) error { return nil }

@@ -1,7 +1,6 @@
 package web
 
 import (
-	"context"
 	"net"
 	"net/http"
 	"net/netip"
@@ -9,20 +8,14 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/clusq/clusq/internal/access"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/rest"
+	"github.com/clusq/clusq/internal/wildcard"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
 const csrfHeader = "ibm-mq-rest-csrf-token"
-
-type userKey struct{}
-
-// userOf returns the caller of a route that needs an identity or more.
-func userOf(r *http.Request) string {
-	user, _ := r.Context().Value(userKey{}).(string)
-	return user
-}
 
 // guard is the one way to every handler.
 func (s *Server) guard(route route) http.HandlerFunc {
@@ -54,8 +47,8 @@ func (s *Server) serveRoute(route route, w http.ResponseWriter, r *http.Request)
 		return route.serve(w, r)
 	}
 	user, err := s.identify(w, r)
-	if err == nil && route.need != identity {
-		err = s.Authority.Permit(user, route.need, r.PathValue("queue"))
+	if err == nil {
+		err = route.need.permit(user, r)
 	}
 	if err != nil {
 		return err
@@ -64,29 +57,39 @@ func (s *Server) serveRoute(route route, w http.ResponseWriter, r *http.Request)
 	if route.need != identity && route.need != Display && !s.API.Ready() {
 		return reason.Errorf(clusqv1.Reason_REASON_Q_MGR_NOT_AVAILABLE, "%s is starting or stopping; try again once /readyz answers 200", s.API.Name)
 	}
-	return route.serve(w, r.WithContext(context.WithValue(r.Context(), userKey{}, user)))
+	return route.serve(w, r.WithContext(access.With(r.Context(), user)))
 }
 
 // checkSite refuses what a web page from elsewhere has a browser send.
 func (s *Server) checkSite(r *http.Request) error {
-	if !s.AnyHost && !isLoopback(r.Host) {
-		return rest.Errorf(http.StatusForbidden, "this queue manager answers only to localhost or a loopback address, not %.60q; use one, or start it with --insecure", r.Host)
+	if !s.answersTo(r.Host) {
+		return s.forbid(r, "this queue manager answers only to localhost and its own names and addresses, not %.60q; use one, or start it with --allow-host", r.Host)
 	}
 	for _, origin := range r.Header.Values("Origin") {
 		if parsed, err := url.Parse(origin); err != nil || parsed.Host == "" || !strings.EqualFold(parsed.Host, r.Host) {
-			return rest.Errorf(http.StatusForbidden, "a page from %.60q may not call this queue manager; call it from a program, with no Origin header", origin)
+			return s.forbid(r, "a page from %.60q may not call this queue manager; call it from a program, with no Origin header", origin)
 		}
 	}
 	return nil
 }
 
-func isLoopback(hostPort string) bool {
+func (s *Server) forbid(r *http.Request, format, culprit string) error {
+	err := rest.Errorf(http.StatusForbidden, format, culprit)
+	s.Guard.RefuseAddress(r.RemoteAddr, err)
+	return err
+}
+
+// answersTo takes any IP address that may be its own, since only a name can be pointed here by somebody else.
+func (s *Server) answersTo(hostPort string) bool {
 	host, _, err := net.SplitHostPort(hostPort)
 	if err != nil {
 		host = strings.Trim(hostPort, "[]")
 	}
+	host = strings.ToLower(host)
 	ip, err := netip.ParseAddr(host)
-	return err == nil && ip.IsLoopback() || strings.EqualFold(host, "localhost")
+	return err == nil && (ip.IsLoopback() || s.Exposed) || host == "localhost" ||
+		slices.ContainsFunc(s.Hosts, func(pattern string) bool { return wildcard.Match(strings.ToLower(pattern), host) }) ||
+		s.Guard.Secure() && s.Guard.Keys.Own().Chain[0].VerifyHostname(host) == nil
 }
 
 // checkCSRF wants a header that a browser sends to another site only with that site's leave, which is never given.

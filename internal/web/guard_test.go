@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/clusq/clusq/internal/access"
 	"github.com/clusq/clusq/internal/check"
-	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/rest"
 	"github.com/clusq/clusq/internal/web"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
@@ -66,57 +66,20 @@ func TestAWrongRouteSaysSo(t *testing.T) {
 	check.Equal(t, "Allow", wrong.is(http.StatusMethodNotAllowed).header.Get("Allow"), "POST")
 }
 
-// viewers knows everybody whose password is "right", and lets them only display.
-type viewers struct{}
-
-func (viewers) Authenticate(_ *http.Request, given *web.Credentials) (string, error) {
-	if given == nil || given.Password != "right" {
-		return "", web.ErrUnauthenticated
-	}
-	return given.User, nil
-}
-
-func (viewers) Permit(user string, need web.Need, queue string) error {
-	if need != web.Display {
-		return reason.Errorf(rest.NotAuthorized, "%s may not use [%s]", user, queue)
-	}
-	return nil
-}
-
 // serve has no queue manager behind it. Each command calls run, and is done.
-func serve(t *testing.T, authority web.Authority, ready bool, run func(context.Context)) *site {
+func serve(t *testing.T, ready bool, run func(context.Context)) *site {
 	t.Parallel()
 	listener := check.Must(new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0"))(t)
 	api := &rest.API{Name: "A", Ready: func() bool { return ready }, Run: func(ctx context.Context, _ string) *clusqv1.CommandResponse {
 		run(ctx)
 		return &clusqv1.CommandResponse{Outcome: clusqv1.Outcome_OUTCOME_DONE, Replies: []*clusqv1.Reply{{Id: "AMQ8415I"}}}
 	}}
-	t.Cleanup(web.Serve(listener, web.Config{API: api, Authority: authority, Log: slog.New(slog.DiscardHandler)}).Close)
+	t.Cleanup(web.Serve(listener, web.Config{API: api, Guard: &access.Guard{}, Log: slog.New(slog.DiscardHandler)}).Close)
 	return &site{t: t, name: "A", address: listener.Addr().String()}
 }
 
-func TestTheAuthorityGuardsEveryRouteThatIsNotPublic(t *testing.T) {
-	s := serve(t, viewers{}, true, func(context.Context) {})
-	fill := strings.NewReplacer("{version}", "v2", "{qmgr}", "A", "{queue}", "Q", "{name}", "Q")
-	for _, route := range described(t) {
-		if route.Operation.Security == nil {
-			s.call(route.Method, fill.Replace(route.Path), "").refused(http.StatusUnauthorized, "MQWB0104E")
-		}
-	}
-	s.call(http.MethodGet, "/healthz", "").is(http.StatusOK)
-	s.call(http.MethodPost, loginPath, `{"username":"ann","password":"wrong"}`).refused(http.StatusUnauthorized, "MQWB0104E")
-	s.call(http.MethodGet, loginPath, "", "Authorization", basic("ann:wrong")).is(http.StatusUnauthorized)
-	cookie := s.logIn(`{"username":"ann","password":"right"}`)
-	s.call(http.MethodGet, loginPath, "", "Cookie", cookie).isJSON(`{"user":[{"name":"ann","role":["MQWebUser"]}]}`)
-	s.call(http.MethodGet, "/ibmmq/rest/v2/admin/qmgr", "", "Cookie", cookie).is(http.StatusOK)
-	s.call(http.MethodPost, commandPath("A"), textForm("PING QMGR"), "Cookie", cookie).refused(http.StatusForbidden, "MQWB0103E", `"reasonCode":2035`)
-	for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodDelete} {
-		s.call(method, s.messagePath("v2", "Q"), "", "Cookie", cookie).refused(http.StatusForbidden, "ann may not use [Q]")
-	}
-}
-
 func TestNothingChangesBeforeTheStartHasEnded(t *testing.T) {
-	s := serve(t, &web.Open{}, false, func(context.Context) {})
+	s := serve(t, false, func(context.Context) {})
 	s.call(http.MethodGet, "/readyz", "").is(http.StatusServiceUnavailable)
 	s.call(http.MethodGet, "/ibmmq/rest/v2/admin/qmgr", "").isJSON(`{"qmgr":[{"name":"A","state":"starting"}]}`)
 	s.command(textForm("PING QMGR")).refused(http.StatusServiceUnavailable, "/readyz")
@@ -125,7 +88,7 @@ func TestNothingChangesBeforeTheStartHasEnded(t *testing.T) {
 
 func TestRequestsAreBoundedAndProbesAreNot(t *testing.T) {
 	entered, release := make(chan struct{}, web.MaxRequests+1), make(chan struct{})
-	s := serve(t, &web.Open{}, true, func(ctx context.Context) {
+	s := serve(t, true, func(ctx context.Context) {
 		entered <- struct{}{}
 		select {
 		case <-release:

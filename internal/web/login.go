@@ -7,7 +7,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/clusq/clusq/internal/access"
 	"github.com/clusq/clusq/internal/rest"
+	"github.com/clusq/clusq/internal/users"
 )
 
 const (
@@ -26,11 +28,11 @@ type logins struct {
 }
 
 type login struct {
-	user    string
+	user    users.Login
 	expires time.Time
 }
 
-func (l *logins) begin(user string, now time.Time) (token string) {
+func (l *logins) begin(user users.Login, now time.Time) (token string) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.byToken == nil {
@@ -48,7 +50,7 @@ func (l *logins) begin(user string, now time.Time) (token string) {
 	return token
 }
 
-func (l *logins) find(token string, now time.Time) (user string, live bool) {
+func (l *logins) find(token string, now time.Time) (user users.Login, live bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.byToken[token].user, now.Before(l.byToken[token].expires)
@@ -70,19 +72,19 @@ func setCookie(w http.ResponseWriter, r *http.Request, token string) {
 }
 
 // identify prefers a password to a cookie, which a client may have kept from before a restart.
-func (s *Server) identify(w http.ResponseWriter, r *http.Request) (string, error) {
+func (s *Server) identify(w http.ResponseWriter, r *http.Request) (*access.Principal, error) {
 	if user, password, given := r.BasicAuth(); given {
-		return s.Authority.Authenticate(r, &Credentials{user, password})
+		return s.admit(w, r, access.Claim{User: user, Password: password})
 	}
 	cookie, err := r.Cookie(cookieName)
 	if err != nil || cookie.Value == "" {
-		return s.Authority.Authenticate(r, nil)
+		return s.admit(w, r, access.Claim{})
 	}
 	if user, live := s.logins.find(cookie.Value, time.Now()); live {
-		return user, nil
+		return s.admit(w, r, access.Claim{User: user.User, Login: user})
 	}
 	setCookie(w, r, "")
-	return "", &rest.Error{Status: http.StatusUnauthorized, ID: "MQWB0112E", Text: "the cookie " + cookieName + " is not of a current login here; log in again"}
+	return nil, &rest.Error{Status: http.StatusUnauthorized, ID: "MQWB0112E", Text: "the cookie " + cookieName + " is not of a current login here; log in again"}
 }
 
 func (s *Server) logIn(w http.ResponseWriter, r *http.Request) error {
@@ -93,11 +95,11 @@ func (s *Server) logIn(w http.ResponseWriter, r *http.Request) error {
 	if given.User == "" || len(given.User) > maxUserBytes {
 		return rest.Errorf(http.StatusBadRequest, "the username is missing or too long; give 1 to %d bytes", maxUserBytes)
 	}
-	user, err := s.Authority.Authenticate(r, &given)
+	user, err := s.admit(w, r, access.Claim{User: given.User, Password: given.Password})
 	if err != nil {
 		return err
 	}
-	setCookie(w, r, s.logins.begin(user, time.Now()))
+	setCookie(w, r, s.logins.begin(user.Login(), time.Now()))
 	w.WriteHeader(http.StatusNoContent)
 	return nil
 }
@@ -108,8 +110,9 @@ type userEntry struct {
 }
 
 func (s *Server) whoAmI(w http.ResponseWriter, r *http.Request) error {
-	entry := userEntry{Name: userOf(r), Roles: []string{"MQWebUser"}}
-	if s.Authority.Permit(entry.Name, Administer, "") == nil {
+	user := access.In(r.Context())
+	entry := userEntry{Name: user.User, Roles: []string{"MQWebUser"}}
+	if user.Administers() {
 		entry.Roles = []string{"MQWebAdmin", "MQWebUser"}
 	}
 	rest.WriteJSON(w, http.StatusOK, map[string][]userEntry{"user": {entry}})

@@ -8,6 +8,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/clusq/clusq/internal/access"
+	"github.com/clusq/clusq/internal/authrec"
+	"github.com/clusq/clusq/internal/command"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/report"
 	"github.com/clusq/clusq/internal/rest"
@@ -48,16 +51,20 @@ func (s *Server) routes() []route {
 		{"DELETE " + ibm + "/login", identity, noQuery(s.logOut)},
 		{"GET " + ibm + "/admin/qmgr", Display, s.API.Managers},
 		{"GET " + ibm + "/admin/qmgr/{qmgr}", Display, s.API.Managers},
-		{"POST " + ibm + "/admin/action/qmgr/{qmgr}/mqsc", Administer, s.API.Command},
-		{"POST " + queue + "/message", Put, s.API.Put},
-		{"GET " + queue + "/message", Browse, s.API.Browse},
-		{"DELETE " + queue + "/message", Get, s.API.Get},
-		{"GET " + queue + "/messagelist", Browse, s.API.List},
+		{"POST " + ibm + "/admin/action/qmgr/{qmgr}/mqsc", Use, s.API.Command},
+		{"POST " + queue + "/message", Use, s.API.Put},
+		{"GET " + queue + "/message", Use, s.API.Browse},
+		{"DELETE " + queue + "/message", Use, s.API.Get},
+		{"GET " + queue + "/messagelist", Use, s.API.List},
 	}
-	for path, table := range map[string]*report.Table{
-		"/v1/clusqmgr": report.ClusterManagers, "/v1/qcluster": report.ClusterQueues, "/v1/chstatus": report.ChannelStatus, "/v1/queues": report.Queues,
+	for path, shown := range map[string]struct {
+		table *report.Table
+		kind  authrec.Kind
+	}{
+		"/v1/clusqmgr": {report.ClusterManagers, authrec.Manager}, "/v1/chstatus": {report.ChannelStatus, authrec.Channel},
+		"/v1/qcluster": {report.ClusterQueues, authrec.Queue}, "/v1/queues": {report.Queues, authrec.Queue},
 	} {
-		rows := noQuery(s.rows(table))
+		rows := noQuery(s.rows(shown.table, shown.kind))
 		all = append(all, route{"GET " + path, Display, rows}, route{"GET " + path + "/{name...}", Display, rows})
 	}
 	return all
@@ -129,11 +136,13 @@ func serveDescription(w http.ResponseWriter, _ *http.Request) error {
 	return nil
 }
 
-func (s *Server) rows(table *report.Table) handler {
+func (s *Server) rows(table *report.Table, kind authrec.Kind) handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		rows := []rest.Attributes{}
 		for _, found := range table.Rows(s.Reporter, name.Pattern(cmp.Or(r.PathValue("name"), "*"))) {
-			rows = append(rows, rest.Attributes(found))
+			if command.Shows(access.In(r.Context()), kind, found) {
+				rows = append(rows, rest.Attributes(found))
+			}
 		}
 		rest.WriteJSON(w, http.StatusOK, rows)
 		return nil

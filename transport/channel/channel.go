@@ -5,8 +5,10 @@ package channel
 import (
 	"time"
 
+	"github.com/clusq/clusq/internal/pki"
 	"github.com/clusq/clusq/internal/protocol"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
 const (
@@ -37,6 +39,19 @@ type Route struct {
 	// UseDeadLetters is for messages that are too long for the channel.
 	UseDeadLetters bool
 }
+
+// Partner is the other end of a connection: who it says that it is, and what it has shown.
+type Partner struct {
+	Channel, Address string
+	// QMID is empty in a requester's call.
+	Name, QMID string
+	Holder     *pki.Holder
+	// Calls is true if it has made the connection, and Sends if the messages come from it.
+	Calls, Sends bool
+}
+
+// PutCheck says why a message that has arrived may not be put. Nil allows all.
+type PutCheck func(*peerv1.Envelope, *clusqv1.Message) error
 
 // Outbox is where messages wait to be sent.
 type Outbox interface {
@@ -76,6 +91,8 @@ type Inbox interface {
 
 // Intake is the receiving end of one connection. After Close its methods do nothing.
 type Intake interface {
+	// Restrict has it dead-letter the messages that fail the check. It comes before any Take.
+	Restrict(check PutCheck)
 	// Take commits batches, and does not wait for the disk.
 	Take(batches []*peerv1.Batch) error
 	// News fires when Progress may have changed.

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/clusq/clusq/internal/pki"
 	"github.com/clusq/clusq/internal/protocol"
 	"github.com/clusq/clusq/internal/wake"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
@@ -49,7 +50,7 @@ func (r *Receivers) Transfer(transfer peerv1.ChannelService_TransferServer) erro
 	ctx := transfer.Context()
 	frame, err := first(ctx, transfer.Recv)
 	if err == nil {
-		err = r.serve(ctx, receivingStream{transfer.Send, transfer.Recv, callerOf(ctx)}, frame.GetOffer(), func() {})
+		err = r.serve(ctx, receivingStream{transfer.Send, transfer.Recv, callerOf(ctx), pki.HolderIn(ctx)}, frame.GetOffer(), true, func() {})
 	}
 	return asStatus(err)
 }
@@ -61,6 +62,10 @@ func (r *Receivers) Fetch(fetch peerv1.ChannelService_FetchServer) error {
 		return asStatus(err)
 	}
 	key := Key{Channel: frame.GetCall().GetChannel()}
+	caller := Partner{Channel: key.Channel, Address: callerOf(fetch.Context()), Name: frame.GetCall().GetReceiverName(), Holder: pki.HolderIn(fetch.Context()), Calls: true}
+	if _, err := r.config.Admit(fetch.Context(), caller); err != nil {
+		return asStatus(err)
+	}
 	callBack, err := r.config.Answer(key.Channel)
 	if err != nil {
 		return asStatus(err)
@@ -78,7 +83,7 @@ func (r *Receivers) Fetch(fetch peerv1.ChannelService_FetchServer) error {
 			frame, err := fetch.Recv()
 			return frame.GetResponse(), err
 		},
-		address: callerOf(fetch.Context()),
+		address: caller.Address, holder: caller.Holder,
 	}))
 }
 
@@ -105,14 +110,14 @@ func (r *Receivers) Request(ctx context.Context, channel, address string, onRunn
 			frame, err := fetch.Recv()
 			return frame.GetRequest(), err
 		},
-		address: address,
+		address: address, holder: pki.HolderIn(fetch.Context()),
 	}
 	frame, err := first(ctx, stream.receive)
 	if errors.Is(err, io.EOF) {
 		return nil // The partner calls back.
 	}
 	if err == nil {
-		err = r.serve(ctx, stream, frame.GetOffer(), onRunning)
+		err = r.serve(ctx, stream, frame.GetOffer(), false, onRunning)
 	}
 	if errors.Is(err, errFinished) {
 		return nil
@@ -120,12 +125,20 @@ func (r *Receivers) Request(ctx context.Context, channel, address string, onRunn
 	return err
 }
 
-func (r *Receivers) serve(ctx context.Context, stream receivingStream, offer *peerv1.Offer, onRunning func()) error {
+func (r *Receivers) serve(ctx context.Context, stream receivingStream, offer *peerv1.Offer, called bool, onRunning func()) error {
 	if offer.GetProtocol() < 1 {
 		return errors.New("a channel starts with an offer that names its protocol")
 	}
-	terms, err := r.config.Inbox.Consider(offer)
-	var intake Intake
+	var (
+		terms  *peerv1.Terms
+		intake Intake
+	)
+	check, err := r.config.Admit(ctx, Partner{
+		Channel: offer.GetChannel(), Address: stream.address, Name: offer.GetSenderName(), QMID: offer.GetSenderQmid(), Holder: stream.holder, Calls: called, Sends: true,
+	})
+	if err == nil {
+		terms, err = r.config.Inbox.Consider(offer)
+	}
 	if err == nil && !offer.GetPing() {
 		intake, err = r.config.Inbox.Admit(offer, terms)
 	}
@@ -139,6 +152,7 @@ func (r *Receivers) serve(ctx context.Context, stream receivingStream, offer *pe
 		_ = stream.send(accept) // Likewise.
 		return errFinished
 	}
+	intake.Restrict(check)
 	c := &receiving{
 		meter: meter{shown: &clusqv1.ChannelStatus{Name: offer.GetChannel()}}, key: Key{offer.GetSenderName(), offer.GetChannel()},
 		stream: stream, intake: intake, packer: newPacker(terms), beat: wake.NewBell(),

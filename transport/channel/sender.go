@@ -13,6 +13,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/clusq/clusq/internal/pki"
 	"github.com/clusq/clusq/internal/protocol"
 	"github.com/clusq/clusq/internal/trouble"
 	"github.com/clusq/clusq/internal/wake"
@@ -176,7 +177,7 @@ func (c *Config) dial(ctx context.Context, address string) (s sendingStream, han
 		hangUp()
 		return s, nil, err
 	}
-	return sendingStream{transfer.Send, transfer.Recv, address}, hangUp, nil
+	return sendingStream{transfer.Send, transfer.Recv, address, pki.HolderIn(transfer.Context())}, hangUp, nil
 }
 
 func (c *Config) offerFor(key Key, route Route) *peerv1.Offer {
@@ -185,7 +186,7 @@ func (c *Config) offerFor(key Key, route Route) *peerv1.Offer {
 
 // carry reports whether it got past the handshake, which ends with attempt.
 func (s *sender) carry(ctx, attempt context.Context, stream sendingStream, route Route) (ran bool, err error) {
-	acceptance, err := offer(attempt, stream, s.config.offerFor(s.key, route))
+	acceptance, err := s.config.offer(attempt, stream, s.config.offerFor(s.key, route))
 	if err != nil {
 		return false, err
 	}

@@ -29,6 +29,8 @@ type Config struct {
 	HasWork func(Key) bool
 	Dial    func(ctx context.Context, address string) (*grpc.ClientConn, error)
 	Stopped func(Key) bool
+	// Admit sees the partner of each connection, at both ends, before any message moves.
+	Admit func(context.Context, Partner) (PutCheck, error)
 	// Answer says whether a requester's call starts the named channel on that connection, or has it call back.
 	Answer func(channel string) (callBack bool, err error)
 	// OnExhausted must stop a channel that has used up its retries.
@@ -216,7 +218,7 @@ func (s *Senders) Ping(ctx context.Context, key Key, padding int) (partner strin
 		stream, hangUp, err := s.config.dial(ctx, address)
 		if err == nil {
 			var acceptance *peerv1.Acceptance
-			acceptance, err = offer(ctx, stream, ping)
+			acceptance, err = s.config.offer(ctx, stream, ping)
 			if hangUp(); err == nil {
 				return acceptance.GetReceiverName(), nil
 			}

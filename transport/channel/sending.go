@@ -14,7 +14,7 @@ import (
 )
 
 // offer makes the handshake.
-func offer(ctx context.Context, s sendingStream, o *peerv1.Offer) (*peerv1.Acceptance, error) {
+func (c *Config) offer(ctx context.Context, s sendingStream, o *peerv1.Offer) (*peerv1.Acceptance, error) {
 	_ = s.send(&peerv1.TransferRequest{Kind: &peerv1.TransferRequest_Offer{Offer: o}}) // The receive gives the cause of a failure.
 	response, err := first(ctx, s.receive)
 	switch acceptance := response.GetAcceptance(); {
@@ -24,8 +24,11 @@ func offer(ctx context.Context, s sendingStream, o *peerv1.Offer) (*peerv1.Accep
 		return nil, fmt.Errorf("%.500s", response.GetRefusal())
 	case acceptance.GetProtocol() != protocol.Version:
 		return nil, fmt.Errorf("it answers with channel protocol %d, and we speak %d", acceptance.GetProtocol(), protocol.Version)
+	case o.GetReceiverQmid() != "" && o.GetReceiverQmid() != acceptance.GetReceiverQmid():
+		return nil, fmt.Errorf("the queue manager there is %.128q, not %s", acceptance.GetReceiverQmid(), o.GetReceiverQmid())
 	default:
-		return acceptance, nil
+		_, err := c.Admit(ctx, Partner{Channel: o.GetChannel(), Address: s.address, Name: acceptance.GetReceiverName(), QMID: acceptance.GetReceiverQmid(), Holder: s.holder})
+		return acceptance, err
 	}
 }
 

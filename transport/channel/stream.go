@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/peer"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/clusq/clusq/internal/pki"
 	"github.com/clusq/clusq/internal/protocol"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
@@ -22,6 +23,7 @@ type stream[Out, In proto.Message] struct {
 	send    func(Out) error
 	receive func() (In, error)
 	address string
+	holder  *pki.Holder
 }
 
 type (

@@ -41,6 +41,8 @@ type Roster struct {
 	Alternatives []string
 	// Others has the addresses of the other known members, by QMID.
 	Others map[string][]string
+	// Key encrypts the pool's packets and streams. It is nil for a queue manager without certificates.
+	Key []byte
 }
 
 func (r Roster) candidates() []string { return append([]string{r.Own}, r.Alternatives...) }

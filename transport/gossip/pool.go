@@ -44,7 +44,8 @@ type pool struct {
 	suspected  time.Time // Since when UDP has seemed blocked.
 
 	list    *memberlist.Memberlist // Nil until the own address resolves.
-	rejoins map[string]*rejoin     // By QMID.
+	keys    keyring
+	rejoins map[string]*rejoin // By QMID.
 	joining sync.WaitGroup
 	slots   chan struct{}
 
@@ -68,6 +69,10 @@ func newPool(config *Config, cluster string, candidates []string, news *wake.Bro
 }
 
 func (p *pool) keep(ctx context.Context, roster Roster) {
+	if err := p.keys.use(roster.Key, time.Now(), p.log); err != nil {
+		p.problem.Set(p.log, fmt.Sprintf("gossip cannot use the cluster's key (%v); upgrade this queue manager", err))
+		return
+	}
 	if p.list == nil {
 		if err := p.create(ctx); err != nil {
 			p.problem.Set(p.log, fmt.Sprintf("gossip cannot start at %s: %s; mend --advertise or the CLUSRCVR's CONNAME", p.own, transport.Explain(err)))
@@ -98,6 +103,7 @@ func (p *pool) create(ctx context.Context) error {
 	p.network.advertised = found[0]
 	c := memberlist.DefaultLANConfig()
 	c.Name, c.Label, c.Transport = p.config.QMID, p.cluster, p.network
+	c.Keyring = p.keys.ring
 	c.Delegate, c.Events, c.Ping = p.table, p.table, p.table
 	c.Logger = slog.NewLogLogger(p.log.With("from", "memberlist").Handler(), slog.LevelDebug)
 	profile := p.config.Profile

@@ -117,7 +117,9 @@ type Message struct {
 	// Set only while it is on SYSTEM.CLUSQ.FORWARD.QUEUE.
 	Forward *Forward `protobuf:"bytes,22,opt,name=forward,proto3" json:"forward,omitempty"`
 	// Nothing ties it to this instance of its queue.
-	Unbound       bool `protobuf:"varint,24,opt,name=unbound,proto3" json:"unbound,omitempty"`
+	Unbound bool `protobuf:"varint,24,opt,name=unbound,proto3" json:"unbound,omitempty"`
+	// The user who put it, if that queue manager has certificates.
+	OriginUser    string `protobuf:"bytes,25,opt,name=origin_user,json=originUser,proto3" json:"origin_user,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -318,6 +320,13 @@ func (x *Message) GetUnbound() bool {
 		return x.Unbound
 	}
 	return false
+}
+
+func (x *Message) GetOriginUser() string {
+	if x != nil {
+		return x.OriginUser
+	}
+	return ""
 }
 
 // Forward is where the queue manager has yet to put a message.
@@ -674,7 +683,7 @@ var File_clusq_v1_message_proto protoreflect.FileDescriptor
 
 const file_clusq_v1_message_proto_rawDesc = "" +
 	"\n" +
-	"\x16clusq/v1/message.proto\x12\bclusq.v1\x1a\x15clusq/v1/reason.proto\"\xe4\a\n" +
+	"\x16clusq/v1/message.proto\x12\bclusq.v1\x1a\x15clusq/v1/reason.proto\"\x85\b\n" +
 	"\aMessage\x12\x12\n" +
 	"\x04body\x18\x01 \x01(\fR\x04body\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\fR\x02id\x12%\n" +
@@ -705,7 +714,9 @@ const file_clusq_v1_message_proto_rawDesc = "" +
 	"\rbackout_count\x18\x14 \x01(\rR\fbackoutCount\x12\x1a\n" +
 	"\bstreamed\x18\x15 \x01(\bR\bstreamed\x12+\n" +
 	"\aforward\x18\x16 \x01(\v2\x11.clusq.v1.ForwardR\aforward\x12\x18\n" +
-	"\aunbound\x18\x18 \x01(\bR\aunbound\x1aQ\n" +
+	"\aunbound\x18\x18 \x01(\bR\aunbound\x12\x1f\n" +
+	"\vorigin_user\x18\x19 \x01(\tR\n" +
+	"originUser\x1aQ\n" +
 	"\x0fPropertiesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12(\n" +
 	"\x05value\x18\x02 \x01(\v2\x12.clusq.v1.PropertyR\x05value:\x028\x01B\v\n" +

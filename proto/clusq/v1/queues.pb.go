@@ -822,7 +822,7 @@ type Hello struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The highest version of this protocol that the client knows.
 	Protocol uint32 `protobuf:"varint,1,opt,name=protocol,proto3" json:"protocol,omitempty"`
-	// The SVRCONN channel whose limits apply; empty for none.
+	// The SVRCONN channel whose limits and rules apply; empty for the default.
 	Channel     string `protobuf:"bytes,2,opt,name=channel,proto3" json:"channel,omitempty"`
 	Application string `protobuf:"bytes,3,opt,name=application,proto3" json:"application,omitempty"`
 	// 16 random bytes, if the client may reconnect. The queue manager then keeps the

@@ -32,7 +32,9 @@ type Config struct {
 	// OnTouch is told of changes to the records, and OnStanding of each report. Neither may block.
 	OnTouch    func(touches []ledger.Touch)
 	OnStanding func(standing *peerv1.Standing)
-	Log        *slog.Logger
+	// OnRules is told of the cluster's charter. It must not block.
+	OnRules func(rules []*peerv1.Rule)
+	Log     *slog.Logger
 }
 
 // Cache is safe for concurrent use.

@@ -102,6 +102,7 @@ func (c *Cache) subscribe(ctx context.Context, source choice) (fed bool, err err
 			return false, fmt.Errorf("it answers with repository protocol %d, and we speak %d", protocol, remote.Protocol)
 		}
 		silence.Reset(silenceLimit)
+		c.config.OnRules(response.GetRules())
 		c.absorb(s, response)
 		c.report(response.GetStanding(), !fed)
 		c.reportUnknown(s)

@@ -42,6 +42,7 @@ type Repository struct {
 
 	mu          sync.Mutex
 	layers      *ledger.Layers
+	spreadAs    *ledger.Charter // As the subscribers were last woken for it.
 	status      group.Status
 	subscribers map[*subscriber]struct{}
 	followers   ledger.Index[ledger.Name, *subscriber]

@@ -16,6 +16,7 @@ func (m machine) Apply(command *peerv1.Command) *peerv1.Verdict {
 	defer m.mu.Unlock()
 	verdict, touches := m.layers.Commit(command)
 	m.spread(touches)
+	m.spreadCharter()
 	return verdict
 }
 
@@ -35,6 +36,7 @@ func (m machine) Replace(contents *peerv1.Contents) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.spread(m.layers.Replace(contents))
+	m.spreadCharter()
 }
 
 func (m machine) Committed() *peerv1.Contents {

@@ -69,6 +69,7 @@ func (r *Repository) commitProvisional() {
 		if !r.Group.Status().Quorum {
 			continue
 		}
+		r.keepCharter()
 		r.mu.Lock()
 		settled := r.layers.Settled()
 		r.mu.Unlock()

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/clusq/clusq/internal/pki"
 	"github.com/clusq/clusq/internal/wake"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	"github.com/clusq/clusq/repository/internal/ledger"
@@ -30,7 +31,7 @@ var errClosed = errors.New("it no longer serves as a full repository")
 
 // Subscribe feeds one cache until the stream ends. first is the request that attaches it.
 func (r *Repository) Subscribe(first *peerv1.SubscribeRequest, stream peerv1.RepositoryService_SubscribeServer) error {
-	s := r.attach(first.GetAttach())
+	s := r.attach(first.GetAttach(), pki.HolderIn(stream.Context()).Serials())
 	defer r.detach(s)
 	var helpers sync.WaitGroup
 	defer helpers.Wait()
@@ -72,10 +73,10 @@ func (r *Repository) Subscribe(first *peerv1.SubscribeRequest, stream peerv1.Rep
 	return status.Error(codes.Aborted, context.Cause(ctx).Error())
 }
 
-func (r *Repository) attach(attach *peerv1.Attach) *subscriber {
+func (r *Repository) attach(attach *peerv1.Attach, serials []string) *subscriber {
 	hints := attach.GetRepositories()
 	s := &subscriber{
-		qmid: attach.GetQmid(), news: wake.NewBell(), asked: wake.NewBell(), moved: wake.NewBell(), hints: hints[:min(len(hints), maxHints)],
+		qmid: attach.GetQmid(), serials: serials, news: wake.NewBell(), asked: wake.NewBell(), moved: wake.NewBell(), hints: hints[:min(len(hints), maxHints)],
 		follows: map[ledger.Name]struct{}{}, cached: map[string]cachedOwner{}, stale: map[string]*staleness{}, mayBeAhead: len(attach.GetGone()) > 0,
 	}
 	r.mu.Lock()

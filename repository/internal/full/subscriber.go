@@ -21,6 +21,12 @@ const ownerPatience = 3 * time.Second
 // subscriber is what one cache holds and still lacks. It queues marks, not changes,
 // so a slow one costs no more than the records that it follows. The repository's lock guards it.
 type subscriber struct {
+	// serials are those of the certificates that it has shown.
+	serials []string
+	// charter is the last that it was sent, and member whether that had the gossip key.
+	charter *ledger.Charter
+	member  bool
+
 	qmid        string
 	news, asked wake.Bell
 	moved       wake.Bell // Its own record has changed.
@@ -125,7 +131,7 @@ func (r *Repository) forget(s *subscriber, name ledger.Name) {
 
 // respond empties what it can of the subscriber's marks and lookups.
 func (r *Repository) respond(s *subscriber) *peerv1.SubscribeResponse {
-	response := &peerv1.SubscribeResponse{Standing: r.standing()}
+	response := &peerv1.SubscribeResponse{Standing: r.standing(), Rules: r.rulesFor(s)}
 	response.Standing.Unreachable = s.unreachable
 	if own := r.layers.Committed.Member(s.qmid); !own.GetUnconfirmed() {
 		response.Standing.Committed = own.GetVersion()

@@ -46,8 +46,10 @@ type Machine interface {
 type Config struct {
 	Cluster, Name, QMID string
 	Dir                 string
-	Machine             Machine
-	Pool                *remote.Pool
+	// Secure is true if the queue manager has certificates.
+	Secure  bool
+	Machine Machine
+	Pool    *remote.Pool
 	// Addresses returns this queue manager's own.
 	Addresses func() []string
 	// Contacts returns the addresses at which it has been told of full repositories.

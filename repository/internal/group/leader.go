@@ -47,7 +47,7 @@ func (s *server) awaitApplied(ctx context.Context, index uint64) bool {
 }
 
 // askLeader retries through an election.
-func askLeader[Request, Response any](ctx context.Context, g *Group, here func(context.Context, Request) (Response, error),
+func askLeader[Request remote.ForCluster, Response any](ctx context.Context, g *Group, here func(context.Context, Request) (Response, error),
 	there remote.Method[Request, Response], request func(groupID string) Request,
 ) (response Response, s *server, err error) {
 	const firstPause, longestPause = 10 * time.Millisecond, 200 * time.Millisecond

@@ -55,7 +55,7 @@ func (g *Group) startServer(seat *diskv1.Seat) (_ *server, err error) {
 	settings := g.raftSettings(id)
 	network := &transport{ctx: s.ctx, replicating: s.replicating}
 	network.NetworkTransport = raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
-		Stream: &stream{Listener: g.config.Pool.Endpoint(endpointOf(id)), ctx: s.ctx, id: id, network: g.config.Pool, locate: g.locate},
+		Stream: &stream{Listener: g.config.Pool.Endpoint(EndpointOf(id)), ctx: s.ctx, id: id, network: g.config.Pool, locate: g.locate},
 		Logger: settings.Logger, MaxPool: 2, MaxRPCsInFlight: 1, Timeout: rpcTimeout, MsgpackUseNewTimeFormat: true,
 	})
 	if err := s.startRaft(settings, home, network, seat.GetFounder()); err != nil {

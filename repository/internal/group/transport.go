@@ -8,6 +8,8 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"github.com/clusq/clusq/internal/name"
+	"github.com/clusq/clusq/internal/pki"
 	"github.com/clusq/clusq/internal/wake"
 	"github.com/clusq/clusq/repository/internal/remote"
 )
@@ -22,7 +24,8 @@ type stream struct {
 	locate  func(serverID string) []string
 }
 
-func endpointOf(serverID string) string { return "raft/" + serverID }
+// EndpointOf names the tunnels to a server.
+func EndpointOf(serverID string) string { return "raft/" + serverID }
 
 type serverAddress string
 
@@ -36,7 +39,7 @@ func (s *stream) Dial(target raft.ServerAddress, timeout time.Duration) (net.Con
 	for _, address := range s.locate(string(target)) {
 		var conn net.Conn
 		ctx, cancel := context.WithTimeout(s.ctx, min(timeout, remote.AnswerTimeout))
-		conn, err = s.network.Tunnel(ctx, address, endpointOf(string(target)))
+		conn, err = s.network.Tunnel(pki.ExpectingManager(ctx, name.ManagerOf(OwnerOf(string(target)))), address, EndpointOf(string(target)))
 		if cancel(); err == nil {
 			return &boundConn{conn, context.AfterFunc(s.ctx, func() { _ = conn.Close() })}, nil
 		}

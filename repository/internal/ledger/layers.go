@@ -62,6 +62,7 @@ func (l *Layers) ProvisionalCount() int { return len(l.provisional) }
 // Commit applies an entry of the raft log.
 func (l *Layers) Commit(command *peerv1.Command) (verdict *peerv1.Verdict, touches []Touch) {
 	verdict, committed := l.Committed.Apply(command)
+	l.Served.Amend(command.GetAbsorb().GetRules())
 	for _, touch := range committed {
 		touches = append(touches, l.follow(touch)...)
 	}
@@ -83,6 +84,7 @@ func (l *Layers) Offer(change *peerv1.Change) (*peerv1.Verdict, []Touch) {
 // Replace puts a snapshot in the place of Committed. What it lacks is still served.
 func (l *Layers) Replace(contents *peerv1.Contents) (touches []Touch) {
 	l.Committed = New(l.Committed.cluster)
+	l.Served.Amend(contents.GetRules())
 	for qmid := range l.Served.owners {
 		l.provisional[qmid] = struct{}{}
 	}

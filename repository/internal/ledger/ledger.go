@@ -29,12 +29,13 @@ type Ledger struct {
 	cluster  string
 	removals map[string]*peerv1.Removal
 	// losses has only versions above what is held of each owner, and no active owner.
-	losses map[string]*peerv1.Version
+	losses  map[string]*peerv1.Version
+	charter *Charter
 }
 
 // New returns an empty ledger.
 func New(cluster string) *Ledger {
-	return &Ledger{Table: NewTable(), cluster: cluster, removals: map[string]*peerv1.Removal{}, losses: map[string]*peerv1.Version{}}
+	return &Ledger{Table: NewTable(), cluster: cluster, charter: NewCharter(cluster), removals: map[string]*peerv1.Removal{}, losses: map[string]*peerv1.Version{}}
 }
 
 // Removal returns the last decision on a QMID, or nil.
@@ -47,7 +48,7 @@ func (l *Ledger) Removals() []*peerv1.Removal {
 
 // Contents returns everything, in an order that depends on nothing else.
 func (l *Ledger) Contents() *peerv1.Contents {
-	contents := &peerv1.Contents{Removals: l.Removals(), Losses: l.allLosses()}
+	contents := &peerv1.Contents{Removals: l.Removals(), Losses: l.allLosses(), Rules: l.charter.Rules()}
 	for _, qmid := range slices.Sorted(maps.Keys(l.owners)) {
 		contents.Owners = append(contents.Owners, l.Whole(qmid))
 	}
@@ -78,7 +79,7 @@ func Refusal(held *peerv1.Member, format string, args ...any) *peerv1.Verdict {
 	return refusal
 }
 
-func (l *Ledger) publish(change *peerv1.Change) (*peerv1.Verdict, []Touch) {
+func (l *Ledger) place(change *peerv1.Change) (*peerv1.Verdict, []Touch) {
 	member := change.GetMember()
 	held := l.Member(member.GetQmid())
 	switch {
@@ -180,6 +181,7 @@ func (l *Ledger) absorb(contents *peerv1.Contents) (touches []Touch) {
 	for _, loss := range contents.GetLosses() {
 		touches = append(touches, l.lose(loss.GetQmid(), loss.GetVersion())...)
 	}
+	l.Amend(contents.GetRules()) // Last, so that a snapshot gives back exactly what it was made of.
 	return touches
 }
 

@@ -12,8 +12,11 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/connectivity"
+	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 
+	"github.com/clusq/clusq/internal/name"
+	"github.com/clusq/clusq/internal/pki"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 )
 
@@ -46,12 +49,22 @@ func Identify(ctx context.Context, network Network, address string, request *pee
 		return nil, err
 	}
 	defer func() { _ = conn.Close() }()
-	return peerv1.NewRepositoryServiceClient(conn).Identify(ctx, cmp.Or(request, &peerv1.IdentifyRequest{}))
+	var other peer.Peer
+	response, err := peerv1.NewRepositoryServiceClient(conn).Identify(ctx, cmp.Or(request, &peerv1.IdentifyRequest{}), grpc.Peer(&other))
+	if holder := pki.HolderOfPeer(&other); err == nil {
+		err = cmp.Or(holder.CheckIs(response.GetName()), holder.CheckIs(name.ManagerOf(response.GetQmid())))
+	}
+	if err != nil {
+		return nil, err
+	}
+	return response, nil
 }
 
 // Pool shares connections among calls, and closes those that are idle or have failed.
 type Pool struct {
 	Network
+	// Vet, if set, fails unless the holder of a certificate may answer for a cluster's full repositories.
+	Vet func(cluster string, holder *pki.Holder) error
 
 	mu     sync.Mutex
 	links  map[string]*link
@@ -70,15 +83,24 @@ func NewPool(network Network) *Pool { return &Pool{Network: network, links: map[
 // Method is a unary method of the repository service, as a method expression.
 type Method[Request, Response any] func(peerv1.RepositoryServiceClient, context.Context, Request, ...grpc.CallOption) (Response, error)
 
+// ForCluster is a request to a cluster's full repository.
+type ForCluster interface{ GetCluster() string }
+
 // Call makes one call.
-func Call[Request, Response any](ctx context.Context, p *Pool, address string, method Method[Request, Response], request Request) (response Response, err error) {
+func Call[Request ForCluster, Response any](ctx context.Context, p *Pool, address string, method Method[Request, Response], request Request) (response Response, err error) {
 	l, err := p.acquire(ctx, address)
 	if err != nil {
 		return response, err
 	}
-	response, err = method(peerv1.NewRepositoryServiceClient(l.conn), ctx, request)
+	var other peer.Peer
+	response, err = method(peerv1.NewRepositoryServiceClient(l.conn), ctx, request, grpc.Peer(&other))
 	code := status.Code(err)
 	p.release(address, l, code == codes.Unavailable || code == codes.DeadlineExceeded)
+	if err == nil && p.Vet != nil {
+		if err := p.Vet(request.GetCluster(), pki.HolderOfPeer(&other)); err != nil {
+			return *new(Response), err
+		}
+	}
 	return response, err
 }
 

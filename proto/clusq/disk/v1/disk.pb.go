@@ -960,7 +960,9 @@ type Membership struct {
 	// Its addresses when it last ran.
 	Addresses []string `protobuf:"bytes,3,rep,name=addresses,proto3" json:"addresses,omitempty"`
 	// Why the cluster last refused it as a member; empty if it did not.
-	Exclusion     string `protobuf:"bytes,4,opt,name=exclusion,proto3" json:"exclusion,omitempty"`
+	Exclusion string `protobuf:"bytes,4,opt,name=exclusion,proto3" json:"exclusion,omitempty"`
+	// The cluster's charter, as far as it is known.
+	Rules         []*v11.Rule `protobuf:"bytes,5,rep,name=rules,proto3" json:"rules,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1021,6 +1023,13 @@ func (x *Membership) GetExclusion() string {
 		return x.Exclusion
 	}
 	return ""
+}
+
+func (x *Membership) GetRules() []*v11.Rule {
+	if x != nil {
+		return x.Rules
+	}
+	return nil
 }
 
 // Seat is a full repository's place in a raft group.
@@ -1248,13 +1257,14 @@ const file_clusq_disk_v1_disk_proto_rawDesc = "" +
 	"\funix_seconds\x18\x01 \x01(\x03R\vunixSeconds\x12*\n" +
 	"\aanswers\x18\x02 \x03(\v2\x10.clusq.v1.AnswerR\aanswers\"\x1f\n" +
 	"\aNameSet\x12\x14\n" +
-	"\x05names\x18\x01 \x03(\tR\x05names\"\x80\x01\n" +
+	"\x05names\x18\x01 \x03(\tR\x05names\"\xab\x01\n" +
 	"\n" +
 	"Membership\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x04R\vincarnation\x12\x14\n" +
 	"\x05seeds\x18\x02 \x03(\tR\x05seeds\x12\x1c\n" +
 	"\taddresses\x18\x03 \x03(\tR\taddresses\x12\x1c\n" +
-	"\texclusion\x18\x04 \x01(\tR\texclusion\"\xcb\x01\n" +
+	"\texclusion\x18\x04 \x01(\tR\texclusion\x12)\n" +
+	"\x05rules\x18\x05 \x03(\v2\x13.clusq.peer.v1.RuleR\x05rules\"\xcb\x01\n" +
 	"\x04Seat\x12\x1b\n" +
 	"\tserver_id\x18\x01 \x01(\tR\bserverId\x12*\n" +
 	"\x05group\x18\x02 \x01(\v2\x14.clusq.peer.v1.GroupR\x05group\x12\x18\n" +
@@ -1304,9 +1314,10 @@ var file_clusq_disk_v1_disk_proto_goTypes = []any{
 	(*v1.Attribute)(nil),     // 17: clusq.v1.Attribute
 	(*v11.Position)(nil),     // 18: clusq.peer.v1.Position
 	(*v1.Answer)(nil),        // 19: clusq.v1.Answer
-	(*v11.Group)(nil),        // 20: clusq.peer.v1.Group
-	(*v11.Peer)(nil),         // 21: clusq.peer.v1.Peer
-	(*v11.Contents)(nil),     // 22: clusq.peer.v1.Contents
+	(*v11.Rule)(nil),         // 20: clusq.peer.v1.Rule
+	(*v11.Group)(nil),        // 21: clusq.peer.v1.Group
+	(*v11.Peer)(nil),         // 22: clusq.peer.v1.Peer
+	(*v11.Contents)(nil),     // 23: clusq.peer.v1.Contents
 }
 var file_clusq_disk_v1_disk_proto_depIdxs = []int32{
 	17, // 0: clusq.disk.v1.Definition.attributes:type_name -> clusq.v1.Attribute
@@ -1320,16 +1331,17 @@ var file_clusq_disk_v1_disk_proto_depIdxs = []int32{
 	18, // 8: clusq.disk.v1.NumberedBatch.end:type_name -> clusq.peer.v1.Position
 	9,  // 9: clusq.disk.v1.NumberedBatch.entries:type_name -> clusq.disk.v1.EntryRef
 	19, // 10: clusq.disk.v1.Outcomes.answers:type_name -> clusq.v1.Answer
-	20, // 11: clusq.disk.v1.Seat.group:type_name -> clusq.peer.v1.Group
-	21, // 12: clusq.disk.v1.Seat.peers:type_name -> clusq.peer.v1.Peer
-	22, // 13: clusq.disk.v1.Seat.inherited:type_name -> clusq.peer.v1.Contents
-	22, // 14: clusq.disk.v1.RaftSnapshot.contents:type_name -> clusq.peer.v1.Contents
-	16, // 15: clusq.disk.v1.RaftSnapshot.servers:type_name -> clusq.disk.v1.RaftSnapshot.ServersEntry
-	16, // [16:16] is the sub-list for method output_type
-	16, // [16:16] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	20, // 11: clusq.disk.v1.Membership.rules:type_name -> clusq.peer.v1.Rule
+	21, // 12: clusq.disk.v1.Seat.group:type_name -> clusq.peer.v1.Group
+	22, // 13: clusq.disk.v1.Seat.peers:type_name -> clusq.peer.v1.Peer
+	23, // 14: clusq.disk.v1.Seat.inherited:type_name -> clusq.peer.v1.Contents
+	23, // 15: clusq.disk.v1.RaftSnapshot.contents:type_name -> clusq.peer.v1.Contents
+	16, // 16: clusq.disk.v1.RaftSnapshot.servers:type_name -> clusq.disk.v1.RaftSnapshot.ServersEntry
+	17, // [17:17] is the sub-list for method output_type
+	17, // [17:17] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_clusq_disk_v1_disk_proto_init() }

@@ -1392,7 +1392,9 @@ type Arrival struct {
 	Partner string                 `protobuf:"bytes,2,opt,name=partner,proto3" json:"partner,omitempty"`
 	Cluster bool                   `protobuf:"varint,3,opt,name=cluster,proto3" json:"cluster,omitempty"`
 	// Random for each connection.
-	Connection    uint64 `protobuf:"fixed64,4,opt,name=connection,proto3" json:"connection,omitempty"`
+	Connection uint64 `protobuf:"fixed64,4,opt,name=connection,proto3" json:"connection,omitempty"`
+	// Why the channel may not put this message; empty if it may.
+	Refusal       string `protobuf:"bytes,5,opt,name=refusal,proto3" json:"refusal,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1453,6 +1455,13 @@ func (x *Arrival) GetConnection() uint64 {
 		return x.Connection
 	}
 	return 0
+}
+
+func (x *Arrival) GetRefusal() string {
+	if x != nil {
+		return x.Refusal
+	}
+	return ""
 }
 
 var File_clusq_peer_v1_channel_proto protoreflect.FileDescriptor
@@ -1551,14 +1560,15 @@ const file_clusq_peer_v1_channel_proto_rawDesc = "" +
 	"\x06chosen\x18\t \x01(\bR\x06chosen\x12\x12\n" +
 	"\x04hops\x18\n" +
 	" \x01(\rR\x04hops\x12\x14\n" +
-	"\x05probe\x18\v \x01(\x06R\x05probe\"w\n" +
+	"\x05probe\x18\v \x01(\x06R\x05probe\"\x91\x01\n" +
 	"\aArrival\x12\x18\n" +
 	"\achannel\x18\x01 \x01(\tR\achannel\x12\x18\n" +
 	"\apartner\x18\x02 \x01(\tR\apartner\x12\x18\n" +
 	"\acluster\x18\x03 \x01(\bR\acluster\x12\x1e\n" +
 	"\n" +
 	"connection\x18\x04 \x01(\x06R\n" +
-	"connection*\xa5\x01\n" +
+	"connection\x12\x18\n" +
+	"\arefusal\x18\x05 \x01(\tR\arefusal*\xa5\x01\n" +
 	"\vCompression\x12\x1b\n" +
 	"\x17COMPRESSION_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fCOMPRESSION_RLE\x10\x01\x12\x18\n" +

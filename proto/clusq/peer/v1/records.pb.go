@@ -22,6 +22,73 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type Rule_Kind int32
+
+const (
+	Rule_KIND_UNSPECIFIED Rule_Kind = 0
+	// Who may be a member.
+	Rule_KIND_JOIN Rule_Kind = 1
+	// Who may hold a full repository.
+	Rule_KIND_REPOSITORY Rule_Kind = 2
+	// Who may run commands on other members in its callers' names.
+	Rule_KIND_GATEWAY Rule_Kind = 3
+	// Who may advertise the queues that the subject, a generic profile, covers.
+	Rule_KIND_QUEUE Rule_Kind = 4
+	// The certificate whose serial number is the subject is revoked.
+	Rule_KIND_REVOKED Rule_Kind = 5
+	// The key that encrypts gossip.
+	Rule_KIND_GOSSIP_KEY Rule_Kind = 6
+)
+
+// Enum value maps for Rule_Kind.
+var (
+	Rule_Kind_name = map[int32]string{
+		0: "KIND_UNSPECIFIED",
+		1: "KIND_JOIN",
+		2: "KIND_REPOSITORY",
+		3: "KIND_GATEWAY",
+		4: "KIND_QUEUE",
+		5: "KIND_REVOKED",
+		6: "KIND_GOSSIP_KEY",
+	}
+	Rule_Kind_value = map[string]int32{
+		"KIND_UNSPECIFIED": 0,
+		"KIND_JOIN":        1,
+		"KIND_REPOSITORY":  2,
+		"KIND_GATEWAY":     3,
+		"KIND_QUEUE":       4,
+		"KIND_REVOKED":     5,
+		"KIND_GOSSIP_KEY":  6,
+	}
+)
+
+func (x Rule_Kind) Enum() *Rule_Kind {
+	p := new(Rule_Kind)
+	*p = x
+	return p
+}
+
+func (x Rule_Kind) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Rule_Kind) Descriptor() protoreflect.EnumDescriptor {
+	return file_clusq_peer_v1_records_proto_enumTypes[0].Descriptor()
+}
+
+func (Rule_Kind) Type() protoreflect.EnumType {
+	return &file_clusq_peer_v1_records_proto_enumTypes[0]
+}
+
+func (x Rule_Kind) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Rule_Kind.Descriptor instead.
+func (Rule_Kind) EnumDescriptor() ([]byte, []int) {
+	return file_clusq_peer_v1_records_proto_rawDescGZIP(), []int{8, 0}
+}
+
 // Version orders the copies of one owner's records: incarnation first.
 type Version struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -526,6 +593,7 @@ type Contents struct {
 	Owners        []*Change              `protobuf:"bytes,1,rep,name=owners,proto3" json:"owners,omitempty"`
 	Removals      []*Removal             `protobuf:"bytes,2,rep,name=removals,proto3" json:"removals,omitempty"`
 	Losses        []*Loss                `protobuf:"bytes,3,rep,name=losses,proto3" json:"losses,omitempty"`
+	Rules         []*Rule                `protobuf:"bytes,4,rep,name=rules,proto3" json:"rules,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -581,6 +649,118 @@ func (x *Contents) GetLosses() []*Loss {
 	return nil
 }
 
+func (x *Contents) GetRules() []*Rule {
+	if x != nil {
+		return x.Rules
+	}
+	return nil
+}
+
+// Rule is one clause of a cluster's charter. Of two with the same kind and subject, the later version stays.
+type Rule struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Kind    Rule_Kind              `protobuf:"varint,1,opt,name=kind,proto3,enum=clusq.peer.v1.Rule_Kind" json:"kind,omitempty"`
+	Subject string                 `protobuf:"bytes,2,opt,name=subject,proto3" json:"subject,omitempty"`
+	// The time of the change in Unix nanoseconds, or just above the version that it replaces.
+	Version uint64 `protobuf:"varint,3,opt,name=version,proto3" json:"version,omitempty"`
+	// The rule no longer holds. It is kept so that no older copy can bring it back.
+	Lifted bool `protobuf:"varint,4,opt,name=lifted,proto3" json:"lifted,omitempty"`
+	// Names of queue managers, in which * is any run of characters.
+	Managers    []string `protobuf:"bytes,5,rep,name=managers,proto3" json:"managers,omitempty"`
+	Description string   `protobuf:"bytes,6,opt,name=description,proto3" json:"description,omitempty"`
+	Key         []byte   `protobuf:"bytes,7,opt,name=key,proto3" json:"key,omitempty"`
+	// A digest of who had gone when the key was made. Once that differs, the leader makes another.
+	Basis         []byte `protobuf:"bytes,8,opt,name=basis,proto3" json:"basis,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Rule) Reset() {
+	*x = Rule{}
+	mi := &file_clusq_peer_v1_records_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Rule) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Rule) ProtoMessage() {}
+
+func (x *Rule) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_peer_v1_records_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Rule.ProtoReflect.Descriptor instead.
+func (*Rule) Descriptor() ([]byte, []int) {
+	return file_clusq_peer_v1_records_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Rule) GetKind() Rule_Kind {
+	if x != nil {
+		return x.Kind
+	}
+	return Rule_KIND_UNSPECIFIED
+}
+
+func (x *Rule) GetSubject() string {
+	if x != nil {
+		return x.Subject
+	}
+	return ""
+}
+
+func (x *Rule) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *Rule) GetLifted() bool {
+	if x != nil {
+		return x.Lifted
+	}
+	return false
+}
+
+func (x *Rule) GetManagers() []string {
+	if x != nil {
+		return x.Managers
+	}
+	return nil
+}
+
+func (x *Rule) GetDescription() string {
+	if x != nil {
+		return x.Description
+	}
+	return ""
+}
+
+func (x *Rule) GetKey() []byte {
+	if x != nil {
+		return x.Key
+	}
+	return nil
+}
+
+func (x *Rule) GetBasis() []byte {
+	if x != nil {
+		return x.Basis
+	}
+	return nil
+}
+
 // Command is an entry of the raft log. Applying one twice changes nothing more.
 type Command struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -596,7 +776,7 @@ type Command struct {
 
 func (x *Command) Reset() {
 	*x = Command{}
-	mi := &file_clusq_peer_v1_records_proto_msgTypes[8]
+	mi := &file_clusq_peer_v1_records_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -608,7 +788,7 @@ func (x *Command) String() string {
 func (*Command) ProtoMessage() {}
 
 func (x *Command) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_peer_v1_records_proto_msgTypes[8]
+	mi := &file_clusq_peer_v1_records_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -621,7 +801,7 @@ func (x *Command) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Command.ProtoReflect.Descriptor instead.
 func (*Command) Descriptor() ([]byte, []int) {
-	return file_clusq_peer_v1_records_proto_rawDescGZIP(), []int{8}
+	return file_clusq_peer_v1_records_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Command) GetKind() isCommand_Kind {
@@ -696,7 +876,7 @@ type Group struct {
 
 func (x *Group) Reset() {
 	*x = Group{}
-	mi := &file_clusq_peer_v1_records_proto_msgTypes[9]
+	mi := &file_clusq_peer_v1_records_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -708,7 +888,7 @@ func (x *Group) String() string {
 func (*Group) ProtoMessage() {}
 
 func (x *Group) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_peer_v1_records_proto_msgTypes[9]
+	mi := &file_clusq_peer_v1_records_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -721,7 +901,7 @@ func (x *Group) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Group.ProtoReflect.Descriptor instead.
 func (*Group) Descriptor() ([]byte, []int) {
-	return file_clusq_peer_v1_records_proto_rawDescGZIP(), []int{9}
+	return file_clusq_peer_v1_records_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Group) GetId() string {
@@ -795,11 +975,30 @@ const file_clusq_peer_v1_records_proto_rawDesc = "" +
 	"\x05floor\x18\x05 \x01(\v2\x16.clusq.peer.v1.VersionR\x05floor\"L\n" +
 	"\x04Loss\x12\x12\n" +
 	"\x04qmid\x18\x01 \x01(\tR\x04qmid\x120\n" +
-	"\aversion\x18\x02 \x01(\v2\x16.clusq.peer.v1.VersionR\aversion\"\x9a\x01\n" +
+	"\aversion\x18\x02 \x01(\v2\x16.clusq.peer.v1.VersionR\aversion\"\xc5\x01\n" +
 	"\bContents\x12-\n" +
 	"\x06owners\x18\x01 \x03(\v2\x15.clusq.peer.v1.ChangeR\x06owners\x122\n" +
 	"\bremovals\x18\x02 \x03(\v2\x16.clusq.peer.v1.RemovalR\bremovals\x12+\n" +
-	"\x06losses\x18\x03 \x03(\v2\x13.clusq.peer.v1.LossR\x06losses\"\xa9\x01\n" +
+	"\x06losses\x18\x03 \x03(\v2\x13.clusq.peer.v1.LossR\x06losses\x12)\n" +
+	"\x05rules\x18\x04 \x03(\v2\x13.clusq.peer.v1.RuleR\x05rules\"\xf2\x02\n" +
+	"\x04Rule\x12,\n" +
+	"\x04kind\x18\x01 \x01(\x0e2\x18.clusq.peer.v1.Rule.KindR\x04kind\x12\x18\n" +
+	"\asubject\x18\x02 \x01(\tR\asubject\x12\x18\n" +
+	"\aversion\x18\x03 \x01(\x04R\aversion\x12\x16\n" +
+	"\x06lifted\x18\x04 \x01(\bR\x06lifted\x12\x1a\n" +
+	"\bmanagers\x18\x05 \x03(\tR\bmanagers\x12 \n" +
+	"\vdescription\x18\x06 \x01(\tR\vdescription\x12\x10\n" +
+	"\x03key\x18\a \x01(\fR\x03key\x12\x14\n" +
+	"\x05basis\x18\b \x01(\fR\x05basis\"\x89\x01\n" +
+	"\x04Kind\x12\x14\n" +
+	"\x10KIND_UNSPECIFIED\x10\x00\x12\r\n" +
+	"\tKIND_JOIN\x10\x01\x12\x13\n" +
+	"\x0fKIND_REPOSITORY\x10\x02\x12\x10\n" +
+	"\fKIND_GATEWAY\x10\x03\x12\x0e\n" +
+	"\n" +
+	"KIND_QUEUE\x10\x04\x12\x10\n" +
+	"\fKIND_REVOKED\x10\x05\x12\x13\n" +
+	"\x0fKIND_GOSSIP_KEY\x10\x06\"\xa9\x01\n" +
 	"\aCommand\x121\n" +
 	"\apublish\x18\x01 \x01(\v2\x15.clusq.peer.v1.ChangeH\x00R\apublish\x121\n" +
 	"\x06absorb\x18\x02 \x01(\v2\x17.clusq.peer.v1.ContentsH\x00R\x06absorb\x120\n" +
@@ -825,41 +1024,46 @@ func file_clusq_peer_v1_records_proto_rawDescGZIP() []byte {
 	return file_clusq_peer_v1_records_proto_rawDescData
 }
 
-var file_clusq_peer_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_clusq_peer_v1_records_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_clusq_peer_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_clusq_peer_v1_records_proto_goTypes = []any{
-	(*Version)(nil),      // 0: clusq.peer.v1.Version
-	(*Member)(nil),       // 1: clusq.peer.v1.Member
-	(*Receiver)(nil),     // 2: clusq.peer.v1.Receiver
-	(*Queue)(nil),        // 3: clusq.peer.v1.Queue
-	(*Change)(nil),       // 4: clusq.peer.v1.Change
-	(*Removal)(nil),      // 5: clusq.peer.v1.Removal
-	(*Loss)(nil),         // 6: clusq.peer.v1.Loss
-	(*Contents)(nil),     // 7: clusq.peer.v1.Contents
-	(*Command)(nil),      // 8: clusq.peer.v1.Command
-	(*Group)(nil),        // 9: clusq.peer.v1.Group
-	(*v1.Attribute)(nil), // 10: clusq.v1.Attribute
+	(Rule_Kind)(0),       // 0: clusq.peer.v1.Rule.Kind
+	(*Version)(nil),      // 1: clusq.peer.v1.Version
+	(*Member)(nil),       // 2: clusq.peer.v1.Member
+	(*Receiver)(nil),     // 3: clusq.peer.v1.Receiver
+	(*Queue)(nil),        // 4: clusq.peer.v1.Queue
+	(*Change)(nil),       // 5: clusq.peer.v1.Change
+	(*Removal)(nil),      // 6: clusq.peer.v1.Removal
+	(*Loss)(nil),         // 7: clusq.peer.v1.Loss
+	(*Contents)(nil),     // 8: clusq.peer.v1.Contents
+	(*Rule)(nil),         // 9: clusq.peer.v1.Rule
+	(*Command)(nil),      // 10: clusq.peer.v1.Command
+	(*Group)(nil),        // 11: clusq.peer.v1.Group
+	(*v1.Attribute)(nil), // 12: clusq.v1.Attribute
 }
 var file_clusq_peer_v1_records_proto_depIdxs = []int32{
-	0,  // 0: clusq.peer.v1.Member.version:type_name -> clusq.peer.v1.Version
-	2,  // 1: clusq.peer.v1.Member.receivers:type_name -> clusq.peer.v1.Receiver
-	10, // 2: clusq.peer.v1.Receiver.attributes:type_name -> clusq.v1.Attribute
-	10, // 3: clusq.peer.v1.Queue.attributes:type_name -> clusq.v1.Attribute
-	1,  // 4: clusq.peer.v1.Change.member:type_name -> clusq.peer.v1.Member
-	0,  // 5: clusq.peer.v1.Change.base:type_name -> clusq.peer.v1.Version
-	3,  // 6: clusq.peer.v1.Change.queues:type_name -> clusq.peer.v1.Queue
-	0,  // 7: clusq.peer.v1.Removal.floor:type_name -> clusq.peer.v1.Version
-	0,  // 8: clusq.peer.v1.Loss.version:type_name -> clusq.peer.v1.Version
-	4,  // 9: clusq.peer.v1.Contents.owners:type_name -> clusq.peer.v1.Change
-	5,  // 10: clusq.peer.v1.Contents.removals:type_name -> clusq.peer.v1.Removal
-	6,  // 11: clusq.peer.v1.Contents.losses:type_name -> clusq.peer.v1.Loss
-	4,  // 12: clusq.peer.v1.Command.publish:type_name -> clusq.peer.v1.Change
-	7,  // 13: clusq.peer.v1.Command.absorb:type_name -> clusq.peer.v1.Contents
-	5,  // 14: clusq.peer.v1.Command.decide:type_name -> clusq.peer.v1.Removal
-	15, // [15:15] is the sub-list for method output_type
-	15, // [15:15] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	1,  // 0: clusq.peer.v1.Member.version:type_name -> clusq.peer.v1.Version
+	3,  // 1: clusq.peer.v1.Member.receivers:type_name -> clusq.peer.v1.Receiver
+	12, // 2: clusq.peer.v1.Receiver.attributes:type_name -> clusq.v1.Attribute
+	12, // 3: clusq.peer.v1.Queue.attributes:type_name -> clusq.v1.Attribute
+	2,  // 4: clusq.peer.v1.Change.member:type_name -> clusq.peer.v1.Member
+	1,  // 5: clusq.peer.v1.Change.base:type_name -> clusq.peer.v1.Version
+	4,  // 6: clusq.peer.v1.Change.queues:type_name -> clusq.peer.v1.Queue
+	1,  // 7: clusq.peer.v1.Removal.floor:type_name -> clusq.peer.v1.Version
+	1,  // 8: clusq.peer.v1.Loss.version:type_name -> clusq.peer.v1.Version
+	5,  // 9: clusq.peer.v1.Contents.owners:type_name -> clusq.peer.v1.Change
+	6,  // 10: clusq.peer.v1.Contents.removals:type_name -> clusq.peer.v1.Removal
+	7,  // 11: clusq.peer.v1.Contents.losses:type_name -> clusq.peer.v1.Loss
+	9,  // 12: clusq.peer.v1.Contents.rules:type_name -> clusq.peer.v1.Rule
+	0,  // 13: clusq.peer.v1.Rule.kind:type_name -> clusq.peer.v1.Rule.Kind
+	5,  // 14: clusq.peer.v1.Command.publish:type_name -> clusq.peer.v1.Change
+	8,  // 15: clusq.peer.v1.Command.absorb:type_name -> clusq.peer.v1.Contents
+	6,  // 16: clusq.peer.v1.Command.decide:type_name -> clusq.peer.v1.Removal
+	17, // [17:17] is the sub-list for method output_type
+	17, // [17:17] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_clusq_peer_v1_records_proto_init() }
@@ -867,7 +1071,7 @@ func file_clusq_peer_v1_records_proto_init() {
 	if File_clusq_peer_v1_records_proto != nil {
 		return
 	}
-	file_clusq_peer_v1_records_proto_msgTypes[8].OneofWrappers = []any{
+	file_clusq_peer_v1_records_proto_msgTypes[9].OneofWrappers = []any{
 		(*Command_Publish)(nil),
 		(*Command_Absorb)(nil),
 		(*Command_Decide)(nil),
@@ -877,13 +1081,14 @@ func file_clusq_peer_v1_records_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_clusq_peer_v1_records_proto_rawDesc), len(file_clusq_peer_v1_records_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   10,
+			NumEnums:      1,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
 		GoTypes:           file_clusq_peer_v1_records_proto_goTypes,
 		DependencyIndexes: file_clusq_peer_v1_records_proto_depIdxs,
+		EnumInfos:         file_clusq_peer_v1_records_proto_enumTypes,
 		MessageInfos:      file_clusq_peer_v1_records_proto_msgTypes,
 	}.Build()
 	File_clusq_peer_v1_records_proto = out.File

@@ -791,10 +791,12 @@ func (x *Lookup) GetName() *Name {
 
 // SubscribeResponse comes at least once a second. The first is complete.
 type SubscribeResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Views         []*View                `protobuf:"bytes,1,rep,name=views,proto3" json:"views,omitempty"`
-	Answers       []*Answer              `protobuf:"bytes,2,rep,name=answers,proto3" json:"answers,omitempty"`
-	Standing      *Standing              `protobuf:"bytes,3,opt,name=standing,proto3" json:"standing,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Views    []*View                `protobuf:"bytes,1,rep,name=views,proto3" json:"views,omitempty"`
+	Answers  []*Answer              `protobuf:"bytes,2,rep,name=answers,proto3" json:"answers,omitempty"`
+	Standing *Standing              `protobuf:"bytes,3,opt,name=standing,proto3" json:"standing,omitempty"`
+	// The whole charter, whenever it has changed. Only a member is given the gossip key.
+	Rules         []*Rule `protobuf:"bytes,4,rep,name=rules,proto3" json:"rules,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -846,6 +848,13 @@ func (x *SubscribeResponse) GetAnswers() []*Answer {
 func (x *SubscribeResponse) GetStanding() *Standing {
 	if x != nil {
 		return x.Standing
+	}
+	return nil
+}
+
+func (x *SubscribeResponse) GetRules() []*Rule {
+	if x != nil {
+		return x.Rules
 	}
 	return nil
 }
@@ -1621,11 +1630,12 @@ const file_clusq_peer_v1_repository_proto_rawDesc = "" +
 	"\x12KIND_QUEUE_MANAGER\x10\x02\"A\n" +
 	"\x06Lookup\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12'\n" +
-	"\x04name\x18\x02 \x01(\v2\x13.clusq.peer.v1.NameR\x04name\"\xa4\x01\n" +
+	"\x04name\x18\x02 \x01(\v2\x13.clusq.peer.v1.NameR\x04name\"\xcf\x01\n" +
 	"\x11SubscribeResponse\x12)\n" +
 	"\x05views\x18\x01 \x03(\v2\x13.clusq.peer.v1.ViewR\x05views\x12/\n" +
 	"\aanswers\x18\x02 \x03(\v2\x15.clusq.peer.v1.AnswerR\aanswers\x123\n" +
-	"\bstanding\x18\x03 \x01(\v2\x17.clusq.peer.v1.StandingR\bstanding\"V\n" +
+	"\bstanding\x18\x03 \x01(\v2\x17.clusq.peer.v1.StandingR\bstanding\x12)\n" +
+	"\x05rules\x18\x04 \x03(\v2\x13.clusq.peer.v1.RuleR\x05rules\"V\n" +
 	"\x06Answer\x12\x16\n" +
 	"\x06lookup\x18\x01 \x01(\x04R\x06lookup\x12\x18\n" +
 	"\asimilar\x18\x02 \x01(\tR\asimilar\x12\x1a\n" +
@@ -1729,10 +1739,11 @@ var file_clusq_peer_v1_repository_proto_goTypes = []any{
 	(*Change)(nil),            // 24: clusq.peer.v1.Change
 	(*Version)(nil),           // 25: clusq.peer.v1.Version
 	(*Member)(nil),            // 26: clusq.peer.v1.Member
-	(*Queue)(nil),             // 27: clusq.peer.v1.Queue
-	(*Group)(nil),             // 28: clusq.peer.v1.Group
-	(*Contents)(nil),          // 29: clusq.peer.v1.Contents
-	(*Command)(nil),           // 30: clusq.peer.v1.Command
+	(*Rule)(nil),              // 27: clusq.peer.v1.Rule
+	(*Queue)(nil),             // 28: clusq.peer.v1.Queue
+	(*Group)(nil),             // 29: clusq.peer.v1.Group
+	(*Contents)(nil),          // 30: clusq.peer.v1.Contents
+	(*Command)(nil),           // 31: clusq.peer.v1.Command
 }
 var file_clusq_peer_v1_repository_proto_depIdxs = []int32{
 	4,  // 0: clusq.peer.v1.IdentifyResponse.roles:type_name -> clusq.peer.v1.Role
@@ -1751,33 +1762,34 @@ var file_clusq_peer_v1_repository_proto_depIdxs = []int32{
 	14, // 13: clusq.peer.v1.SubscribeResponse.views:type_name -> clusq.peer.v1.View
 	13, // 14: clusq.peer.v1.SubscribeResponse.answers:type_name -> clusq.peer.v1.Answer
 	15, // 15: clusq.peer.v1.SubscribeResponse.standing:type_name -> clusq.peer.v1.Standing
-	26, // 16: clusq.peer.v1.View.member:type_name -> clusq.peer.v1.Member
-	27, // 17: clusq.peer.v1.View.queues:type_name -> clusq.peer.v1.Queue
-	25, // 18: clusq.peer.v1.Standing.committed:type_name -> clusq.peer.v1.Version
-	28, // 19: clusq.peer.v1.Peer.group:type_name -> clusq.peer.v1.Group
-	16, // 20: clusq.peer.v1.MeetRequest.caller:type_name -> clusq.peer.v1.Peer
-	16, // 21: clusq.peer.v1.MeetResponse.callee:type_name -> clusq.peer.v1.Peer
-	29, // 22: clusq.peer.v1.MeetResponse.contents:type_name -> clusq.peer.v1.Contents
-	30, // 23: clusq.peer.v1.ProposeRequest.command:type_name -> clusq.peer.v1.Command
-	7,  // 24: clusq.peer.v1.ProposeResponse.verdict:type_name -> clusq.peer.v1.Verdict
-	25, // 25: clusq.peer.v1.Attach.CachedEntry.value:type_name -> clusq.peer.v1.Version
-	2,  // 26: clusq.peer.v1.RepositoryService.Identify:input_type -> clusq.peer.v1.IdentifyRequest
-	5,  // 27: clusq.peer.v1.RepositoryService.Publish:input_type -> clusq.peer.v1.PublishRequest
-	8,  // 28: clusq.peer.v1.RepositoryService.Subscribe:input_type -> clusq.peer.v1.SubscribeRequest
-	17, // 29: clusq.peer.v1.RepositoryService.Meet:input_type -> clusq.peer.v1.MeetRequest
-	19, // 30: clusq.peer.v1.RepositoryService.Propose:input_type -> clusq.peer.v1.ProposeRequest
-	21, // 31: clusq.peer.v1.RepositoryService.ReadIndex:input_type -> clusq.peer.v1.ReadIndexRequest
-	3,  // 32: clusq.peer.v1.RepositoryService.Identify:output_type -> clusq.peer.v1.IdentifyResponse
-	6,  // 33: clusq.peer.v1.RepositoryService.Publish:output_type -> clusq.peer.v1.PublishResponse
-	12, // 34: clusq.peer.v1.RepositoryService.Subscribe:output_type -> clusq.peer.v1.SubscribeResponse
-	18, // 35: clusq.peer.v1.RepositoryService.Meet:output_type -> clusq.peer.v1.MeetResponse
-	20, // 36: clusq.peer.v1.RepositoryService.Propose:output_type -> clusq.peer.v1.ProposeResponse
-	22, // 37: clusq.peer.v1.RepositoryService.ReadIndex:output_type -> clusq.peer.v1.ReadIndexResponse
-	32, // [32:38] is the sub-list for method output_type
-	26, // [26:32] is the sub-list for method input_type
-	26, // [26:26] is the sub-list for extension type_name
-	26, // [26:26] is the sub-list for extension extendee
-	0,  // [0:26] is the sub-list for field type_name
+	27, // 16: clusq.peer.v1.SubscribeResponse.rules:type_name -> clusq.peer.v1.Rule
+	26, // 17: clusq.peer.v1.View.member:type_name -> clusq.peer.v1.Member
+	28, // 18: clusq.peer.v1.View.queues:type_name -> clusq.peer.v1.Queue
+	25, // 19: clusq.peer.v1.Standing.committed:type_name -> clusq.peer.v1.Version
+	29, // 20: clusq.peer.v1.Peer.group:type_name -> clusq.peer.v1.Group
+	16, // 21: clusq.peer.v1.MeetRequest.caller:type_name -> clusq.peer.v1.Peer
+	16, // 22: clusq.peer.v1.MeetResponse.callee:type_name -> clusq.peer.v1.Peer
+	30, // 23: clusq.peer.v1.MeetResponse.contents:type_name -> clusq.peer.v1.Contents
+	31, // 24: clusq.peer.v1.ProposeRequest.command:type_name -> clusq.peer.v1.Command
+	7,  // 25: clusq.peer.v1.ProposeResponse.verdict:type_name -> clusq.peer.v1.Verdict
+	25, // 26: clusq.peer.v1.Attach.CachedEntry.value:type_name -> clusq.peer.v1.Version
+	2,  // 27: clusq.peer.v1.RepositoryService.Identify:input_type -> clusq.peer.v1.IdentifyRequest
+	5,  // 28: clusq.peer.v1.RepositoryService.Publish:input_type -> clusq.peer.v1.PublishRequest
+	8,  // 29: clusq.peer.v1.RepositoryService.Subscribe:input_type -> clusq.peer.v1.SubscribeRequest
+	17, // 30: clusq.peer.v1.RepositoryService.Meet:input_type -> clusq.peer.v1.MeetRequest
+	19, // 31: clusq.peer.v1.RepositoryService.Propose:input_type -> clusq.peer.v1.ProposeRequest
+	21, // 32: clusq.peer.v1.RepositoryService.ReadIndex:input_type -> clusq.peer.v1.ReadIndexRequest
+	3,  // 33: clusq.peer.v1.RepositoryService.Identify:output_type -> clusq.peer.v1.IdentifyResponse
+	6,  // 34: clusq.peer.v1.RepositoryService.Publish:output_type -> clusq.peer.v1.PublishResponse
+	12, // 35: clusq.peer.v1.RepositoryService.Subscribe:output_type -> clusq.peer.v1.SubscribeResponse
+	18, // 36: clusq.peer.v1.RepositoryService.Meet:output_type -> clusq.peer.v1.MeetResponse
+	20, // 37: clusq.peer.v1.RepositoryService.Propose:output_type -> clusq.peer.v1.ProposeResponse
+	22, // 38: clusq.peer.v1.RepositoryService.ReadIndex:output_type -> clusq.peer.v1.ReadIndexResponse
+	33, // [33:39] is the sub-list for method output_type
+	27, // [27:33] is the sub-list for method input_type
+	27, // [27:27] is the sub-list for extension type_name
+	27, // [27:27] is the sub-list for extension extendee
+	0,  // [0:27] is the sub-list for field type_name
 }
 
 func init() { file_clusq_peer_v1_repository_proto_init() }

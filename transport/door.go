@@ -1,0 +1,98 @@
+package transport
+
+import (
+	"context"
+	"slices"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/peer"
+
+	"github.com/clusq/clusq/internal/pki"
+)
+
+// Door decides who may use a port.
+type Door struct {
+	// Keys is nil for a port without TLS.
+	Keys *pki.Keys
+	// CertificateOptional reports whether a caller may come without a certificate.
+	CertificateOptional func() bool
+	// OnRefusal is told why a handshake has failed.
+	OnRefusal func(address string, cause error)
+	// Admit sees each call before anything of it is decoded, and gives its handler's context.
+	Admit func(ctx context.Context, method string) (context.Context, error)
+	// AdmitTunnel sees each tunnel once it has named its endpoint.
+	AdmitTunnel func(ctx context.Context, endpoint string) error
+}
+
+// registrar is the only way to the port's server. gRPC's own interceptors would run only once a request has been read.
+type registrar struct {
+	port *Port
+	// Calls wait until open is closed, unless it is nil.
+	open <-chan struct{}
+}
+
+func (r registrar) admit(ctx context.Context, method string) (context.Context, error) {
+	if r.open != nil {
+		select {
+		case <-r.open:
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+	return r.port.door.Admit(ctx, method)
+}
+
+// Admitted takes the connection of a call out of the lobby. Door.Admit, or the handler, calls it once the caller is known.
+func Admitted(ctx context.Context) {
+	if caller, known := peer.FromContext(ctx); known {
+		if info, ours := caller.AuthInfo.(connInfo); ours && info.lobby != nil {
+			info.lobby.Serve(info.socket)
+		}
+	}
+}
+
+type admittedStream struct {
+	grpc.ServerStream
+	ctx context.Context
+}
+
+func (s admittedStream) Context() context.Context { return s.ctx }
+
+func (r registrar) GetServiceInfo() map[string]grpc.ServiceInfo {
+	return r.port.server.GetServiceInfo()
+}
+
+func (r registrar) RegisterService(description *grpc.ServiceDesc, service any) {
+	guarded, prefix := *description, "/"+description.ServiceName+"/"
+	guarded.Streams, guarded.Methods = slices.Clone(description.Streams), slices.Clone(description.Methods)
+	for i, stream := range description.Streams {
+		guarded.Streams[i].Handler = func(service any, call grpc.ServerStream) error {
+			ctx, err := r.admit(call.Context(), prefix+stream.StreamName)
+			if err != nil {
+				return err
+			}
+			return stream.Handler(service, admittedStream{call, ctx})
+		}
+	}
+	for i, method := range description.Methods {
+		guarded.Methods[i].Handler = func(service any, ctx context.Context, decode func(any) error, interceptor grpc.UnaryServerInterceptor) (any, error) {
+			ctx, err := r.admit(ctx, prefix+method.MethodName)
+			if err != nil {
+				return nil, err
+			}
+			return method.Handler(service, ctx, decode, interceptor)
+		}
+	}
+	r.port.server.RegisterService(&guarded, service)
+}
+
+// Methods names every call that the port serves, as Door.Admit is given them.
+func (p *Port) Methods() (methods []string) {
+	for service, info := range p.server.GetServiceInfo() {
+		for _, method := range info.Methods {
+			methods = append(methods, "/"+service+"/"+method.Name)
+		}
+	}
+	slices.Sort(methods)
+	return methods
+}
