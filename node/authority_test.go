@@ -70,7 +70,7 @@ func TestCommandsNeedTheAuthorityOfTheirObject(t *testing.T) {
 		dev.refuses(command, "AMQ8135E", because)
 	}
 	audited := r.audited()
-	check.Contains(t, audited, `"event":"change","user":"dev"`, `"what":"CLEAR QLOCAL(DEV.NEW)"`, `"event":"refusal","user":"dev"`, "lacks DLT authority", "LDAPPWD('********')\"")
+	check.Contains(t, audited, `"event":"change","user":"dev"`, `"what":"CLEAR QLOCAL(DEV.NEW)"`, `"event":"refusal","user":"dev"`, "lacks DLT authority", "LDAPPWD('******")
 	check.Equal(t, "the password in a log", strings.Contains(audited+r.log.String(), "hunter"), false)
 }
 

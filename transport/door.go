@@ -24,6 +24,17 @@ type Door struct {
 	AdmitTunnel func(ctx context.Context, endpoint string) error
 }
 
+// Unguarded is a door without TLS that admits everything.
+func Unguarded() Door {
+	return Door{
+		Admit: func(ctx context.Context, _ string) (context.Context, error) {
+			Admitted(ctx)
+			return ctx, nil
+		},
+		AdmitTunnel: func(context.Context, string) error { return nil },
+	}
+}
+
 // registrar is the only way to the port's server. gRPC's own interceptors would run only once a request has been read.
 type registrar struct {
 	port *Port

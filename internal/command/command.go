@@ -117,7 +117,7 @@ func (p *Processor) runAs(ctx context.Context, user *access.Principal, c command
 	}
 	err := c.run(ctx, p, out)
 	if c.demand.changes {
-		user.Record(Redact(text), err)
+		user.Record(mqsc.Veil(text), err)
 	}
 	if reason.Of(err) == reason.UnknownObject && !user.Administers() {
 		err = reason.Errorf(reason.UnknownObject, "%s", name.WithoutSuggestion(err.Error())) // It may name what the user may not see.
@@ -155,7 +155,7 @@ func respond(text string, out *output, err error) *clusqv1.CommandResponse {
 
 // SyntaxError is the response to a command that went wrong at the end of upTo.
 func SyntaxError(upTo string, cause error) *clusqv1.CommandResponse {
-	text := strings.ToValidUTF8(fmt.Sprintf("Syntax error: %v.\n%s", cause, upTo), "?")
+	text := strings.ToValidUTF8(fmt.Sprintf("Syntax error: %v.\n%s", cause, mqsc.Veil(upTo)), "?")
 	return &clusqv1.CommandResponse{Outcome: clusqv1.Outcome_OUTCOME_SYNTAX_ERROR, Reason: reason.CommandFailed, Replies: []*clusqv1.Reply{{Id: "AMQ8405I", Text: strings.TrimSpace(text)}}}
 }
 

@@ -74,9 +74,6 @@ func (s Startup) load(path string) (Startup, error) {
 		}
 		if response := Verify(statement.Text); response.GetOutcome() == clusqv1.Outcome_OUTCOME_SYNTAX_ERROR {
 			mistake := statement.Locate(response)
-			if Redact(statement.Text) != statement.Text {
-				return nil, fmt.Errorf("%s:%d: a command that has a password or a key in it has a syntax error; clusq mqsc -v -f %[1]s shows it", path, mistake.Line)
-			}
 			return nil, fmt.Errorf("%s:%d: %s\n%s", path, mistake.Line, firstLine(response.GetReplies()[0]), mistake.Format(""))
 		}
 		s = append(s, startupCommand{where, statement.Text})
