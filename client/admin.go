@@ -61,6 +61,15 @@ func (c *Conn) Status(ctx context.Context) (*clusqv1.StatusResponse, error) {
 	return status, nil
 }
 
+// Doctor has the queue manager examine every member of its clusters, and says what is wrong or risky.
+func (c *Conn) Doctor(ctx context.Context) (*clusqv1.DoctorResponse, error) {
+	diagnosis, err := clusqv1.NewSurveyServiceClient(c.link.Load().grpc).Doctor(ctx, &clusqv1.DoctorRequest{})
+	if err != nil {
+		return nil, c.callFailed(ctx)
+	}
+	return diagnosis, nil
+}
+
 // Backup writes a backup of the running queue manager, as of one moment. It is whole only if this returns nil.
 func (c *Conn) Backup(ctx context.Context, to io.Writer) error {
 	return download(ctx, c, to, (*clusqv1.BackupResponse).GetData, func(ctx context.Context) (clusqv1.AdminService_BackupClient, error) {

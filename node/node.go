@@ -82,6 +82,7 @@ func (n *Node) start(ctx context.Context, config Config, seams seams) error {
 	}
 	n.address = p.local
 	processor := p.processor()
+	p.startSurvey(processor.Reporter)
 	started := make(chan struct{})
 	n.serveGRPC(port, started, p, processor)
 	if httpListener != nil {
@@ -105,6 +106,7 @@ func (n *Node) start(ctx context.Context, config Config, seams seams) error {
 func (n *Node) serveGRPC(port *transport.Port, started <-chan struct{}, p *parts, processor *command.Processor) {
 	clusqv1.RegisterQueueServiceServer(port.ServicesAfter(started), p.sessions)
 	clusqv1.RegisterAdminServiceServer(port.ServicesAfter(started), p.admin(processor))
+	clusqv1.RegisterSurveyServiceServer(port.ServicesAfter(started), p.survey)
 	peerv1.RegisterDemandServiceServer(port.ServicesAfter(started), p.demand)
 	p.channels.Register(port.ServicesAfter(started))
 	port.Serve()

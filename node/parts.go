@@ -15,6 +15,7 @@ import (
 	"github.com/clusq/clusq/internal/deadletter"
 	"github.com/clusq/clusq/internal/demand"
 	"github.com/clusq/clusq/internal/dispatch"
+	"github.com/clusq/clusq/internal/doctor"
 	"github.com/clusq/clusq/internal/folder"
 	"github.com/clusq/clusq/internal/leave"
 	"github.com/clusq/clusq/internal/listener"
@@ -27,6 +28,7 @@ import (
 	"github.com/clusq/clusq/internal/shorthand"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
+	"github.com/clusq/clusq/internal/survey"
 	"github.com/clusq/clusq/internal/trace"
 	"github.com/clusq/clusq/internal/transmit"
 	"github.com/clusq/clusq/internal/upkeep"
@@ -63,6 +65,7 @@ type parts struct {
 	demand     *demand.Watcher
 	tracer     *trace.Tracer
 	listeners  *listener.Listeners
+	survey     *survey.Service
 
 	scriptProblems atomic.Pointer[[]string]
 }
@@ -213,7 +216,7 @@ func (p *parts) processor() *command.Processor {
 	reporter := &report.Reporter{
 		Sessions: p.sessions, Services: p.services, Listeners: p.listeners, Started: time.Now(),
 		Name: p.config.Name, QMID: p.data.QMID, Version: version.String(), Address: p.advertise,
-		Store: p.data.Store, Catalog: p.catalog, Dispatcher: p.dispatcher, Outbox: p.outbox, Delivery: p.delivery, Channels: p.channels, Directory: p.directory, Gossip: p.gossip,
+		Store: p.data.Store, Catalog: p.catalog, Queues: p.queues, Dispatcher: p.dispatcher, Outbox: p.outbox, Delivery: p.delivery, Channels: p.channels, Directory: p.directory, Gossip: p.gossip,
 		Problems: func() []string {
 			return slices.Concat(p.shorthand.Problems(), p.membership.Problems(), p.upkeep.Problems(), *p.scriptProblems.Load())
 		},
@@ -222,6 +225,14 @@ func (p *parts) processor() *command.Processor {
 		Catalog: p.catalog, Membership: p.membership, Channels: p.channels, Directory: p.directory, Queues: p.queues, Sessions: p.sessions, Services: p.services,
 		Listeners: p.listeners, Dispatcher: p.dispatcher, Reporter: reporter, Policy: p.policy,
 	}
+}
+
+func (p *parts) startSurvey(reporter *report.Reporter) {
+	p.survey = &survey.Service{Self: &survey.Self{Patient: doctor.Patient{Reporter: reporter, Membership: p.membership}}}
+	if !p.config.NoChannels {
+		p.survey.Dial = p.seams.dialer.Dial
+	}
+	p.node.onClose(p.survey.Start())
 }
 
 func (p *parts) admin(processor *command.Processor) *admin.Service {

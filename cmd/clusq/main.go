@@ -77,7 +77,7 @@ Every flag can also be set in the environment: --no-channels as CLUSQ_NO_CHANNEL
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 	})
-	root.AddCommand(newServe(), newMQSC(), newPut(), newGet(), newStatus(), newExplain(), newTrace(), newDLQ(), newLeave(), newDump(), newBackup(), newRestore(), newTriggerMonitor(), newDemo(), newBench(), newVersion())
+	root.AddCommand(newServe(), newMQSC(), newPut(), newGet(), newStatus(), newDoctor(), newExplain(), newTrace(), newDLQ(), newLeave(), newDump(), newBackup(), newRestore(), newTriggerMonitor(), newDemo(), newBench(), newVersion())
 	return root
 }
 

@@ -188,14 +188,20 @@ func (c *Channels) obstacle(lane transmit.Lane, key channel.Key, status *clusqv1
 	return ""
 }
 
-// Problems lists the channels that hold up messages, or that are defined to no effect.
-func (c *Channels) Problems() []string {
+// Notices lists the disks that have gone back, and the channels that are defined to no effect.
+func (c *Channels) Notices() []string {
 	problems := c.config.Outbox.Rollbacks()
 	for _, m := range c.Manual() {
 		if m.Misnamed {
 			problems = append(problems, m.Problem)
 		}
 	}
+	return problems
+}
+
+// Problems adds to Notices the channels that hold up messages.
+func (c *Channels) Problems() []string {
+	problems := c.Notices()
 	for _, b := range c.Backlogs() {
 		if b.GetLastError() != "" {
 			problems = append(problems, fmt.Sprintf("%d messages wait: %s", b.GetCount(), b.GetLastError()))

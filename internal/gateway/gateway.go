@@ -33,19 +33,27 @@ type Gateway struct {
 }
 
 // Run fails with 2058 if no member has that name, 2059 if the command was not sent, and 2009 if its outcome is unknown.
-func (g *Gateway) Run(ctx context.Context, manager, text string) (*clusqv1.CommandResponse, error) {
+func (g *Gateway) Run(ctx context.Context, manager, text string) (response *clusqv1.CommandResponse, err error) {
+	err = g.Call(ctx, manager, func(ctx context.Context, conn *grpc.ClientConn) (err error) {
+		response, err = run(ctx, conn, text)
+		return err
+	})
+	return response, err
+}
+
+// Call is Run for any other gRPC call.
+func (g *Gateway) Call(ctx context.Context, manager string, call func(context.Context, *grpc.ClientConn) error) error {
 	conn, err := g.connect(ctx, manager)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer func() { _ = conn.Close() }()
 	ctx, cancel := context.WithTimeout(ctx, commandTimeout)
 	defer cancel()
-	response, err := run(ctx, conn, text)
-	if err != nil {
-		return nil, reason.Errorf(clusqv1.Reason_REASON_CONNECTION_BROKEN, "%s did not finish its answer (%s), so the command may or may not have been carried out; check with DISPLAY", manager, transport.Explain(err))
+	if err := call(ctx, conn); err != nil {
+		return reason.Errorf(clusqv1.Reason_REASON_CONNECTION_BROKEN, "%s did not finish its answer (%s), so the command may or may not have been carried out; check with DISPLAY", manager, transport.Explain(err))
 	}
-	return response, nil
+	return nil
 }
 
 func (g *Gateway) connect(ctx context.Context, manager string) (*grpc.ClientConn, error) {

@@ -121,6 +121,7 @@ func (s *Set) deadLetterQueueFor(m *clusqv1.Message, allowed bool) (*Queue, erro
 // Expire removes a taken entry of a local queue.
 func (s *Set) Expire(tx *store.Tx, entry *spool.Entry) {
 	if q := s.queues[entry.List().Purpose().GetQueue()]; q != nil {
+		q.traffic.Expired++
 		q.changed()
 	}
 	entry.Remove(tx)

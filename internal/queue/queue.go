@@ -25,6 +25,7 @@ type Queue struct {
 	uncommitted, reserved      int // The gets and the puts of units of work.
 	lastPut, lastGet           time.Time
 	deleted                    bool
+	traffic                    Traffic
 
 	// Uncommitted puts hold room on a MUSTDUP twin too. lent is the sum of others' loans.
 	loan loan
@@ -168,6 +169,7 @@ func (q *Queue) Keep(tx *store.Tx, priority uint32, persistent bool, message []b
 		priority = uint32(q.definition.Int(object.DefaultPriority))
 	}
 	q.list.Append(tx, uint8(min(priority, spool.MaxPriority)), persistent, message)
+	q.traffic.Puts++
 	if q.lastPut = time.Now(); q.triggered && int(priority) >= q.definition.Int(object.TriggerPriority) {
 		q.triggers.puts++
 	}

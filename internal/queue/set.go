@@ -25,6 +25,7 @@ type Set struct {
 	due                     map[*Queue]struct{} // Those that may owe an event or a trigger.
 	triggered               map[*Queue]struct{}
 	stagedBytes             int
+	departed                Traffic // Of the dynamic queues that have been deleted.
 	undelivered, deadLetter trouble.Note
 	// Fired rings when a TRIGTYPE(DEPTH) queue has triggered; see Disarm.
 	Fired wake.Bell
@@ -117,6 +118,9 @@ func (s *Set) enact(tx *store.Tx, change catalog.Change) error {
 		q.deleted = true
 		q.list.Abandon(tx)
 		q.dropIfDone(tx)
+		if isDynamic(q.definition) {
+			s.departed = s.departed.Plus(q.traffic)
+		}
 		delete(s.queues, subject.Name)
 		delete(s.triggered, q)
 	default:
@@ -161,7 +165,7 @@ func (s *Set) Clear(name string) (count int, err error) {
 func (s *Set) Usage(name string) (usage Usage) {
 	s.store.View(func() {
 		if q := s.queues[name]; q != nil {
-			usage = Usage{Depth: q.list.Depth() + q.reserved, Readers: q.readers, Writers: q.writers, Uncommitted: q.uncommitted + q.reserved, LastPut: q.lastPut, LastGet: q.lastGet}
+			usage = q.usage()
 		}
 	})
 	return usage

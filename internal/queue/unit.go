@@ -129,6 +129,7 @@ func (u *Unit) settle(tx *store.Tx, get heldGet) {
 
 func (u *Unit) remove(tx *store.Tx, get heldGet) {
 	get.entry.Remove(tx)
+	get.queue.traffic.Gets++
 	get.queue.changed()
 	u.settle(tx, get)
 }

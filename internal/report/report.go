@@ -13,6 +13,7 @@ import (
 	"github.com/clusq/clusq/internal/listener"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/service"
 	"github.com/clusq/clusq/internal/session"
 	"github.com/clusq/clusq/internal/store"
@@ -28,6 +29,7 @@ type Reporter struct {
 
 	Store      *store.Store
 	Catalog    *catalog.Catalog
+	Queues     *queue.Set
 	Dispatcher *dispatch.Dispatcher
 	Outbox     *transmit.Outbox
 	Delivery   *transmit.Delivery

@@ -14,7 +14,7 @@ import (
 func (r *Reporter) Status() *clusqv1.StatusResponse {
 	status := &clusqv1.StatusResponse{
 		QueueManager: r.Name, Qmid: r.QMID, Version: r.Version, Address: r.Address,
-		Clusters: r.clusters(), Channels: r.Channels.Status(), Backlogs: r.Channels.Backlogs(), Problems: append(r.Problems(), r.Channels.Problems()...),
+		Clusters: r.Clusters(), Channels: r.Channels.Status(), Backlogs: r.Channels.Backlogs(), Problems: append(r.Problems(), r.Channels.Problems()...),
 	}
 	held := map[routing.Name]int{}
 	for _, h := range r.Delivery.Held() {
@@ -39,19 +39,23 @@ func (r *Reporter) Status() *clusqv1.StatusResponse {
 	return status
 }
 
-func (r *Reporter) clusters() []*clusqv1.ClusterStatus {
+// Clusters describes each cluster, with the members that are known here.
+func (r *Reporter) Clusters() []*clusqv1.ClusterStatus {
 	type seat struct{ cluster, qmid string }
 	hosted := map[seat][]string{}
 	for _, record := range r.Directory.Queues(func(string) bool { return true }) {
 		at := seat{record.Cluster, record.Member.GetQmid()}
 		hosted[at] = append(hosted[at], record.Queue.GetName())
 	}
-	members := map[string][]*clusqv1.MemberStatus{}
+	members, unreached := map[string][]*clusqv1.MemberStatus{}, map[string]map[string]string{}
+	for _, vitals := range r.Directory.Vitals() {
+		unreached[vitals.Cluster] = vitals.Unreached
+	}
 	for _, record := range r.Directory.Members() {
 		m := record.Member
 		members[record.Cluster] = append(members[record.Cluster], &clusqv1.MemberStatus{
 			Name: m.GetName(), Qmid: m.GetQmid(), Addresses: m.GetAddresses(), FullRepository: record.Serving, Suspended: m.GetSuspended(),
-			Liveness: r.liveness(m.GetQmid()), Queues: hosted[seat{record.Cluster, m.GetQmid()}],
+			Liveness: r.liveness(m.GetQmid()), Queues: hosted[seat{record.Cluster, m.GetQmid()}], Unreachable: unreached[record.Cluster][m.GetQmid()],
 		})
 	}
 	clusters := r.Directory.Status()

@@ -1,11 +1,8 @@
 package rest
 
 import (
-	"encoding/json"
 	"net/http"
 	"unicode/utf8"
-
-	"google.golang.org/protobuf/encoding/protojson"
 
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
@@ -28,10 +25,5 @@ func (a *API) Explanation(w http.ResponseWriter, r *http.Request) error {
 	}
 	sample := &clusqv1.Message{Key: q["key"], Body: []byte(q["body"]), Properties: properties}
 	explanation := a.Explain(r.Context(), &clusqv1.ExplainRequest{Queue: r.PathValue("queue"), QueueManager: q["qmgr"], Message: sample})
-	encoded, err := protojson.MarshalOptions{EmitDefaultValues: true}.Marshal(explanation)
-	if err != nil {
-		return err
-	}
-	WriteJSON(w, http.StatusOK, json.RawMessage(encoded))
-	return nil
+	return writeMessage(w, explanation)
 }

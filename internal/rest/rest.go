@@ -7,9 +7,12 @@ import (
 	"net/http"
 	"sync/atomic"
 
+	"google.golang.org/grpc"
+
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/session"
+	"github.com/clusq/clusq/internal/survey"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
@@ -23,6 +26,10 @@ type API struct {
 	RunOn    func(ctx context.Context, manager, text string) (*clusqv1.CommandResponse, error)
 	Explain  func(context.Context, *clusqv1.ExplainRequest) *clusqv1.ExplainResponse
 	Sessions *session.Service
+	Survey   *survey.Service
+	Letters  func(context.Context, *clusqv1.DeadLettersRequest) (*clusqv1.DeadLettersResponse, error)
+	// CallOn makes a gRPC call to another member of a cluster.
+	CallOn func(ctx context.Context, manager string, call func(context.Context, *grpc.ClientConn) error) error
 	// MaxBodyBytes gives the queue manager's MAXMSGL.
 	MaxBodyBytes func() int
 	// Ready is false until the start-up scripts have run.

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"google.golang.org/protobuf/proto"
@@ -97,6 +98,9 @@ func (s *Store) OnSeal(seal func(*Tx)) {
 	s.View(func() { s.sealers = append(s.sealers, seal) })
 }
 
+// OnSync has observe told how long each synced commit took. It must not block.
+func (s *Store) OnSync(observe func(time.Duration)) { s.onSync.Store(&observe) }
+
 // Reseal asks for a transaction to be sealed soon, because a sealer has work to do.
 func (s *Store) Reseal() { s.work.Ring() }
 
@@ -128,7 +132,11 @@ func (s *Store) seal() *Tx {
 func (s *Store) commit(tx *Tx) {
 	if tx.sync || !tx.batch.Empty() {
 		tx.Set(spaceCommit.Key(), binary.BigEndian.AppendUint64(nil, tx.number))
+		began := time.Now()
 		s.must("write", s.db.Apply(tx.batch, &pebble.WriteOptions{Sync: tx.sync}))
+		if observe := s.onSync.Load(); tx.sync && observe != nil {
+			(*observe)(time.Since(began))
+		}
 	}
 	s.must("write", tx.batch.Close())
 	if tx.sync {

@@ -75,15 +75,30 @@ func (s *Store) watch(ctx context.Context, marked uint64) {
 	}
 }
 
-func (s *Store) checkSpace() {
+// Room is the space of the store's disk, in bytes. Total is 0 if the file system cannot say.
+type Room struct{ Free, Total uint64 }
+
+// Reserve is the free space below which puts are refused.
+func (r Room) Reserve() uint64 { return min(maxReserveBytes, r.Total/10) }
+
+// Room asks the file system.
+func (s *Store) Room() Room {
 	usage, err := s.options.FS.GetDiskUsage(s.options.Dir)
 	if err != nil {
-		return // Not every file system can say.
+		return Room{}
 	}
-	low := usage.AvailBytes < min(maxReserveBytes, usage.TotalBytes/10)
+	return Room{usage.AvailBytes, usage.TotalBytes}
+}
+
+func (s *Store) checkSpace() {
+	room := s.Room()
+	if room.Total == 0 {
+		return
+	}
+	low := room.Free < room.Reserve()
 	switch wasLow := s.lowSpace.Swap(low); {
 	case low && !wasLow:
-		s.options.Log.Error("the disk is nearly full: new messages are refused until space returns", "folder", s.options.Dir, "free_bytes", usage.AvailBytes)
+		s.options.Log.Error("the disk is nearly full: new messages are refused until space returns", "folder", s.options.Dir, "free_bytes", room.Free)
 	case wasLow && !low:
 		s.options.Log.Info("the disk has room again", "folder", s.options.Dir)
 	}

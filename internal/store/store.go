@@ -13,6 +13,7 @@ import (
 	"log/slog"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -60,6 +61,7 @@ type Store struct {
 
 	synced   atomic.Uint64 // The number of the last synced commit.
 	lowSpace atomic.Bool
+	onSync   atomic.Pointer[func(time.Duration)]
 
 	work    wake.Bell
 	stop    context.CancelFunc

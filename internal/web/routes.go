@@ -42,6 +42,12 @@ func (s *Server) routes() []route {
 		{"GET /{$}", nothing, text("This is clusq. /openapi.json describes its routes.")},
 		{"GET /openapi.json", nothing, serveDescription},
 		{"GET /v1/explain/{queue...}", Display, s.API.Explanation},
+		{"GET /v1/survey", Display, noQuery(s.API.Glance)},
+		{"GET /v1/doctor", Display, noQuery(s.API.Doctor)},
+		{"GET /v1/messages/{queue...}", Browse, s.API.Peek},
+		{"GET /v1/dlq", Administer, s.API.ListDeadLetters},
+		{"POST /v1/dlq", Administer, s.API.MoveDeadLetters},
+		{"GET /metrics", Display, noQuery(s.serveMetrics)},
 
 		{"POST " + ibm + "/login", password, noQuery(s.logIn)},
 		{"GET " + ibm + "/login", identity, noQuery(s.whoAmI)},
@@ -121,6 +127,11 @@ func (s *Server) readiness(w http.ResponseWriter, _ *http.Request) error {
 		return plain(w, http.StatusServiceUnavailable, "starting or stopping")
 	}
 	return plain(w, http.StatusOK, "ready")
+}
+
+func (s *Server) serveMetrics(w http.ResponseWriter, r *http.Request) error {
+	s.Metrics.ServeHTTP(w, r)
+	return nil
 }
 
 func serveDescription(w http.ResponseWriter, _ *http.Request) error {

@@ -25,6 +25,7 @@ const (
 // Config is what the routes need.
 type Config struct {
 	Reporter *report.Reporter
+	Metrics  http.Handler
 	// API has its Stopping set by Serve.
 	API       *rest.API
 	Authority Authority

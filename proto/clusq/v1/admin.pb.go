@@ -1541,7 +1541,9 @@ type MemberStatus struct {
 	Suspended      bool                   `protobuf:"varint,5,opt,name=suspended,proto3" json:"suspended,omitempty"`
 	Liveness       Liveness               `protobuf:"varint,6,opt,name=liveness,proto3,enum=clusq.v1.Liveness" json:"liveness,omitempty"`
 	// Its cluster queues, as far as this queue manager knows them.
-	Queues        []string `protobuf:"bytes,7,rep,name=queues,proto3" json:"queues,omitempty"`
+	Queues []string `protobuf:"bytes,7,rep,name=queues,proto3" json:"queues,omitempty"`
+	// Why this full repository cannot call it back, although it has called in.
+	Unreachable   string `protobuf:"bytes,8,opt,name=unreachable,proto3" json:"unreachable,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1623,6 +1625,13 @@ func (x *MemberStatus) GetQueues() []string {
 		return x.Queues
 	}
 	return nil
+}
+
+func (x *MemberStatus) GetUnreachable() string {
+	if x != nil {
+		return x.Unreachable
+	}
+	return ""
 }
 
 type ChannelStatus struct {
@@ -2096,7 +2105,7 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\amembers\x18\t \x03(\v2\x16.clusq.v1.MemberStatusR\amembers\x12\x1a\n" +
 	"\bproblems\x18\n" +
 	" \x03(\tR\bproblemsB\x14\n" +
-	"\x12_cache_age_seconds\"\xe3\x01\n" +
+	"\x12_cache_age_seconds\"\x85\x02\n" +
 	"\fMemberStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04qmid\x18\x02 \x01(\tR\x04qmid\x12\x1c\n" +
@@ -2104,7 +2113,8 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\x0ffull_repository\x18\x04 \x01(\bR\x0efullRepository\x12\x1c\n" +
 	"\tsuspended\x18\x05 \x01(\bR\tsuspended\x12.\n" +
 	"\bliveness\x18\x06 \x01(\x0e2\x12.clusq.v1.LivenessR\bliveness\x12\x16\n" +
-	"\x06queues\x18\a \x03(\tR\x06queues\"\xe1\b\n" +
+	"\x06queues\x18\a \x03(\tR\x06queues\x12 \n" +
+	"\vunreachable\x18\b \x01(\tR\vunreachable\"\xe1\b\n" +
 	"\rChannelStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06sender\x18\x02 \x01(\bR\x06sender\x12\x18\n" +

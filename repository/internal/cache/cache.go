@@ -252,4 +252,7 @@ func (c *Cache) Problems() []string {
 	return problems
 }
 
+// Unreachable is the one of its problems that says that the repository cannot call back; empty if it can.
+func (c *Cache) Unreachable() string { return c.unreachable.Text() }
+
 func (c *Cache) followed() []ledger.Name { return slices.Collect(maps.Keys(c.follows)) }

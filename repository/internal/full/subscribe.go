@@ -206,6 +206,19 @@ func (r *Repository) callBack(ctx context.Context, s *subscriber) {
 	}
 }
 
+// Unreached says, by QMID, why each subscriber that cannot be called back cannot.
+func (r *Repository) Unreached() map[string]string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	causes := map[string]string{}
+	for s := range r.subscribers {
+		if s.unreachable != "" {
+			causes[s.qmid] = s.unreachable
+		}
+	}
+	return causes
+}
+
 // tryToReach needs one address of each receiver to work.
 func (r *Repository) tryToReach(ctx context.Context, member *peerv1.Member) string {
 	var failures []string

@@ -217,6 +217,17 @@ func (g *Group) Status() (status Status) {
 	return status
 }
 
+// Progress is how far this server's raft log has come.
+type Progress struct{ Term, Committed, Applied uint64 }
+
+// Progress is zero until it has a seat in a group.
+func (g *Group) Progress() Progress {
+	if _, s := g.current(); s != nil {
+		return Progress{s.raft.CurrentTerm(), s.raft.CommitIndex(), s.raft.AppliedIndex()}
+	}
+	return Progress{}
+}
+
 // refilling is true of a founder that must commit what it inherited before anything else.
 func refilling(seat *diskv1.Seat) bool { return seat.GetFounder() && seat.GetInherited() != nil }
 

@@ -1,0 +1,129 @@
+package doctor
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/clusq/clusq/internal/name"
+	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/reason"
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+)
+
+func age(seconds float64) time.Duration {
+	return time.Duration(seconds * float64(time.Second)).Round(time.Second)
+}
+
+func (p *Patient) backlogs() (found []*clusqv1.Finding) {
+	for _, link := range p.Links() {
+		if link.GetWaiting() > 0 {
+			found = append(found, p.here().backlog(link, p.isDown(link.GetPartner()))...)
+		}
+	}
+	return found
+}
+
+func (p *Patient) isDown(partner string) bool {
+	for _, record := range p.Directory.Partner(partner) {
+		if liveness, _ := p.Gossip.Liveness(record.Member.GetQmid()); liveness == clusqv1.Liveness_LIVENESS_DEAD || liveness == clusqv1.Liveness_LIVENESS_LEFT {
+			return true
+		}
+	}
+	return false
+}
+
+// backlog judges the messages of one channel. down is gossip's word on its partner.
+func (p place) backlog(link *clusqv1.LinkReport, down bool) (found []*clusqv1.Finding) {
+	channel, partner, state := name.Quote(link.GetChannel()), cmp.Or(link.GetPartner(), "the partner of "+link.GetChannel()), link.GetState()
+	// A channel that is connecting is about to settle its messages by itself.
+	if !down && link.GetLastError() == "" && (state == clusqv1.ChannelState_CHANNEL_STATE_BINDING || link.GetInDoubt() == 0) {
+		return nil
+	}
+	start := advise("start %s, or mend the way to it; the messages then go by themselves", partner)
+	if link.GetInDoubt() > 0 {
+		cures := []*clusqv1.Cure{
+			p.mqsc("if it is gone for good, or a disk was restored: send them again, which may repeat some", "RESOLVE CHANNEL(%s) ACTION(BACKOUT)", channel),
+			p.mqsc("or, if you know that they arrived, discard them", "RESOLVE CHANNEL(%s) ACTION(COMMIT)", channel),
+		}
+		if state != clusqv1.ChannelState_CHANNEL_STATE_RUNNING || down {
+			cures = slices.Insert(cures, 0, start)
+		}
+		found = append(found, p.finding(failure, inDoubt, fmt.Sprintf("channel %s at %s is in doubt about %s, which %s may or may not have received",
+			link.GetChannel(), p.name, counted(link.GetInDoubt(), "message", "messages"), partner), cures...))
+	}
+	if link.GetWaiting() == link.GetInDoubt() {
+		return found
+	}
+	waiting := fmt.Sprintf("%s at %s for %s, the oldest for %v", counted(link.GetWaiting()-link.GetInDoubt(), "message waits", "messages wait"), p.name, partner, age(link.GetOldestAgeSeconds()))
+	cause, _, _ := strings.Cut(cmp.Or(link.GetLastError(), "it does not answer gossip"), "; ")
+	switch {
+	case link.GetChannel() == "":
+		return append(found, p.finding(failure, stuckMessages, waiting+": no channel serves that transmission queue",
+			p.mqsc("define one, with the name of a RCVR there and its address", "DEFINE CHANNEL(NAME) CHLTYPE(SDR) CONNAME('HOST(PORT)') XMITQ(%s)", name.Quote(partner))))
+	case state == clusqv1.ChannelState_CHANNEL_STATE_STOPPED:
+		restart := p.mqsc("start it", "START CHANNEL(%s)", channel)
+		if down {
+			return append(found, p.finding(failure, stuckMessages, fmt.Sprintf("%s: it is down, and channel %s is stopped", waiting, link.GetChannel()), advise("start %s", partner), restart))
+		}
+		return append(found, p.finding(warning, stuckMessages, fmt.Sprintf("%s: channel %s is stopped", waiting, link.GetChannel()), restart))
+	case down:
+		return append(found, p.finding(failure, stuckMessages, waiting+", and it is down: "+cause, start,
+			p.mqsc("or, if it is gone for good, let them go to another instance of their queue", "RESOLVE CHANNEL(%s) ACTION(RELEASE)", channel)))
+	case state == clusqv1.ChannelState_CHANNEL_STATE_RETRYING || state == clusqv1.ChannelState_CHANNEL_STATE_BINDING:
+		return append(found, p.finding(failure, stuckMessages, waiting+": "+link.GetLastError(), start, p.mqsc("test the way", "PING CHANNEL(%s)", channel)))
+	case link.GetLastError() != "":
+		return append(found, p.problem(warning, stuckMessages, waiting+": "+link.GetLastError()))
+	}
+	return found
+}
+
+func (p *Patient) held() (found []*clusqv1.Finding) {
+	for _, h := range p.Delivery.Held() {
+		if h.Cause != nil {
+			found = append(found, p.here().problem(warning, heldMessages,
+				fmt.Sprintf("%s arrived at %s for %v, and cannot be put: %s", counted(h.Count, "message has", "messages have"), p.Name, h.To, reason.Failure(h.Cause).GetCause())))
+		}
+	}
+	return found
+}
+
+// manualSenders finds the workload attributes that were set where they have no effect.
+func (p *Patient) manualSenders() (found []*clusqv1.Finding) {
+	for _, d := range p.Membership.Channels(object.ClusterSender) {
+		var set, presets []string
+		plain := object.New(d.Type, d.Name)
+		for _, keyword := range []object.Keyword{object.WorkloadRank, object.WorkloadPriority, object.WorkloadWeight} {
+			if attribute := d.Type.Attribute(keyword); d.Int(keyword) != plain.Int(keyword) {
+				set, presets = append(set, attribute.Source(d.Value(keyword))), append(presets, attribute.Source(plain.Value(keyword)))
+			}
+		}
+		if len(set) > 0 {
+			found = append(found, p.here().finding(warning, senderWorkload,
+				fmt.Sprintf("the CLUSSDR %s at %s has %s, which has no effect: a sender takes its workload attributes from the CLUSRCVR", d.Name, p.Name, strings.Join(set, " ")),
+				p.partnerOf(d.Name).mqsc("set it there, for every sender", "ALTER CHANNEL(%s) CHLTYPE(CLUSRCVR) %s", name.Quote(d.Name), strings.Join(set, " ")),
+				p.here().mqsc("and take it off here", "ALTER CHANNEL(%s) CHLTYPE(CLUSSDR) %s", name.Quote(d.Name), strings.Join(presets, " "))))
+		}
+	}
+	return found
+}
+
+func (p *Patient) partnerOf(channel string) place {
+	for _, record := range p.Directory.Members() {
+		for _, receiver := range record.Member.GetReceivers() {
+			if receiver.GetChannel() == channel {
+				return place{record.Member.GetName(), first(receiver.GetAddresses())}
+			}
+		}
+	}
+	return place{name: "the partner"}
+}
+
+func first(items []string) string {
+	if len(items) == 0 {
+		return ""
+	}
+	return items[0]
+}

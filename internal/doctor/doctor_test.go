@@ -1,0 +1,51 @@
+package doctor
+
+import (
+	"fmt"
+	"os/exec"
+	"testing"
+
+	"github.com/clusq/clusq/internal/check"
+	"github.com/clusq/clusq/internal/store"
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+)
+
+func TestADiskIsJudgedByItsShareAndItsBytes(t *testing.T) {
+	const mebibyte, gibibyte = 1 << 20, 1 << 30
+	for room, want := range map[store.Room]clusqv1.Severity{
+		{}: 0,
+		{Free: 50 * gibibyte, Total: 4000 * gibibyte}: 0,
+		{Free: 3 * gibibyte, Total: 20 * gibibyte}:    0,
+		{Free: 5 * gibibyte, Total: 100 * gibibyte}:   warning,
+		{Free: 900 * mebibyte, Total: 100 * gibibyte}: failure,
+		{Free: 15 * mebibyte, Total: 100 * mebibyte}:  failure,
+		{Free: 0, Total: gibibyte}:                    failure,
+	} {
+		var got clusqv1.Severity
+		for _, f := range (place{name: "A"}).disk(room) {
+			got = f.GetSeverity()
+		}
+		check.Equal(t, fmt.Sprintf("%+v", room), got, want)
+	}
+}
+
+func TestFindingsOfOneKindAreBoundedButKeepTheirSeverity(t *testing.T) {
+	here := place{name: "A"}
+	var found []*clusqv1.Finding
+	for range maxAlike + 2 {
+		found = append(found, here.finding(warning, stuckMessages, "stuck"))
+	}
+	kept := here.bounded(append(found, here.finding(failure, stuckMessages, "stuck"), here.finding(warning, noReader, "unread")))
+	check.Equal(t, "findings", len(kept), maxAlike+2)
+	check.Equal(t, "the rest", kept[maxAlike].GetText(), "A has 3 more of this kind")
+	check.Equal(t, "their severity", kept[maxAlike].GetSeverity(), failure)
+}
+
+func TestAShellTakesAWordAsItIs(t *testing.T) {
+	if _, err := exec.LookPath("sh"); err != nil {
+		t.Skip("there is no POSIX shell")
+	}
+	for _, word := range []string{"", "host:1414", "[::1]:1414", "a b*c", "START CHANNEL('to.a')", `it's $HOME, "quoted" \ !`} {
+		check.Equal(t, "the word", string(check.Must(exec.CommandContext(t.Context(), "sh", "-c", "printf %s "+ShellWord(word)).Output())(t)), word)
+	}
+}

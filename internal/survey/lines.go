@@ -1,0 +1,105 @@
+package survey
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/connectivity"
+	"google.golang.org/grpc/status"
+
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+	"github.com/clusq/clusq/transport"
+)
+
+const (
+	// A connection is closed once no survey has used it for this long.
+	lineLifetime = 30 * time.Second
+	// maxReportBytes is far above what a report holds, and keeps a faulty member from filling our memory.
+	maxReportBytes = 16 << 20
+)
+
+// Dial connects to another queue manager.
+type Dial func(ctx context.Context, address string) (*grpc.ClientConn, error)
+
+// lines keeps a connection to each address while somebody is watching, so that a look costs no handshakes.
+type lines struct {
+	mu   sync.Mutex
+	open map[string]*line
+}
+
+type line struct {
+	conn *grpc.ClientConn
+	used time.Time
+}
+
+// find returns a connection that works. If there is none, it keeps fresh, which may be nil.
+func (l *lines) find(address string, fresh *grpc.ClientConn) *grpc.ClientConn {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	kept, spare := l.open[address], fresh
+	if kept == nil || kept.conn.GetState() != connectivity.Ready {
+		if spare = nil; kept != nil {
+			spare = kept.conn
+		}
+		delete(l.open, address)
+		if kept = (&line{conn: fresh}); fresh != nil {
+			l.open[address] = kept
+		}
+	}
+	if kept.used = time.Now(); spare != nil {
+		_ = spare.Close()
+	}
+	return kept.conn
+}
+
+func (l *lines) closeUnusedFor(age time.Duration) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for address, kept := range l.open {
+		if time.Since(kept.used) >= age {
+			_ = kept.conn.Close()
+			delete(l.open, address)
+		}
+	}
+}
+
+// report tries each address in turn.
+func (l *lines) report(ctx context.Context, dial Dial, addresses []string, request *clusqv1.ReportRequest, patience time.Duration) (*clusqv1.ReportResponse, *clusqv1.Silence) {
+	var failures []string
+	for i, address := range addresses {
+		if slices.Contains(addresses[:i], address) {
+			continue
+		}
+		answer, err := l.reportAt(ctx, dial, address, request, patience)
+		switch code := status.Code(err); {
+		case err == nil && answer.GetQmid() == request.GetQmid():
+			return answer, nil
+		case err == nil:
+			failures = append(failures, address+": the queue manager there is "+answer.GetQmid())
+		case code == codes.PermissionDenied || code == codes.Unauthenticated || code == codes.ResourceExhausted:
+			return nil, &clusqv1.Silence{Qmid: request.GetQmid(), Cause: transport.Explain(err), Refused: true}
+		default:
+			failures = append(failures, address+": "+transport.Explain(err))
+		}
+	}
+	return nil, &clusqv1.Silence{Qmid: request.GetQmid(), Cause: strings.Join(failures, "; ")}
+}
+
+func (l *lines) reportAt(ctx context.Context, dial Dial, address string, request *clusqv1.ReportRequest, patience time.Duration) (*clusqv1.ReportResponse, error) {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	conn := l.find(address, nil)
+	if conn == nil {
+		fresh, err := dial(ctx, address)
+		if err != nil {
+			return nil, err
+		}
+		conn = l.find(address, fresh)
+	}
+	return clusqv1.NewSurveyServiceClient(conn).Report(ctx, request, grpc.MaxCallRecvMsgSize(maxReportBytes))
+}
