@@ -217,6 +217,14 @@ func TestAGatewayRunsACommandAsItsCaller(t *testing.T) {
 	check.Contains(t, gateway.viaGateway(app, a, "DEFINE QLOCAL(Q)"), "AMQ8006I")
 	check.Contains(t, a.audited(), `"event":"change","user":"app","qmgr":"G"`)
 
+	get := func(d client.Dialer, path string) webAnswer {
+		return gateway.https(tlsOf(t, d.Certs, pki.Client), http.MethodGet, path, "")
+	}
+	check.Contains(t, get(app, "/v1/messages/Q?qmgr=A").body, "lacks BROWSE")
+	check.Contains(t, get(app, "/v1/dlq?qmgr=A").body, "is for administrators")
+	check.Equal(t, "an administrator's peek", get(admin, "/v1/messages/Q?qmgr=A").status, http.StatusOK)
+	check.Contains(t, get(admin, "/v1/survey").body, `"silences":[]`)
+
 	r.run("SET CLUSAUTH(C) TYPE(REPOS) QMNAMES(R)")
 	a.await("CLUSAUTH(C)", "TYPE", "REPOS")
 	check.Contains(t, gateway.viaGateway(admin, a, "PING QMGR"), "403", "G may not be a gateway")

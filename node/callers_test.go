@@ -104,6 +104,10 @@ var callRules = map[string]callRule{
 	"/clusq.v1.AdminService/Dump":        {who: onlyAdmins},
 	"/clusq.v1.AdminService/Leave":       {onlyAdmins, &clusqv1.LeaveRequest{Cluster: "NO.SUCH"}},
 
+	"/clusq.v1.SurveyService/Report": {who: withViewers}, // And members, which the manager here is not.
+	"/clusq.v1.SurveyService/Doctor": {who: withViewers},
+	"/clusq.v1.SurveyService/Peek":   {withApps, &clusqv1.PeekRequest{Queue: "Q"}},
+
 	"/clusq.peer.v1.ChannelService/Transfer":     {who: onlyManagers},
 	"/clusq.peer.v1.ChannelService/Fetch":        {who: onlyManagers},
 	"/clusq.peer.v1.DemandService/Demand":        {who: onlyManagers},
@@ -150,13 +154,14 @@ func TestEveryCallAsEachKindOfCaller(t *testing.T) {
 			var (
 				session clusqv1.SessionResponse
 				command clusqv1.CommandResponse
+				peek    clusqv1.PeekResponse
 			)
-			response := map[string]proto.Message{"/clusq.v1.QueueService/Session": &session, "/clusq.v1.AdminService/Command": &command}[method]
+			response := map[string]proto.Message{"/clusq.v1.QueueService/Session": &session, "/clusq.v1.AdminService/Command": &command, "/clusq.v1.SurveyService/Peek": &peek}[method]
 			if response == nil {
 				response = &emptypb.Empty{}
 			}
 			code := status.Code(firstAnswer(metadata.AppendToOutgoingContext(t.Context(), "authorization", callers[name].basic), conns[name], method, rule.request, response))
-			return code != codes.PermissionDenied && code != codes.Unavailable && command.GetReason() != reason.NotAuthorized &&
+			return code != codes.PermissionDenied && code != codes.Unavailable && command.GetReason() != reason.NotAuthorized && peek.GetFailure().GetReason() != reason.NotAuthorized &&
 				!slices.ContainsFunc(session.GetAnswers(), func(a *clusqv1.Answer) bool { return a.GetFailure().GetReason() == reason.NotAuthorized })
 		})
 	}
@@ -179,7 +184,8 @@ var routeRules = map[string]string{
 
 	"GET /v1/clusqmgr": withViewers, "GET /v1/qcluster": withViewers, "GET /v1/chstatus": withViewers, "GET /v1/queues": withViewers,
 	"GET /v1/clusqmgr/{name}": withViewers, "GET /v1/qcluster/{name}": withViewers, "GET /v1/chstatus/{name}": withViewers, "GET /v1/queues/{name}": withViewers,
-	"GET /v1/explain/{queue}": withViewers,
+	"GET /v1/explain/{queue}": withViewers, "GET /v1/survey": withViewers, "GET /v1/doctor": withViewers, "GET /metrics": withViewers,
+	"GET /v1/messages/{queue}": withApps, "GET /v1/dlq": onlyAdmins, "POST /v1/dlq": onlyAdmins,
 }
 
 // The routes come from /openapi.json, which a test of package web holds to those that are served.
@@ -202,7 +208,8 @@ func TestEveryRouteAsEachKindOfCaller(t *testing.T) {
 	check.Equal(t, "the routes that are served, and those with a rule here", sorted(served...), slices.Sorted(maps.Keys(routeRules)))
 	fill := strings.NewReplacer("{version}", "v2", "{qmgr}", "R", "{queue}", "Q", "{name}", "Q")
 	bodies := map[string]string{
-		"POST " + ibm + "/login":                         `{"username":"operator","password":"secret"}`,
+		"POST /v1/dlq":           `{"action":"DEAD_LETTER_ACTION_RETRY"}`,
+		"POST " + ibm + "/login": `{"username":"operator","password":"secret"}`,
 		"POST " + ibm + "/admin/action/qmgr/{qmgr}/mqsc": `{"type":"runCommand","parameters":{"command":"DISPLAY QMGR"}}`,
 	}
 	for route, who := range routeRules {

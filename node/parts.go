@@ -16,6 +16,7 @@ import (
 	"github.com/clusq/clusq/internal/deadletter"
 	"github.com/clusq/clusq/internal/demand"
 	"github.com/clusq/clusq/internal/dispatch"
+	"github.com/clusq/clusq/internal/doctor"
 	"github.com/clusq/clusq/internal/folder"
 	"github.com/clusq/clusq/internal/leave"
 	"github.com/clusq/clusq/internal/listener"
@@ -28,6 +29,7 @@ import (
 	"github.com/clusq/clusq/internal/shorthand"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
+	"github.com/clusq/clusq/internal/survey"
 	"github.com/clusq/clusq/internal/trace"
 	"github.com/clusq/clusq/internal/transmit"
 	"github.com/clusq/clusq/internal/upkeep"
@@ -65,6 +67,7 @@ type parts struct {
 	demand     *demand.Watcher
 	tracer     *trace.Tracer
 	listeners  *listener.Listeners
+	survey     *survey.Service
 
 	scriptProblems atomic.Pointer[[]string]
 }
@@ -226,6 +229,14 @@ func (p *parts) processor() *command.Processor {
 		Catalog: p.catalog, Membership: p.membership, Channels: p.channels, Directory: p.directory, Queues: p.queues, Sessions: p.sessions, Services: p.services,
 		Listeners: p.listeners, Dispatcher: p.dispatcher, Reporter: reporter, Policy: p.policy, Guard: p.guard,
 	}
+}
+
+func (p *parts) startSurvey(reporter *report.Reporter) {
+	p.survey = &survey.Service{Self: &survey.Self{Patient: doctor.Patient{Reporter: reporter, Membership: p.membership}}}
+	if !p.config.NoChannels {
+		p.survey.Dial = p.seams.dialer.Dial
+	}
+	p.node.onClose(p.survey.Start())
 }
 
 func (p *parts) admin(processor *command.Processor) *admin.Service {

@@ -100,12 +100,21 @@ func (d *Directory) CheckMayJoin(cluster, manager string) error {
 	return d.charter(cluster).CheckJoin(manager)
 }
 
-// CheckGateway fails unless a queue manager is a member of a cluster of this one's that lets it vouch for users.
+// CheckFellow fails unless a queue manager is a member of one of this one's clusters.
+func (d *Directory) CheckFellow(ctx context.Context, manager string) error {
+	return d.checkFellow(ctx, manager, (*ledger.Charter).CheckJoin)
+}
+
+// CheckGateway is CheckFellow, in a cluster that lets it vouch for users.
 func (d *Directory) CheckGateway(ctx context.Context, manager string) error {
+	return d.checkFellow(ctx, manager, (*ledger.Charter).CheckGateway)
+}
+
+func (d *Directory) checkFellow(ctx context.Context, manager string, check func(*ledger.Charter, string) error) error {
 	found, err := d.FindManager(ctx, manager)
-	err = cmp.Or(err, fmt.Errorf("the gateway %s is in no cluster of %s", manager, d.config.Name))
+	err = cmp.Or(err, fmt.Errorf("%s is in no cluster of %s", manager, d.config.Name))
 	for _, record := range found.Records {
-		if err = d.charter(record.Cluster).CheckGateway(manager); err == nil {
+		if err = check(d.charter(record.Cluster), manager); err == nil {
 			break
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"slices"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/metadata"
@@ -34,8 +35,8 @@ const (
 	anybody audience = iota + 1
 	// The handler checks the authority for each object.
 	clients
-	clientsAndGateways
 	viewers
+	viewersAndMembers
 	administrators
 	// The handler checks which queue manager it is.
 	managers
@@ -54,7 +55,7 @@ var calls = map[string]audience{
 	"/clusq.v1.QueueService/Put":     clients,
 	"/clusq.v1.QueueService/Get":     clients,
 
-	"/clusq.v1.AdminService/Command":     clientsAndGateways,
+	"/clusq.v1.AdminService/Command":     clients,
 	"/clusq.v1.AdminService/Status":      viewers,
 	"/clusq.v1.AdminService/Explain":     viewers,
 	"/clusq.v1.AdminService/Trace":       administrators,
@@ -62,6 +63,10 @@ var calls = map[string]audience{
 	"/clusq.v1.AdminService/Backup":      administrators,
 	"/clusq.v1.AdminService/Dump":        administrators,
 	"/clusq.v1.AdminService/Leave":       administrators,
+
+	"/clusq.v1.SurveyService/Report": viewersAndMembers,
+	"/clusq.v1.SurveyService/Doctor": viewers,
+	"/clusq.v1.SurveyService/Peek":   clients,
 
 	"/clusq.peer.v1.ChannelService/Transfer":     managers,
 	"/clusq.peer.v1.ChannelService/Fetch":        managers,
@@ -74,6 +79,9 @@ var calls = map[string]audience{
 	"/clusq.peer.v1.RepositoryService/Propose":   managers,
 	"/clusq.peer.v1.RepositoryService/ReadIndex": managers,
 }
+
+// forwarded are the calls that a gateway may make for a user.
+var forwarded = []string{"/clusq.v1.AdminService/Command", "/clusq.v1.AdminService/DeadLetters", "/clusq.v1.SurveyService/Peek"}
 
 // Door has the guard decide on a port's connections, calls and tunnels.
 func (g *Guard) Door() transport.Door {
@@ -141,14 +149,25 @@ func (g *Guard) admitCall(ctx context.Context, method string) (*Principal, error
 		return nil, g.refuse(who, fmt.Sprintf("%s: %v", method, errNoManager), "")
 	case audience == managers || audience == anybody:
 		return nil, nil
-	case audience == clientsAndGateways && isManager && header(ctx, userHeader) != "":
-		who.User = fmt.Sprintf("%.256s", header(ctx, userHeader))
-		return g.admitThroughGateway(ctx, who)
+	case audience == viewersAndMembers && isManager:
+		if err := g.Clusters.CheckFellow(ctx, who.Manager); err != nil {
+			return nil, g.refuse(who, err.Error(), "")
+		}
+		return nil, nil
 	}
-	p, err := g.Admit(ctx, claim)
+	var (
+		p   *Principal
+		err error
+	)
+	if user := header(ctx, userHeader); isManager && user != "" && slices.Contains(forwarded, method) {
+		who.User = fmt.Sprintf("%.256s", user)
+		p, err = g.admitThroughGateway(ctx, who)
+	} else {
+		p, err = g.Admit(ctx, claim)
+	}
 	switch {
 	case err != nil:
-	case audience == viewers:
+	case audience == viewers || audience == viewersAndMembers:
 		err = p.Permit(authrec.Manager, "", authrec.Display)
 	case audience == administrators:
 		err = p.PermitAdministration(method)

@@ -30,6 +30,7 @@ const (
 // Config is what the routes need.
 type Config struct {
 	Reporter *report.Reporter
+	Metrics  http.Handler
 	// API has its Stopping set by Serve.
 	API   *rest.API
 	Guard *access.Guard
