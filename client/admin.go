@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"time"
 
@@ -38,18 +39,31 @@ func each[Part any](ctx context.Context, c *Conn, stream grpc.ServerStreamingCli
 
 // Command runs one MQSC command. A command that is refused is no error: see the response's outcome.
 func (c *Conn) Command(ctx context.Context, text string) (*clusqv1.CommandResponse, error) {
-	if err := checkText(clusqv1.Reason_REASON_COMMAND_FAILED, text); err != nil {
-		return nil, err
-	}
-	whole := &clusqv1.CommandResponse{}
-	stream, err := c.admin().Command(ctx, &clusqv1.CommandRequest{Text: text})
-	err = each(ctx, c, stream, err, func(part *clusqv1.CommandResponse) {
-		whole.Outcome, whole.Reason, whole.Replies = part.GetOutcome(), part.GetReason(), append(whole.Replies, part.GetReplies()...)
-	})
+	responses, err := c.Commands(ctx, text)
 	if err != nil {
 		return nil, err
 	}
-	return whole, nil
+	return responses[0], nil
+}
+
+// Commands runs MQSC commands in order, and goes on after one that is refused. They share one wait for the
+// clusters to commit their changes. After an error it returns the first few responses, or none.
+func (c *Conn) Commands(ctx context.Context, texts ...string) (responses []*clusqv1.CommandResponse, err error) {
+	if err := checkText(clusqv1.Reason_REASON_COMMAND_FAILED, texts...); err != nil || len(texts) == 0 {
+		return nil, err
+	}
+	stream, err := c.admin().Command(ctx, &clusqv1.CommandRequest{Text: texts[0], More: texts[1:]})
+	err = each(ctx, c, stream, err, func(part *clusqv1.CommandResponse) {
+		if last := len(responses) - 1; last >= 0 && responses[last].GetIndex() == part.GetIndex() {
+			responses[last].Replies = append(responses[last].Replies, part.GetReplies()...)
+		} else {
+			responses = append(responses, part)
+		}
+	})
+	if err == nil && len(responses) != len(texts) {
+		err = fmt.Errorf("the queue manager has answered %d of %d commands; upgrade it", len(responses), len(texts))
+	}
+	return responses, err
 }
 
 // Status describes the queue manager and its clusters.

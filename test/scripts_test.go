@@ -1,7 +1,9 @@
 package test
 
 import (
+	"bufio"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -35,6 +37,50 @@ func TestASyntaxErrorInAStartUpScriptIsPointedAt(t *testing.T) {
 	t.Parallel()
 	s := plan(t, "A", "--mqsc", scriptFile(t, "DEFINE QLOCAL(A)\nDEFINE QLOCAL(+QMNAME+) +\n  MAXDEPHT(1)\n"))
 	check.Fails(t, s.Start(t.Context()), "start.mqsc:3: AMQ8405I", "did you mean MAXDEPTH?", "At line 3: MAXDEPHT(1)\n           ^^^^^^^^^^^")
+}
+
+func TestAScriptsAnswersKeepTheirOrderAndAreSettled(t *testing.T) {
+	t.Parallel()
+	host, other := pair(t)
+	var script, want strings.Builder
+	const count = 600 // Several batches.
+	for i := 1; i <= count; i++ {
+		command, answer := fmt.Sprintf("DEFINE QLOCAL(N%d) CLUSTER(C)", i), fmt.Sprintf("AMQ8006I: Queue N%d created.", i)
+		switch i {
+		case 100:
+			command, answer = "DEFINE QLOCAL(N1)", "AMQ8150E: Queue N1 already exists; add REPLACE, or use ALTER."
+		case 200:
+			command, answer = "CLEAR QLOCAL(N199)", "AMQ8022I: Queue N199 cleared of 0 messages."
+		}
+		fmt.Fprintf(&script, "* comment %d\n%s\n", i, command)
+		fmt.Fprintf(&want, "       : * comment %d\n%6d : %s\n%s\n", i, i, command, answer)
+	}
+	want.WriteString("600 MQSC commands read.\nNo commands have a syntax error.\nOne valid MQSC command could not be processed.\n")
+	check.Equal(t, "the output", strings.Split(host.run(script.String(), "mqsc").stdout, "\n"), strings.Split(want.String(), "\n"))
+	other.run("m\n", "put", "N600").succeeded(t)
+}
+
+func TestAToolOnAPipeGetsEachAnswerBeforeItSendsMore(t *testing.T) {
+	t.Parallel()
+	c := command(t, "mqsc", "-e", "--server", plan(t, "A").start().Listen)
+	in, out := check.Must(c.StdinPipe())(t), bufio.NewReader(check.Must(c.StdoutPipe())(t))
+	check.OK(t, c.Start())
+	for _, queue := range []string{"A", "B"} {
+		check.Must(fmt.Fprintf(in, "DEFINE QLOCAL(%s)\r\n", queue))(t)
+		check.Equal(t, "the answer", check.Must(out.ReadString('\n'))(t), "AMQ8006I: Queue "+queue+" created.\n")
+	}
+	check.OK(t, in.Close())
+	check.Contains(t, string(check.Must(io.ReadAll(out))(t)), "2 MQSC commands read.")
+	check.OK(t, c.Wait())
+}
+
+func TestADumpLoadsFromTheCommandLine(t *testing.T) {
+	t.Parallel()
+	source, copied := plan(t, "A").start(), plan(t, "B").start()
+	source.mqsc("DEFINE QLOCAL('q.Mixed') DESCR('Café, it''s +')\nDEFINE TOPIC(T) TOPICSTR('a/b')")
+	copied.mqsc(source.run("", "dump").succeeded(t))
+	check.Contains(t, copied.mqsc("DISPLAY QLOCAL('q.Mixed') DESCR"), "DESCR(Café, it's +)")
+	check.Contains(t, clusq(t, copied.run("", "dump").succeeded(t), "mqsc", "-v").succeeded(t), "Would not act:\n  TOPIC is only stored")
 }
 
 // BenchmarkScript loads definitions into a member of a cluster that has three full repositories.

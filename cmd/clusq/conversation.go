@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"time"
 
 	"github.com/clusq/clusq/client"
@@ -15,6 +16,9 @@ import (
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
+// maxBatch bounds the commands that go in one call, and so what an interruption leaves in doubt.
+const maxBatch = 256
+
 // conversation is one run of MQSC commands, from a script or from a person.
 type conversation struct {
 	*mqscOptions
@@ -23,36 +27,96 @@ type conversation struct {
 	typed  bool
 	tally  mqsc.Tally
 	survey command.Survey
+	// echo is that of the lines since the last command.
+	echo strings.Builder
+	// batch is the edits of queues that have been read, and wait to be sent together. They never wait for more input.
+	batch []echoed
+}
+
+type echoed struct {
+	mqsc.Statement
+	echo string
 }
 
 func (c *conversation) say(text string) { _, _ = c.out.WriteString(text) } // Flush reports a failure.
+
+func (c *conversation) takeEcho() string {
+	defer c.echo.Reset()
+	return c.echo.String()
+}
 
 func (c *conversation) follow(ctx context.Context, script *mqsc.Script) error {
 	if !c.noEcho && !c.typed {
 		script.Echo = func(line string, starts bool) {
 			number := 0
 			if starts {
-				number = c.tally.Read + 1
+				number = c.tally.Read + len(c.batch) + 1
 			}
-			c.say(mqsc.FormatEcho(number, line))
+			c.echo.WriteString(mqsc.FormatEcho(number, line))
 		}
 	}
+	script.BeforeRead = func() error { return c.catchUp(ctx) }
 	for {
 		statement, err := script.Next()
 		switch {
 		case errors.Is(err, io.EOF):
-			c.say(c.tally.Summary(!c.check || c.tally.Failed > 0))
-			c.say(c.survey.Report())
+			if err := c.catchUp(ctx); err != nil {
+				return err
+			}
+			c.say(c.tally.Summary(!c.check || c.tally.Failed > 0) + c.survey.Report())
 			return c.out.Flush()
 		case errors.Is(err, prompt.ErrAbandoned):
 			continue
 		case err == nil:
-			err = c.answer(ctx, statement)
+			err = c.take(ctx, statement)
 		}
 		if err = errors.Join(err, c.out.Flush()); err != nil {
 			return err
 		}
 	}
+}
+
+func (c *conversation) take(ctx context.Context, statement mqsc.Statement) error {
+	if c.conn != nil && !c.typed && c.patience == 0 && statement.Err == nil && command.EditsQueue(statement.Text) {
+		if c.batch = append(c.batch, echoed{statement, c.takeEcho()}); len(c.batch) < maxBatch {
+			return nil
+		}
+		return c.catchUp(ctx)
+	}
+	if err := c.catchUp(ctx); err != nil {
+		return err
+	}
+	return c.answer(ctx, statement)
+}
+
+// catchUp runs the batch, and writes out all that has been held back.
+func (c *conversation) catchUp(ctx context.Context) error {
+	batch := c.batch
+	if c.batch = nil; len(batch) > 0 {
+		texts := make([]string, len(batch))
+		for i, statement := range batch {
+			texts[i] = statement.Text
+		}
+		responses, err := c.conn.Commands(ctx, texts...)
+		for i, response := range responses[:min(len(responses), len(batch))] {
+			c.say(batch[i].echo)
+			c.show(batch[i].Statement, response)
+		}
+		if err != nil {
+			first, last := batch[min(len(responses), len(batch)-1)].Line, batch[len(batch)-1].Line
+			_ = c.out.Flush() // The other failure is the one to report.
+			if first == last {
+				return stoppedAt(first, err)
+			}
+			return fmt.Errorf("%w; it and the commands up to line %d may have been carried out", stoppedAt(first, err), last)
+		}
+	}
+	c.say(c.takeEcho())
+	return c.out.Flush()
+}
+
+func stoppedAt(line int, cause error) error {
+	return fmt.Errorf("%w\nThe script stopped at the command on line %d", cause, line)
 }
 
 func (c *conversation) answer(ctx context.Context, statement mqsc.Statement) error {
@@ -64,18 +128,21 @@ func (c *conversation) answer(ctx context.Context, statement mqsc.Statement) err
 	}
 	response, err := c.send(ctx, statement)
 	if err != nil {
-		return fmt.Errorf("%w\nThe script stopped at the command on line %d", err, statement.Line)
+		return stoppedAt(statement.Line, err)
 	}
+	if c.show(statement, response); asksForHelp {
+		c.say(command.Help(topic))
+	}
+	return nil
+}
+
+func (c *conversation) show(statement mqsc.Statement, response *clusqv1.CommandResponse) {
 	for _, reply := range response.GetReplies() {
 		c.say(mqsc.FormatReply(reply))
 	}
 	if c.tally.Add(response.GetOutcome()); response.GetOutcome() == clusqv1.Outcome_OUTCOME_SYNTAX_ERROR {
 		c.say(statement.Locate(response).Format(c.file))
 	}
-	if asksForHelp {
-		c.say(command.Help(topic))
-	}
-	return nil
 }
 
 func (c *conversation) send(ctx context.Context, statement mqsc.Statement) (*clusqv1.CommandResponse, error) {

@@ -29,15 +29,16 @@ type Service struct {
 	Letters   *deadletter.Handler
 }
 
-// Command runs one MQSC command.
+// Command runs MQSC commands.
 func (s *Service) Command(request *clusqv1.CommandRequest, stream clusqv1.AdminService_CommandServer) error {
-	response := s.Processor.Run(stream.Context(), request.GetText())
-	for replies := range slices.Chunk(response.GetReplies(), repliesPerPart) {
-		if err := stream.Send(&clusqv1.CommandResponse{Outcome: response.GetOutcome(), Reason: response.GetReason(), Replies: replies}); err != nil {
-			return err
+	return s.Processor.RunAll(stream.Context(), append([]string{request.GetText()}, request.GetMore()...), func(index int, response *clusqv1.CommandResponse) error {
+		for replies := range slices.Chunk(response.GetReplies(), repliesPerPart) {
+			if err := stream.Send(&clusqv1.CommandResponse{Outcome: response.GetOutcome(), Reason: response.GetReason(), Replies: replies, Index: uint32(index)}); err != nil {
+				return err
+			}
 		}
-	}
-	return nil
+		return nil
+	})
 }
 
 // Status describes the queue manager and its clusters.

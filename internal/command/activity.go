@@ -3,10 +3,12 @@ package command
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/clusq/clusq/internal/listener"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/reason"
+	"github.com/clusq/clusq/internal/service"
 	"github.com/clusq/clusq/internal/session"
 )
 
@@ -59,8 +61,15 @@ func parseStartService(a *arguments) (command, error) {
 }
 
 func parseStopService(a *arguments) (command, error) {
-	service := a.name(object.Services)
-	return simple("AMQ8732I", "STOP SERVICE accepted.", func(p *Processor) error { return p.Services.Stop(service) })
+	serviceName, mayBeStopped := a.name(object.Services), a.word("IGNSTATE", "YES", "NO") == "YES"
+	return simple("AMQ8732I", "STOP SERVICE accepted.", func(p *Processor) error {
+		d := p.Catalog.Get(object.Services, serviceName)
+		running := slices.ContainsFunc(p.Services.Servers(), func(s *service.Server) bool { return s.Definition.Name == serviceName })
+		if mayBeStopped && !running && d != nil && d.Text(object.ServiceType) == "SERVER" {
+			return nil
+		}
+		return p.Services.Stop(serviceName)
+	})
 }
 
 func parseStartListener(a *arguments) (command, error) {

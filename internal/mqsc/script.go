@@ -40,6 +40,8 @@ type piece struct{ offset, line int }
 type Script struct {
 	// Echo, if set, is shown each line as it is read, less its secrets. starts is true on a command's first line.
 	Echo func(line string, starts bool)
+	// BeforeRead, if set, is called whenever the input so far is used up, and more may be long in coming. Its error ends the script.
+	BeforeRead func() error
 
 	read func(continued bool) (inputLine, error)
 	line int
@@ -53,8 +55,25 @@ type Script struct {
 // NewScript reads UTF-8, UTF-16 or UTF-32, with lines that end in LF, CR LF or CR.
 // A line that is not valid UTF-8 is taken as Windows-1252.
 func NewScript(r io.Reader) *Script {
-	lines := &lineReader{in: bufio.NewReader(r)}
-	return &Script{read: func(bool) (inputLine, error) { return lines.read() }}
+	const bufferBytes = 32 << 10
+	s := &Script{}
+	lines := &lineReader{in: bufio.NewReaderSize(announcedReader{r, s}, bufferBytes)}
+	s.read = func(bool) (inputLine, error) { return lines.read() }
+	return s
+}
+
+type announcedReader struct {
+	io.Reader
+	script *Script
+}
+
+func (r announcedReader) Read(data []byte) (int, error) {
+	if r.script.BeforeRead != nil {
+		if err := r.script.BeforeRead(); err != nil {
+			return 0, err
+		}
+	}
+	return r.Reader.Read(data)
 }
 
 // NewTypedScript takes its lines from prompt. An error from that drops the command that was being typed.

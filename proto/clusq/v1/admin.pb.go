@@ -658,7 +658,10 @@ func (x *DumpResponse) GetData() []byte {
 type CommandRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// One command, its continuation lines already joined.
-	Text          string `protobuf:"bytes,1,opt,name=text,proto3" json:"text,omitempty"`
+	Text string `protobuf:"bytes,1,opt,name=text,proto3" json:"text,omitempty"`
+	// Commands to run after it, whatever its outcome. All then share one wait for the
+	// clusters to commit their changes, which ends before the last one is answered.
+	More          []string `protobuf:"bytes,2,rep,name=more,proto3" json:"more,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -700,11 +703,20 @@ func (x *CommandRequest) GetText() string {
 	return ""
 }
 
+func (x *CommandRequest) GetMore() []string {
+	if x != nil {
+		return x.More
+	}
+	return nil
+}
+
 type CommandResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Outcome       Outcome                `protobuf:"varint,1,opt,name=outcome,proto3,enum=clusq.v1.Outcome" json:"outcome,omitempty"`
-	Reason        Reason                 `protobuf:"varint,2,opt,name=reason,proto3,enum=clusq.v1.Reason" json:"reason,omitempty"`
-	Replies       []*Reply               `protobuf:"bytes,3,rep,name=replies,proto3" json:"replies,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Outcome Outcome                `protobuf:"varint,1,opt,name=outcome,proto3,enum=clusq.v1.Outcome" json:"outcome,omitempty"`
+	Reason  Reason                 `protobuf:"varint,2,opt,name=reason,proto3,enum=clusq.v1.Reason" json:"reason,omitempty"`
+	Replies []*Reply               `protobuf:"bytes,3,rep,name=replies,proto3" json:"replies,omitempty"`
+	// The command that this is a part of the answer to: 0 for text, 1 for the first of more.
+	Index         uint32 `protobuf:"varint,4,opt,name=index,proto3" json:"index,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -758,6 +770,13 @@ func (x *CommandResponse) GetReplies() []*Reply {
 		return x.Replies
 	}
 	return nil
+}
+
+func (x *CommandResponse) GetIndex() uint32 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
 }
 
 // Reply is one message of a command's output; DISPLAY gives one for each object.
@@ -2027,13 +2046,15 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\vDumpRequest\x12\x10\n" +
 	"\x03all\x18\x01 \x01(\bR\x03all\"\"\n" +
 	"\fDumpResponse\x12\x12\n" +
-	"\x04data\x18\x01 \x01(\fR\x04data\"$\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\"8\n" +
 	"\x0eCommandRequest\x12\x12\n" +
-	"\x04text\x18\x01 \x01(\tR\x04text\"\x93\x01\n" +
+	"\x04text\x18\x01 \x01(\tR\x04text\x12\x12\n" +
+	"\x04more\x18\x02 \x03(\tR\x04more\"\xa9\x01\n" +
 	"\x0fCommandResponse\x12+\n" +
 	"\aoutcome\x18\x01 \x01(\x0e2\x11.clusq.v1.OutcomeR\aoutcome\x12(\n" +
 	"\x06reason\x18\x02 \x01(\x0e2\x10.clusq.v1.ReasonR\x06reason\x12)\n" +
-	"\areplies\x18\x03 \x03(\v2\x0f.clusq.v1.ReplyR\areplies\"`\n" +
+	"\areplies\x18\x03 \x03(\v2\x0f.clusq.v1.ReplyR\areplies\x12\x14\n" +
+	"\x05index\x18\x04 \x01(\rR\x05index\"`\n" +
 	"\x05Reply\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04text\x18\x02 \x01(\tR\x04text\x123\n" +

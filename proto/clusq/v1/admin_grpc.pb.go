@@ -35,7 +35,7 @@ const (
 //
 // AdminService is what administrators and their tools use.
 type AdminServiceClient interface {
-	// Command runs one MQSC command. A long result comes in several parts.
+	// Command runs MQSC commands. A long result comes in several parts.
 	Command(ctx context.Context, in *CommandRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[CommandResponse], error)
 	Status(ctx context.Context, in *StatusRequest, opts ...grpc.CallOption) (*StatusResponse, error)
 	// Leave takes the queue manager out of a cluster, and reports each step.
@@ -192,7 +192,7 @@ func (c *adminServiceClient) DeadLetters(ctx context.Context, in *DeadLettersReq
 //
 // AdminService is what administrators and their tools use.
 type AdminServiceServer interface {
-	// Command runs one MQSC command. A long result comes in several parts.
+	// Command runs MQSC commands. A long result comes in several parts.
 	Command(*CommandRequest, grpc.ServerStreamingServer[CommandResponse]) error
 	Status(context.Context, *StatusRequest) (*StatusResponse, error)
 	// Leave takes the queue manager out of a cluster, and reports each step.
