@@ -78,9 +78,9 @@ func (g grammar) describe(keyword string) string {
 	case attribute == nil && g.words(keyword) != nil:
 		return fmt.Sprintf("%s takes %s.\n", keyword, strings.Join(g.words(keyword), ", "))
 	case attribute == nil && g.takesValue(keyword):
-		return keyword + " takes a value in parentheses; docs/mqsc.md describes it.\n"
+		return keyword + " takes a value in parentheses; see docs/mqsc.md.\n"
 	case attribute == nil:
-		return keyword + " takes no value; docs/mqsc.md describes it.\n"
+		return keyword + " takes no value; see docs/mqsc.md.\n"
 	}
 	text := fmt.Sprintf("%s takes %s. The default is %s.\n", keyword, attribute.Range(), mqsc.FormatAttribute(attribute.Default))
 	if attribute.Meaning == "" || attribute.Class == object.Stored {
