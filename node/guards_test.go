@@ -71,6 +71,14 @@ func TestAGuardedQueueCannotBeOpenedByAnyName(t *testing.T) {
 	a.expect("PAY", "m")
 }
 
+func TestAWorkloadExitThatIsAProgramLeavesTheChoiceToTheAlgorithm(t *testing.T) {
+	all := newLab(t).cluster("R", "A")
+	host("Q", all[1])
+	check.Contains(t, all[0].run("ALTER QMGR CLWLEXIT('pick(clwlFunction)')"), "only stored")
+	all[0].put("Q", "m")
+	all[1].expect("Q", "m")
+}
+
 func TestAGuardedServerConnectionTakesNoClient(t *testing.T) {
 	a := newLab(t).start("A")
 	a.run("DEFINE CHANNEL(APP) CHLTYPE(SVRCONN) SSLCIPH(ANY_TLS13)")

@@ -101,7 +101,7 @@ func (m *member) setExit(expression string) {
 func TestAnExitPinsPartitionsAndRefuses(t *testing.T) {
 	s, a, _ := twoHosts(t, "DEFBIND(NOTFIXED)")
 	hostOf := func(m client.Message) string { return s.send("Q", "", m).Manager }
-	s.refuses("ALTER QMGR CLWLEXIT('myexit(Entry)')", "CEL expression")
+	s.refuses("ALTER QMGR CLWLEXIT('myexit')", "CEL expression")
 
 	s.run("ALTER QMGR CLWLDATA('B')")
 	s.setExit(`candidates.exists(c, c.qmgr == data) ? data : ""`)

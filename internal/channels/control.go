@@ -87,6 +87,9 @@ func (c *Channels) Start(channelName string) error {
 	return nil
 }
 
+// Offline reports whether every channel is kept from running.
+func (c *Channels) Offline() bool { return c.config.Offline }
+
 // Stopping is how STOP CHANNEL ends the channels of a name.
 type Stopping struct {
 	// Force does not wait for the batches that are on their way.

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/clusq/clusq/internal/exit"
 	"github.com/clusq/clusq/internal/object"
 )
 
@@ -37,6 +38,9 @@ func findingsOf(t *object.Type, values []object.Value) (findings []finding) {
 	}
 	for _, value := range values {
 		attribute := t.Attribute(object.Keyword(value.GetName()))
+		if attribute.Keyword == object.WorkloadExit && exit.IsProgram(value.GetText()) {
+			findings = append(findings, finding{subject: t.Keyword, keywords: []object.Keyword{attribute.Keyword}, effect: "a program is only stored; write the exit as an expression, as docs/routing.md shows"})
+		}
 		if !attribute.Matters(value) {
 			continue
 		}

@@ -17,6 +17,7 @@ var synonyms = map[string]string{
 	"DEF": "DEFINE", "ALT": "ALTER", "DIS": "DISPLAY", "STA": "START",
 	"Q": "QUEUE", "QL": "QLOCAL", "QR": "QREMOTE", "QA": "QALIAS", "QM": "QMODEL", "QC": "QCLUSTER", "QS": "QSTATUS",
 	"CHL": "CHANNEL", "CHS": "CHSTATUS", "LSTR": "LISTENER", "NL": "NAMELIST", "PRO": "PROCESS",
+	"REF": "REFRESH", "SEC": "SECURITY", "CHI": "CHINIT", "APS": "APSTATUS", "TPS": "TPSTATUS",
 }
 
 // verbs has a parser for each verb and subject.

@@ -64,6 +64,7 @@ var (
 		"SUB": {table: report.Subscriptions, id: "AMQ8096I", title: "subscription", noun: "subscription", family: object.Subscriptions, freeNames: true, groups: summary, options: subscriptionOptions},
 
 		"CLUSQMGR": {table: report.ClusterManagers, id: "AMQ8441I", title: "Cluster Queue Manager", noun: "cluster queue manager", always: words("CHANNEL CLUSTER"), selectors: words("CHANNEL CLUSTER")},
+		"AUTHSERV": {table: report.AuthorizationService, id: "AMQ8865I", title: "authorization service", nameless: true},
 		"LSSTATUS": {table: report.ListenerStatus, id: "AMQ8631I", title: "listener status", noun: "running listener", always: words("PID STATUS")},
 		"SVSTATUS": {table: report.ServiceStatus, id: "AMQ8632I", title: "service status", noun: "running service", always: words("PID STATUS")},
 		"QMSTATUS": {

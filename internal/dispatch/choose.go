@@ -81,7 +81,9 @@ func (d *Dispatcher) exitOf(manager *object.Definition) *workloadExit {
 		compiled := d.compiled.Load()
 		if compiled == nil || compiled.expression != expression {
 			call, err := exit.Compile(expression)
-			if err != nil {
+			if exit.IsProgram(expression) {
+				call = d.config.Exit
+			} else if err != nil {
 				call = func(routing.ExitCall) (string, error) { return "", err }
 			}
 			compiled = &compiledExit{expression, call}

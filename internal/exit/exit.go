@@ -4,6 +4,7 @@ package exit
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 	"sync"
 
@@ -37,9 +38,20 @@ var environment = sync.OnceValues(func() (*cel.Env, error) {
 	)
 })
 
-// Check accepts a blank, or an expression that compiles.
+var programName = regexp.MustCompile(`^[\w./\\:$-]+\(\w+\)$`)
+
+// IsProgram reports whether text is no expression, but names an exit as IBM MQ does: library(function).
+func IsProgram(text string) bool {
+	if !programName.MatchString(text) {
+		return false
+	}
+	_, err := Compile(text)
+	return err != nil
+}
+
+// Check accepts a blank, the name of a program, or an expression that compiles.
 func Check(expression string) (err error) {
-	if expression != "" {
+	if expression != "" && !IsProgram(expression) {
 		_, err = Compile(expression)
 	}
 	return err

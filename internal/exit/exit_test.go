@@ -42,7 +42,9 @@ func TestWhatAnExpressionSees(t *testing.T) {
 
 func TestBadExpressionsAreExplained(t *testing.T) {
 	check.OK(t, Check(""))
-	check.Fails(t, Check("myexit(Entry)"), "a CEL expression, not a program", "undeclared reference")
+	check.OK(t, Check("myexit(Entry)"))
+	check.Equal(t, "programs", []bool{IsProgram("/exits64/my.exit(Entry)"), IsProgram("refuse(data)")}, []bool{true, false})
+	check.Fails(t, Check("myexit"), "a CEL expression, not a program", "undeclared reference")
 	check.Fails(t, Check(`"A" +`), "fails at character")
 	check.Fails(t, Check("candidates[0].qmanager"), "qmanager")
 	check.Fails(t, Check("1 + 1"), "gives int")

@@ -49,7 +49,7 @@ var managerAttributes = []Attribute{
 	named(DefaultTransmission).acts("The transmission queue for a queue manager that no other definition or cluster leads to."),
 	word(DefaultClusterQueues, "SCTQ CHANNEL").acts("CHANNEL gives each cluster channel a transmission queue of its own, unless a CLCHNAME names one."),
 	word(AutoDefinition, off).acts("Whether a sender that names no defined channel gets a RCVR made from SYSTEM.AUTO.RECEIVER."),
-	text(WorkloadExit, 4096).acts("A CEL expression that has the last word on each choice of an instance.").checked(exit.Check),
+	text(WorkloadExit, 4096).acts("A CEL expression that has the last word on each choice of an instance. The name of a program is only stored.").checked(exit.Check),
 	text(WorkloadData, 1024).acts("Text for the workload exit."),
 	number(WorkloadLength, 0, MaxMessageBytes, 100).acts("How many bytes of the body the workload exit sees."),
 

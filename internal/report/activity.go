@@ -56,11 +56,19 @@ var (
 	}
 	ManagerStatus = &Table{
 		Identity: []object.Keyword{"QMNAME"},
-		Fields:   []object.Keyword{"CONNS", "STARTDA", "STARTTI", "STATUS"},
-		Unkept: Keywords(`ACKLSN ARCHLOG ARCHSZ AUTOCLUS BACKLOG CHINIT CHKPTCNT CHKPTOPS CHKPTSZ CMDSERV CONNACTV CURRLOG DATFSSZ DATFSUSE DATPATH DISKLSN GRPLSN GRPNAME GRPROLE
+		Fields:   []object.Keyword{"CHINIT", "CMDSERV", "CONNS", "STARTDA", "STARTTI", "STATUS"},
+		Unkept: Keywords(`ACKLSN ARCHLOG ARCHSZ AUTOCLUS BACKLOG CHKPTCNT CHKPTOPS CHKPTSZ CONNACTV CURRLOG DATFSSZ DATFSUSE DATPATH DISKLSN GRPLSN GRPNAME GRPROLE
 			HASTATUS HOSTNAME INSTANCE INSTDESC INSTNAME INSTPATH INSYNC LDAPCONN LOGEXTSZ LOGFSSZ LOGFSUSE LOGINUSE LOGPATH LOGPRIM LOGSEC LOGSTRDA LOGSTRL LOGSTRTI LOGTYPE LOGUTIL
 			MEDIALOG MEDIASZ NHATYPE QMFSENC QMFSSZ QMFSUSE QUORUM RECLOG RECSZ REDOLSN REPLADDR REUSESZ ROLE STANDBY SYNCTIME UNICLUS`),
 		rows: (*Reporter).managerStatusRows,
+	}
+	AuthorizationService = &Table{
+		Identity: Keywords("SERVCOMP"),
+		Fields:   Keywords("UIDSUPP"),
+		Unkept:   Keywords("IFVER"),
+		rows: func(*Reporter, name.Pattern) []Row {
+			return []Row{{object.Text("SERVCOMP", "clusq"), object.YesNo("UIDSUPP", true)}}
+		},
 	}
 	ListenerStatus = &Table{
 		Identity: []object.Keyword{"LISTENER"},
@@ -200,7 +208,12 @@ func (r *Reporter) clientChannelRows(pattern name.Pattern) (rows []Row) {
 }
 
 func (r *Reporter) managerStatusRows(name.Pattern) []Row {
-	return []Row{append(moment("STARTDA", "STARTTI", r.Started), object.Text("QMNAME", r.Name), object.Text("STATUS", "RUNNING"), object.Number("CONNS", int64(len(r.Sessions.Connections()))))}
+	initiator := "RUNNING"
+	if r.Channels.Offline() {
+		initiator = "STOPPED"
+	}
+	return []Row{append(moment("STARTDA", "STARTTI", r.Started), object.Text("CHINIT", initiator), object.Text("CMDSERV", "RUNNING"),
+		object.Text("QMNAME", r.Name), object.Text("STATUS", "RUNNING"), object.Number("CONNS", int64(len(r.Sessions.Connections()))))}
 }
 
 func (r *Reporter) serviceStatusRows(pattern name.Pattern) (rows []Row) {

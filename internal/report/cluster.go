@@ -24,7 +24,7 @@ var (
 	ClusterQueues = &Table{
 		Identity: []object.Keyword{"QUEUE", "TYPE"},
 		Fields:   append(keywords(advertised, object.LocalQueue), "CLUSQMGR", "CLUSQT", "CLUSTER", "QMID"),
-		Unkept:   Keywords("ALTDATE ALTTIME CLUSDATE CLUSTIME DEFPRESP"),
+		Unkept:   Keywords("ALTDATE ALTTIME CLUSDATE CLUSNL CLUSTIME DEFPRESP"),
 		rows:     (*Reporter).clusterQueueRows,
 	}
 )
