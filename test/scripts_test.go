@@ -22,12 +22,13 @@ func scriptFile(t *testing.T, text string) string {
 func TestOneScriptWithInsertsServesEveryMember(t *testing.T) {
 	t.Parallel()
 	full := plan(t, "FULL", "--cluster", "Shop", "--repository").start()
-	script := scriptFile(t, "DEFINE QLOCAL(+QMNAME+.IN) CLUSTER('+AUTOCL+') +\r\n  DESCR('At +CONNAME+')\r\n")
+	script := scriptFile(t, "DEFINE QLOCAL(+QMNAME+.IN) CLUSTER('+AUTOCL+') +\r\n  DESCR('At +CONNAME+')\r\nDEFINE SERVICE(S) STARTARG('-m +QMNAME+')")
 	member := plan(t, "Paris", "--join", full.Listen, "--cluster", "Shop", "--mqsc", script).start()
 	member.Kill()
 	check.Equal(t, "problems after a restart", strings.Contains(member.start().run("", "status").succeeded(t), "start-up command"), false)
 	check.EventuallyContains(t, func() string { return full.run("DISPLAY QCLUSTER('Paris.IN') ALL", "mqsc").stdout },
 		"CLUSQMGR(Paris)", "CLUSTER(Shop)", "DESCR(At "+strings.Replace(member.Listen, ":", "(", 1)+"))")
+	check.Contains(t, member.run("", "dump").succeeded(t), "STARTARG('-m +QMNAME+')")
 
 	alone := plan(t, "ALONE", "--mqsc", script).start()
 	check.Contains(t, alone.run("", "status").succeeded(t), "start.mqsc:1 failed", "--cluster NAME")

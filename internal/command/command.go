@@ -124,7 +124,7 @@ func respond(text string, out *output, err error) *clusqv1.CommandResponse {
 		return &clusqv1.CommandResponse{Outcome: clusqv1.Outcome_OUTCOME_DONE, Replies: out.replies}
 	}
 	if syntax, isSyntax := errors.AsType[*mqsc.SyntaxError](err); isSyntax {
-		return SyntaxError(text[:min(syntax.End, len(text))], syntax)
+		return SyntaxError(text[:min(syntax.End, len(text))], blameInsert(text, syntax))
 	}
 	id, known := failureIDs[reason.Of(err)]
 	if !known {

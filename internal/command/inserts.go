@@ -2,10 +2,12 @@ package command
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/clusq/clusq/internal/mqsc"
+	"github.com/clusq/clusq/internal/object"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
@@ -17,6 +19,9 @@ type inserts struct{ manager, cluster, conname string }
 // standIns are as short as can be, so that a check refuses no name for a length that it may not have.
 var standIns = inserts{manager: "Q", cluster: "C", conname: "H"}
 
+// serviceKeywords keep their +QMNAME+, which a service fills in when it runs.
+var serviceKeywords = []object.Keyword{object.StartCommand, object.StartArguments, object.StopCommand, object.StopArguments, object.StandardOutput, object.StandardError}
+
 // expand replaces inserts in the values of a command, quoted or not, and keeps the case of what it puts in.
 // It changes neither the number nor the order of the parameters.
 func (i inserts) expand(text string) string {
@@ -27,11 +32,16 @@ func (i inserts) expand(text string) string {
 	if err != nil {
 		return text
 	}
-	replacer := strings.NewReplacer("+QMNAME+", i.manager, clusterInsert, i.cluster, "+CONNAME+", i.conname)
+	ofCluster := strings.NewReplacer(clusterInsert, i.cluster, "+CONNAME+", i.conname)
+	all := strings.NewReplacer("+QMNAME+", i.manager, clusterInsert, i.cluster, "+CONNAME+", i.conname)
 	for _, p := range slices.Backward(parameters) {
 		written := p.String()
 		for at, value := range p.Values {
-			p.Values[at] = replacer.Replace(value)
+			if slices.Contains(serviceKeywords, object.Keyword(p.Keyword)) {
+				p.Values[at] = ofCluster.Replace(value)
+			} else {
+				p.Values[at] = all.Replace(value)
+			}
 		}
 		if p.String() != written {
 			text = text[:p.Start] + p.String() + text[p.End:]
@@ -43,6 +53,16 @@ func (i inserts) expand(text string) string {
 // needsCluster reports whether a command has +AUTOCL+ in it.
 func needsCluster(text string) bool {
 	return inserts{cluster: "A"}.expand(text) != inserts{cluster: "B"}.expand(text)
+}
+
+// blameInsert explains a syntax error that an insert causes in a command of no start-up script.
+func blameInsert(text string, syntax error) error {
+	if expanded := standIns.expand(text); expanded != text {
+		if _, err := parse(expanded); err == nil {
+			return fmt.Errorf("%w; inserts are filled in only in the scripts of clusq serve --mqsc", syntax)
+		}
+	}
+	return syntax
 }
 
 // Verify is Check for a command that may have the inserts of a start-up script.
