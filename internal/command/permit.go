@@ -2,11 +2,8 @@ package command
 
 import (
 	"cmp"
-	"maps"
-	"regexp"
 	"slices"
 	"strings"
-	"sync"
 
 	"github.com/clusq/clusq/internal/access"
 	"github.com/clusq/clusq/internal/authrec"
@@ -111,18 +108,3 @@ func (d demand) sift(user *access.Principal, out *output) error {
 func Shows(user *access.Principal, kind authrec.Kind, row []object.Value) bool {
 	return len(row) > 0 && user.Holds(kind, row[0].GetText(), authrec.Display)
 }
-
-var secrets = sync.OnceValue(func() *regexp.Regexp {
-	keywords := map[string]bool{}
-	for _, t := range object.Types {
-		for _, attribute := range t.Attributes {
-			if attribute.Secret {
-				keywords[string(attribute.Keyword)] = true
-			}
-		}
-	}
-	return regexp.MustCompile(`(?i)\b(` + strings.Join(slices.Sorted(maps.Keys(keywords)), "|") + `)[\s,]*\((?:'[^']*'?|[^')])*\)?`)
-})
-
-// Redact masks the passwords and keys in a command, which need not be well formed.
-func Redact(text string) string { return secrets().ReplaceAllString(text, "${1}('"+object.Masked+"')") }
