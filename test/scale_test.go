@@ -61,7 +61,7 @@ func startPartial(b *testing.B, number int, seed string) *partial {
 		OnMember: func(string) {}, InUse: func(string) bool { return false }, Log: slog.New(slog.DiscardHandler), Fatal: func(err error) { panic(err) },
 	}))(b)
 	p.directory.Register(p.port.Services())
-	p.port.Serve()
+	p.port.Serve(transport.Unguarded())
 	b.Cleanup(func() {
 		check.OK(b, p.directory.Close())
 		p.port.Close()
