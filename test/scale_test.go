@@ -255,7 +255,7 @@ func startGossip(b *testing.B, size int) []*gossiper {
 		for _, repository := range nodes[:min(i, 3)] {
 			roster.Others[repository.qmid] = []string{repository.port.Address()}
 		}
-		node.port.Serve()
+		node.port.Serve(transport.Unguarded())
 		node.Gossip = gossip.Start(gossip.Config{
 			Name: fmt.Sprint("MEMBER", i), QMID: node.qmid, Profile: gossip.LAN, Port: node.port, Log: slog.New(slog.DiscardHandler), OnAlive: func(string) {},
 			Dialer: transport.Dialer{DialTCP: node.dial}, Rosters: func() map[string]gossip.Roster { return map[string]gossip.Roster{"C": roster} },
