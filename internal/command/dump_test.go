@@ -46,7 +46,7 @@ func dump(t *testing.T, conn *client.Conn, all bool) string {
 func unusual(a *object.Attribute) string {
 	special := map[object.Keyword]string{
 		"CONNAME": "'h.example(1)'", "CLWLEXIT": "' '", "IPADDR": "'127.0.0.1'", "CLCHNAME": "' '", "USAGE": "NORMAL", "CLUSNL": "' '", "REPOSNL": "' '",
-		"DESTCORL": "'aB'", "PUBACCT": "'aB'", "APPLICID": "'a b'", "ENVRDATA": "'a b'", "STARTARG": "'a b'", "STOPARG": "'a b'",
+		"SSLPEER": "'CN=a,O=b'", "DESTCORL": "'aB'", "PUBACCT": "'aB'", "APPLICID": "'a b'", "ENVRDATA": "'a b'", "STARTARG": "'a b'", "STOPARG": "'a b'",
 	}
 	value := special[a.Keyword]
 	switch {
