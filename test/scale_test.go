@@ -61,7 +61,7 @@ func startPartial(b *testing.B, number int, seed string) *partial {
 		OnMember: func(string) {}, InUse: func(string) bool { return false }, Log: slog.New(slog.DiscardHandler), Fatal: func(err error) { panic(err) },
 	}))(b)
 	p.directory.Register(p.port.Services())
-	p.port.Serve()
+	p.port.Serve(transport.Unguarded())
 	b.Cleanup(func() {
 		check.OK(b, p.directory.Close())
 		p.port.Close()
@@ -255,7 +255,7 @@ func startGossip(b *testing.B, size int) []*gossiper {
 		for _, repository := range nodes[:min(i, 3)] {
 			roster.Others[repository.qmid] = []string{repository.port.Address()}
 		}
-		node.port.Serve()
+		node.port.Serve(transport.Unguarded())
 		node.Gossip = gossip.Start(gossip.Config{
 			Name: fmt.Sprint("MEMBER", i), QMID: node.qmid, Profile: gossip.LAN, Port: node.port, Log: slog.New(slog.DiscardHandler), OnAlive: func(string) {},
 			Dialer: transport.Dialer{DialTCP: node.dial}, Rosters: func() map[string]gossip.Roster { return map[string]gossip.Roster{"C": roster} },

@@ -23,6 +23,8 @@ type Process struct {
 	Dir          string
 	Listen, HTTP string
 	Flags        []string
+	// Certs, if set, has both its certificate and an administrator's.
+	Certs string
 	// Environment adds to the variables that it gets.
 	Environment []string
 	// OnLaunch, if it is set, is called as soon as there is a process.
@@ -62,6 +64,9 @@ func (p *Process) Launch() error {
 		return err
 	}
 	command := exec.Command(p.Binary, append([]string{"serve", p.Name, "--data", p.Data(), "--listen", p.Listen, "--http", p.HTTP}, p.Flags...)...)
+	if p.Certs != "" {
+		command.Args = append(command.Args, "--certs", p.Certs)
+	}
 	command.Stdout, command.Stderr, command.Env, command.SysProcAttr = log, log, append(Environment(), p.Environment...), DiesWithParent()
 	if err := errors.Join(command.Start(), log.Close()); err != nil {
 		return err
@@ -90,7 +95,7 @@ func (p *Process) Start(ctx context.Context) error {
 			return fmt.Errorf("%s did not start:\n%s", p.Name, p.Log())
 		default:
 		}
-		if conn, err := client.Dial(ctx, p.Listen); err == nil {
+		if conn, err := (client.Dialer{Certs: p.Certs}).Dial(ctx, p.Listen); err == nil {
 			return conn.Close()
 		}
 	}

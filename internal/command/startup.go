@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/clusq/clusq/internal/access"
 	"github.com/clusq/clusq/internal/conname"
 	"github.com/clusq/clusq/internal/mqsc"
 	"github.com/clusq/clusq/internal/reason"
@@ -102,6 +103,7 @@ func (p *Processor) runStartup(ctx context.Context, text, cluster string) *clusq
 func (s Startup) Apply(ctx context.Context, p *Processor, cluster string, log *slog.Logger) (problems []string) {
 	const maxProblems = 20 // The log has the rest.
 	before := p.Directory.Mark()
+	ctx = access.With(ctx, p.Guard.Itself())
 	for _, c := range s {
 		response := p.runStartup(ctx, c.text, cluster)
 		replies := response.GetReplies()

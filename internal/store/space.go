@@ -35,13 +35,30 @@ type space struct {
 	unmeasured atomic.Int64
 }
 
-// freeSpace finds plenty on a file system that cannot say.
-func freeSpace(disk vfs.FS, dir string) (free, reserve int64) {
+// Room is the space of the store's disk, in bytes. Total is 0 if the file system cannot say.
+type Room struct{ Free, Total uint64 }
+
+// Reserve is the free space below which puts are refused.
+func (r Room) Reserve() uint64 { return min(maxReserveBytes, r.Total/10) }
+
+// Room asks the file system.
+func (s *Store) Room() Room { return roomOf(s.options.FS, s.options.Dir) }
+
+func roomOf(disk vfs.FS, dir string) Room {
 	usage, err := disk.GetDiskUsage(dir)
 	if err != nil {
+		return Room{}
+	}
+	return Room{usage.AvailBytes, usage.TotalBytes}
+}
+
+// freeSpace finds plenty on a file system that cannot say.
+func freeSpace(disk vfs.FS, dir string) (free, reserve int64) {
+	room := roomOf(disk, dir)
+	if room.Total == 0 {
 		return math.MaxInt64, maxReserveBytes
 	}
-	return int64(usage.AvailBytes), int64(min(maxReserveBytes, usage.TotalBytes/10))
+	return int64(room.Free), int64(room.Reserve())
 }
 
 func (s *Store) memTableSize() uint64 {

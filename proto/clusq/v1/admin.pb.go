@@ -658,7 +658,10 @@ func (x *DumpResponse) GetData() []byte {
 type CommandRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// One command, its continuation lines already joined.
-	Text          string `protobuf:"bytes,1,opt,name=text,proto3" json:"text,omitempty"`
+	Text string `protobuf:"bytes,1,opt,name=text,proto3" json:"text,omitempty"`
+	// Commands to run after it, whatever its outcome. All then share one wait for the
+	// clusters to commit their changes, which ends before the last one is answered.
+	More          []string `protobuf:"bytes,2,rep,name=more,proto3" json:"more,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -700,11 +703,20 @@ func (x *CommandRequest) GetText() string {
 	return ""
 }
 
+func (x *CommandRequest) GetMore() []string {
+	if x != nil {
+		return x.More
+	}
+	return nil
+}
+
 type CommandResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Outcome       Outcome                `protobuf:"varint,1,opt,name=outcome,proto3,enum=clusq.v1.Outcome" json:"outcome,omitempty"`
-	Reason        Reason                 `protobuf:"varint,2,opt,name=reason,proto3,enum=clusq.v1.Reason" json:"reason,omitempty"`
-	Replies       []*Reply               `protobuf:"bytes,3,rep,name=replies,proto3" json:"replies,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Outcome Outcome                `protobuf:"varint,1,opt,name=outcome,proto3,enum=clusq.v1.Outcome" json:"outcome,omitempty"`
+	Reason  Reason                 `protobuf:"varint,2,opt,name=reason,proto3,enum=clusq.v1.Reason" json:"reason,omitempty"`
+	Replies []*Reply               `protobuf:"bytes,3,rep,name=replies,proto3" json:"replies,omitempty"`
+	// The command that this is a part of the answer to: 0 for text, 1 for the first of more.
+	Index         uint32 `protobuf:"varint,4,opt,name=index,proto3" json:"index,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -758,6 +770,13 @@ func (x *CommandResponse) GetReplies() []*Reply {
 		return x.Replies
 	}
 	return nil
+}
+
+func (x *CommandResponse) GetIndex() uint32 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
 }
 
 // Reply is one message of a command's output; DISPLAY gives one for each object.
@@ -1541,7 +1560,9 @@ type MemberStatus struct {
 	Suspended      bool                   `protobuf:"varint,5,opt,name=suspended,proto3" json:"suspended,omitempty"`
 	Liveness       Liveness               `protobuf:"varint,6,opt,name=liveness,proto3,enum=clusq.v1.Liveness" json:"liveness,omitempty"`
 	// Its cluster queues, as far as this queue manager knows them.
-	Queues        []string `protobuf:"bytes,7,rep,name=queues,proto3" json:"queues,omitempty"`
+	Queues []string `protobuf:"bytes,7,rep,name=queues,proto3" json:"queues,omitempty"`
+	// Why this full repository cannot call it back, although it has called in.
+	Unreachable   string `protobuf:"bytes,8,opt,name=unreachable,proto3" json:"unreachable,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1623,6 +1644,13 @@ func (x *MemberStatus) GetQueues() []string {
 		return x.Queues
 	}
 	return nil
+}
+
+func (x *MemberStatus) GetUnreachable() string {
+	if x != nil {
+		return x.Unreachable
+	}
+	return ""
 }
 
 type ChannelStatus struct {
@@ -2027,13 +2055,15 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\vDumpRequest\x12\x10\n" +
 	"\x03all\x18\x01 \x01(\bR\x03all\"\"\n" +
 	"\fDumpResponse\x12\x12\n" +
-	"\x04data\x18\x01 \x01(\fR\x04data\"$\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\"8\n" +
 	"\x0eCommandRequest\x12\x12\n" +
-	"\x04text\x18\x01 \x01(\tR\x04text\"\x93\x01\n" +
+	"\x04text\x18\x01 \x01(\tR\x04text\x12\x12\n" +
+	"\x04more\x18\x02 \x03(\tR\x04more\"\xa9\x01\n" +
 	"\x0fCommandResponse\x12+\n" +
 	"\aoutcome\x18\x01 \x01(\x0e2\x11.clusq.v1.OutcomeR\aoutcome\x12(\n" +
 	"\x06reason\x18\x02 \x01(\x0e2\x10.clusq.v1.ReasonR\x06reason\x12)\n" +
-	"\areplies\x18\x03 \x03(\v2\x0f.clusq.v1.ReplyR\areplies\"`\n" +
+	"\areplies\x18\x03 \x03(\v2\x0f.clusq.v1.ReplyR\areplies\x12\x14\n" +
+	"\x05index\x18\x04 \x01(\rR\x05index\"`\n" +
 	"\x05Reply\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04text\x18\x02 \x01(\tR\x04text\x123\n" +
@@ -2096,7 +2126,7 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\amembers\x18\t \x03(\v2\x16.clusq.v1.MemberStatusR\amembers\x12\x1a\n" +
 	"\bproblems\x18\n" +
 	" \x03(\tR\bproblemsB\x14\n" +
-	"\x12_cache_age_seconds\"\xe3\x01\n" +
+	"\x12_cache_age_seconds\"\x85\x02\n" +
 	"\fMemberStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04qmid\x18\x02 \x01(\tR\x04qmid\x12\x1c\n" +
@@ -2104,7 +2134,8 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\x0ffull_repository\x18\x04 \x01(\bR\x0efullRepository\x12\x1c\n" +
 	"\tsuspended\x18\x05 \x01(\bR\tsuspended\x12.\n" +
 	"\bliveness\x18\x06 \x01(\x0e2\x12.clusq.v1.LivenessR\bliveness\x12\x16\n" +
-	"\x06queues\x18\a \x03(\tR\x06queues\"\xe1\b\n" +
+	"\x06queues\x18\a \x03(\tR\x06queues\x12 \n" +
+	"\vunreachable\x18\b \x01(\tR\vunreachable\"\xe1\b\n" +
 	"\rChannelStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06sender\x18\x02 \x01(\bR\x06sender\x12\x18\n" +

@@ -46,8 +46,10 @@ type Machine interface {
 type Config struct {
 	Cluster, Name, QMID string
 	Dir                 string
-	Machine             Machine
-	Pool                *remote.Pool
+	// Secure is true if the queue manager has certificates.
+	Secure  bool
+	Machine Machine
+	Pool    *remote.Pool
 	// Addresses returns this queue manager's own.
 	Addresses func() []string
 	// Contacts returns the addresses at which it has been told of full repositories.
@@ -216,6 +218,17 @@ func (g *Group) Status() (status Status) {
 		g.mu.Unlock()
 	}
 	return status
+}
+
+// Progress is how far this server's raft log has come.
+type Progress struct{ Term, Committed, Applied uint64 }
+
+// Progress is zero until it has a seat in a group.
+func (g *Group) Progress() Progress {
+	if _, s := g.current(); s != nil {
+		return Progress{s.raft.CurrentTerm(), s.raft.CommitIndex(), s.raft.AppliedIndex()}
+	}
+	return Progress{}
 }
 
 // refilling is true of a founder that must commit what it inherited before anything else.
