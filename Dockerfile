@@ -2,7 +2,7 @@
 ARG BUILDER=golang:1.26-alpine
 
 FROM ${BUILDER} AS build
-# An empty folder, to become /data with the right owner.
+# An empty folder, to become /data and /certs with the right owner.
 WORKDIR /out/data
 WORKDIR /src
 COPY . .
@@ -12,6 +12,7 @@ RUN ["go", "build", "-trimpath", "-buildvcs=false", "-ldflags=-s -w", "-o", "/ou
 FROM scratch
 COPY --from=build /out/clusq /usr/local/bin/clusq
 COPY --from=build --chown=65532:65532 /out/data /data
+COPY --from=build --chown=65532:65532 /out/data /certs
 USER 65532:65532
 # A queue manager's folder is then /data/clusq-data/NAME.
 WORKDIR /data

@@ -11,12 +11,14 @@ project=clusq-smoke-$$
 services=(london newyork tokyo paris rome)
 export CLUSQ_IMAGE=$project:product
 images=("$CLUSQ_IMAGE")
+certs=$(mktemp -d)
 
 if docker compose version >/dev/null 2>&1; then tool=(docker compose); else tool=(docker-compose); fi
 compose() { "${tool[@]}" -p "$project" "$@"; }
 
 finish() {
   local status=$?
+  rm -rf "$certs"
   [ "$status" = 0 ] || compose logs --no-color --tail 40 >&2 || true
   compose down --volumes --timeout 5 >/dev/null 2>&1 || status=1
   for image in "${images[@]}"; do
@@ -70,6 +72,15 @@ compose up -d
 expect "the image is not root" 65532:65532 docker inspect --format '{{.Config.User}}' "$CLUSQ_IMAGE"
 expect_formed
 expect "both hosts advertise ORDERS" "PARIS ROME" values london 'DISPLAY QCLUSTER(ORDERS) CLUSQMGR' CLUSQMGR
+
+# status URL CURL-OPTIONS...: the HTTP status, or 000 for none.
+status() { curl --silent --noproxy '*' --output /dev/null --write-out '%{http_code}' --cacert "$certs/ca.crt" "$@" || true; }
+members=https://localhost:9080/v1/clusqmgr
+docker cp "$(container london):/certs/LONDON/." "$certs" >/dev/null
+expect "HTTPS refuses a caller with no credentials" 401 status $members
+expect "and takes the administrator's certificate" 200 status $members --cert "$certs/client.crt" --key "$certs/client.key"
+on london user add admin <<<"for the console"
+expect "or a password" 200 status $members --user "admin:for the console"
 
 seq 1 100 | on london put ORDERS
 expect "orders are shared" "50 50" depths paris rome

@@ -45,7 +45,7 @@ func dump(t *testing.T, conn *client.Conn, all bool) string {
 // unusual is a value of the attribute other than its default, as it is typed.
 func unusual(a *object.Attribute) string {
 	special := map[object.Keyword]string{
-		"CONNAME": "'h.example(1)'", "CLWLEXIT": "' '", "IPADDR": "'127.0.0.1'", "CLCHNAME": "' '", "USAGE": "NORMAL", "CLUSNL": "' '", "REPOSNL": "' '",
+		"CONNAME": "'h.example(1)'", "SSLPEER": "'CN=é*'", "CLWLEXIT": "' '", "IPADDR": "'127.0.0.1'", "CLCHNAME": "' '", "USAGE": "NORMAL", "CLUSNL": "' '", "REPOSNL": "' '",
 		"DESTCORL": "'aB'", "PUBACCT": "'aB'", "APPLICID": "'a b'", "ENVRDATA": "'a b'", "STARTARG": "'a b'", "STOPARG": "'a b'",
 	}
 	value := special[a.Keyword]
