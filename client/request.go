@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"maps"
 	"time"
 
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
@@ -84,6 +85,7 @@ func (r *Requester) Close(ctx context.Context) error { return r.replies.Close(ct
 
 // Reply puts the answer to a request within the unit. The reply gets the request's id
 // as its correlation id (or, with Reports.PassCorrelationID, the request's correlation id), its persistence, and what is left of its lifetime.
+// Unless it has a traceparent property, it gets the request's, with its tracestate.
 func (u *Unit) Reply(ctx context.Context, request, reply Message) (Receipt, error) {
 	if request.ReplyToQueue == "" {
 		return Receipt{}, errorf(clusqv1.Reason_REASON_MISSING_REPLY_TO_Q, "message %v names no reply-to queue", request.ID)
@@ -91,6 +93,17 @@ func (u *Unit) Reply(ctx context.Context, request, reply Message) (Receipt, erro
 	reply.CorrelationID, reply.Persistence = replyCorrelation(request), request.Persistence
 	if request.Lifetime > 0 && reply.Lifetime == 0 {
 		reply.Lifetime = max(time.Millisecond, time.Until(request.PutTime.Add(request.Lifetime)))
+	}
+	_, traced := request.Properties["traceparent"]
+	if _, own := reply.Properties["traceparent"]; traced && !own {
+		properties := map[string]Property{}
+		maps.Copy(properties, reply.Properties)
+		for _, key := range []string{"traceparent", "tracestate"} {
+			if value, given := request.Properties[key]; given {
+				properties[key] = value
+			}
+		}
+		reply.Properties = properties
 	}
 	return u.PutOne(ctx, Destination{request.ReplyToQueue, request.ReplyToManager}, reply)
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"net/url"
 	"os"
@@ -17,8 +18,8 @@ import (
 
 func newServe() *cobra.Command {
 	var (
-		config         node.Config
-		level, profile string
+		config                 node.Config
+		level, format, profile string
 	)
 	cmd := &cobra.Command{
 		Use:   "serve NAME",
@@ -31,14 +32,15 @@ CLUSRCVR named TO.<NAME>, REPOS, and a CLUSSDR. Queue managers may start in any 
   clusq serve PARIS --listen 127.0.0.1:1415 --http 127.0.0.1:9081 --join 127.0.0.1:1414`,
 		Args: oneArgument("the queue manager's name"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			var threshold slog.Level
-			if threshold.UnmarshalText([]byte(level)) != nil {
-				return fmt.Errorf("--log-level takes debug, info, warn or error, not %q", level)
+			log, err := newLog(cmd.ErrOrStderr(), format, level)
+			if err != nil {
+				return err
 			}
 			if config.WideArea = profile == "wan"; !config.WideArea && profile != "lan" {
 				return fmt.Errorf("--gossip takes lan or wan, not %q", profile)
 			}
-			config.Name, config.Log = args[0], slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: threshold}))
+			config.Name, config.Log = args[0], log.With("qmgr", args[0])
+			slog.SetDefault(config.Log) // For libraries that use package log.
 			if !cmd.Flags().Changed("data") {
 				config.Data = defaultData(config.Name)
 			}
@@ -50,12 +52,15 @@ CLUSRCVR named TO.<NAME>, REPOS, and a CLUSSDR. Queue managers may start in any 
 			if errors.Is(err, context.Canceled) {
 				return nil // It was stopped while it stood by.
 			}
-			if err != nil {
-				return err
+			if err == nil {
+				<-cmd.Context().Done()
+				err = n.Close()
 			}
-			<-cmd.Context().Done()
-			if err = n.Close(); err == nil {
+			if err == nil {
 				config.Log.Info("the queue manager has stopped")
+			} else if format == "json" { // A program is reading.
+				config.Log.Error("the queue manager has failed", "cause", err)
+				return &exitError{status: 1}
 			}
 			return err
 		},
@@ -63,7 +68,7 @@ CLUSRCVR named TO.<NAME>, REPOS, and a CLUSSDR. Queue managers may start in any 
 	flags := cmd.Flags()
 	flags.StringVar(&config.Data, "data", "", "the folder `DIR` that holds all its state (default ./clusq-data/NAME)")
 	flags.StringVar(&config.Listen, "listen", defaultAddress, "`HOST:PORT` for clients and other queue managers, TCP and UDP")
-	flags.StringVar(&config.HTTP, "http", "127.0.0.1:9080", "`HOST:PORT` for /v1, /healthz and /readyz; empty for none")
+	flags.StringVar(&config.HTTP, "http", "127.0.0.1:9080", "`HOST:PORT` for the console, REST, /metrics, /healthz and /readyz; empty for none")
 	flags.StringVar(&config.Advertise, "advertise", "", "`HOST:PORT` at which others reach it (default from --listen)")
 	flags.StringSliceVar(&config.Join, "join", nil, "`HOST:PORT` of a full repository, or several with commas")
 	flags.StringVar(&config.Cluster, "cluster", "", "the `NAME` of the cluster to found or join")
@@ -75,7 +80,22 @@ CLUSRCVR named TO.<NAME>, REPOS, and a CLUSSDR. Queue managers may start in any 
 	flags.BoolVar(&config.Standby, "standby", false, "if another process has the data folder, wait for it, and then take over")
 	flags.StringVar(&profile, "gossip", "lan", "the `PROFILE` of gossip's timings: lan, or wan for slow links; the same on all members")
 	flags.StringVar(&level, "log-level", "info", "the lowest `LEVEL` to log: debug, info, warn or error")
+	flags.StringVar(&format, "log-format", "text", "the `FORMAT` of the log, on standard error: text or json")
 	return cmd
+}
+
+func newLog(out io.Writer, format, level string) (*slog.Logger, error) {
+	var threshold slog.Level
+	if threshold.UnmarshalText([]byte(level)) != nil {
+		return nil, fmt.Errorf("--log-level takes debug, info, warn or error, not %q", level)
+	}
+	switch options := (&slog.HandlerOptions{Level: threshold}); format {
+	case "text":
+		return slog.New(slog.NewTextHandler(out, options)), nil
+	case "json":
+		return slog.New(slog.NewJSONHandler(out, options)), nil
+	}
+	return nil, fmt.Errorf("--log-format takes text or json, not %q", format)
 }
 
 // defaultData escapes a name that has slashes or is all dots, so that it stays one folder.

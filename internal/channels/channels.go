@@ -19,6 +19,7 @@ import (
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/store"
 	"github.com/clusq/clusq/internal/transmit"
+	"github.com/clusq/clusq/internal/trouble"
 	"github.com/clusq/clusq/internal/wake"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
@@ -51,14 +52,15 @@ type Config struct {
 
 // Channels is safe for concurrent use.
 type Channels struct {
-	config     Config
-	stops      stops
-	answered   *nameset.Set // The ids of manual senders.
-	servers    servers
-	inbox      *transmit.Inbox
-	senders    *channel.Senders
-	receivers  *channel.Receivers
-	requesters requesters
+	config      Config
+	stops       stops
+	answered    *nameset.Set // The ids of manual senders.
+	servers     servers
+	inbox       *transmit.Inbox
+	senders     *channel.Senders
+	receivers   *channel.Receivers
+	requesters  requesters
+	undefinable trouble.Note
 
 	// commanding makes commands that are issued at once take effect one after another.
 	commanding sync.Mutex

@@ -66,7 +66,7 @@ func (c *Channels) autoDefine(offer *peerv1.Offer) *object.Definition {
 		return catalog.Change{After: cmp.Or(before, made)}, nil
 	})
 	if err != nil {
-		c.config.Log.Warn("a channel cannot be defined automatically", "channel", made.Name, "cause", err)
+		c.undefinable.Set(c.config.Log, fmt.Sprintf("channel %s cannot be defined automatically: %v", made.Name, err))
 		return nil
 	}
 	c.config.Log.Info("a channel is defined automatically", "channel", made.Name, "partner", offer.GetSenderName())

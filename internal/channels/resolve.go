@@ -45,7 +45,7 @@ func (c *Channels) Resolve(decision transmit.Decision) (discarded, freed int, er
 		d, f := c.config.Outbox.Resolve(lane, decision)
 		discarded, freed = discarded+d, freed+f
 	}
-	c.config.Log.Warn("an administrator has resolved a channel", "channel", decision.Channel, "discarded", discarded, "toSendAgain", freed)
+	c.config.Log.Warn("an administrator has resolved a channel", "channel", decision.Channel, "discarded", discarded, "to_send_again", freed)
 	c.senders.Nudge(func(key channel.Key) bool { return key.Channel == decision.Channel })
 	return discarded, freed, nil
 }
@@ -87,6 +87,6 @@ func (c *Channels) Release(channelName string) (released, addressed int, err err
 		r, a := c.config.Outbox.Release(lane)
 		released, addressed = released+r, addressed+a
 	}
-	c.config.Log.Warn("an administrator has released a channel's bound messages", "channel", channelName, "released", released, "addressedByName", addressed)
+	c.config.Log.Warn("an administrator has released a channel's bound messages", "channel", channelName, "released", released, "addressed_by_name", addressed)
 	return released, addressed, nil
 }

@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/clusq/clusq/internal/descriptor"
 	"github.com/clusq/clusq/internal/object"
 )
 
@@ -49,17 +48,9 @@ func (s *Set) Census() (tallies []Tally, departed Traffic) {
 }
 
 // OldestAge is the time since the put of the oldest message that a get could take; 0 if there is none.
-func (s *Set) OldestAge(name string) (age time.Duration) {
-	s.store.View(func() {
-		q := s.queues[name]
-		if q == nil {
-			return
-		}
-		for entry := range q.list.Heads() {
-			if data := entry.Glance(); data != nil {
-				age = max(age, time.Since(time.Unix(0, descriptor.Read(data).Put)))
-			}
-		}
-	})
-	return age
+func (s *Set) OldestAge(name string) time.Duration {
+	if oldest := s.Oldest(name); !oldest.IsZero() {
+		return max(0, time.Since(oldest))
+	}
+	return 0
 }

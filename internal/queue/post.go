@@ -72,8 +72,8 @@ func (s *Set) report(tx *store.Tx, about *clusqv1.Message, data clusqv1.ReportDa
 	}
 	m := s.newMessage(about.GetFormat(), body)
 	m.Feedback, m.CorrelationId, m.Priority, m.Persistent = feedback, about.GetId(), about.Priority, about.Persistent
-	if data == clusqv1.ReportData_REPORT_DATA_ALL {
-		m.Properties = about.GetProperties()
+	if m.Properties = about.GetProperties(); data != clusqv1.ReportData_REPORT_DATA_ALL {
+		m.Properties = descriptor.TraceContext(about)
 	}
 	if about.GetReports().GetPassCorrelationId() {
 		m.CorrelationId = about.GetCorrelationId()

@@ -44,6 +44,7 @@ func (v version) readMessage(header http.Header, body []byte) (m *clusqv1.Messag
 	if m.Properties, err = readProperties(headerText(strings.Join(header.Values(propertiesHeader), ","))); err != nil {
 		return nil, err
 	}
+	readTrace(header, m)
 	for _, key := range slices.Sorted(maps.Keys(header)) {
 		at := slices.IndexFunc(descriptorHeaders, func(known string) bool { return strings.EqualFold(known, key) })
 		switch lower := strings.ToLower(key); {
@@ -156,6 +157,7 @@ func (v version) describe(header http.Header, m *clusqv1.Message, now time.Time)
 	if set(persistenceHeader, "nonPersistent"); m.GetPersistent() {
 		set(persistenceHeader, "persistent")
 	}
+	describeTrace(header, m)
 	if m.GetReplyToQueue() != "" {
 		set(replyToHeader, strings.TrimSuffix(m.GetReplyToQueue()+"@"+m.GetReplyToQueueManager(), "@"))
 	}

@@ -30,7 +30,11 @@ func (s *Store) pebbleOptions() *pebble.Options {
 		L0CompactionThreshold:       8,
 		L0StopWritesThreshold:       36,
 		EventListener: &pebble.EventListener{
-			BackgroundError: func(err error) { s.options.Log.Error("the store cannot finish its background work", "error", err) },
+			BackgroundError: func(err error) {
+				if s.background.Record(err.Error()) { // Pebble tries again at once.
+					s.options.Log.Error("the store cannot finish its background work", "cause", err)
+				}
+			},
 			DataCorruption: func(info pebble.DataCorruptionInfo) {
 				s.Damaged(fmt.Errorf("%s: %w", info.Path, info.Details))
 			},

@@ -18,6 +18,7 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/clusq/clusq/internal/trouble"
 	"github.com/clusq/clusq/internal/wake"
 )
 
@@ -59,10 +60,11 @@ type Store struct {
 	sealers []func(*Tx)
 	closing bool
 
-	written  uint64        // The number of the last commit that had anything to write.
-	synced   atomic.Uint64 // The number of the last synced commit.
-	lowSpace atomic.Bool
-	onSync   atomic.Pointer[func(time.Duration)]
+	written    uint64        // The number of the last commit that had anything to write.
+	synced     atomic.Uint64 // The number of the last synced commit.
+	lowSpace   atomic.Bool
+	background trouble.Note
+	onSync     atomic.Pointer[func(time.Duration)]
 
 	work    wake.Bell
 	stop    context.CancelFunc

@@ -85,3 +85,25 @@ func TestAnotherMembersMessagesAreShownAndItsDeadLettersRetried(t *testing.T) {
 		check.Equal(t, "bytes shown, and in all", []int{len(glimpse.GetMessage().GetBody()), int(glimpse.GetBodyBytes())}, []int{4096, 5000})
 	}
 }
+
+func TestATraceFollowsARequestItsReportAndItsReply(t *testing.T) {
+	const parent, state = "00-4bf92f3577b34da6a3ce929d0e0e4736-00f067aa0ba902b7-01", "shop=1"
+	host, sender := hostAndSender(t)
+	sender.run("DEFINE QLOCAL(REPLIES)")
+	sender.call(http.MethodPost, sender.messagePath("v1", "Q"), "order", "traceparent", parent, "tracestate", state, "ibm-mq-md-replyTo", "REPLIES").is(http.StatusCreated)
+	unit := host.conn.Begin()
+	reader := check.Must(host.conn.OpenReader(t.Context(), "Q", client.ReaderOptions{}))(t)
+	request := check.Must(reader.Get(t.Context(), unit, client.GetOptions{Wait: check.Patience}))(t)[0]
+	check.Equal(t, "properties", request.Properties, map[string]client.Property{"traceparent": client.TextProperty(parent), "tracestate": client.TextProperty(state)})
+	check.Must(unit.Reply(t.Context(), request, client.Message{Body: []byte("done")}))(t)
+	check.OK(t, unit.Commit(t.Context()))
+	request.Reports.Arrival = client.WithoutData
+	check.Must(sender.conn.PutOne(t.Context(), client.Destination{Queue: "Q"}, request))(t)
+	for range 2 {
+		header := sender.call(http.MethodDelete, sender.messagePath("v1", "REPLIES")+patiently, "").is(http.StatusOK).header
+		check.Equal(t, "the trace", []string{header.Get("traceparent"), header.Get("tracestate")}, []string{parent, state})
+	}
+
+	sender.call(http.MethodPost, sender.messagePath("v3", "REPLIES"), "x", "traceparent", strings.Replace(parent, "00f067aa0ba902b7", "0000000000000000", 1)).is(http.StatusCreated)
+	check.Equal(t, "properties from a header that is not valid", sender.call(http.MethodDelete, sender.messagePath("v3", "REPLIES"), "").header.Get("ibm-mq-usr"), "")
+}

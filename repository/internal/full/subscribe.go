@@ -10,6 +10,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/clusq/clusq/internal/trouble"
 	"github.com/clusq/clusq/internal/wake"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	"github.com/clusq/clusq/repository/internal/ledger"
@@ -182,6 +183,7 @@ func (r *Repository) readForLookups(ctx context.Context, s *subscriber) {
 // Without it a member could seem to have joined, and receive nothing.
 func (r *Repository) callBack(ctx context.Context, s *subscriber) {
 	const retryInterval, recheckInterval = time.Second, time.Minute
+	var logged trouble.Note
 	for {
 		r.mu.Lock()
 		member := r.layers.Served.Member(s.qmid)
@@ -197,10 +199,10 @@ func (r *Repository) callBack(ctx context.Context, s *subscriber) {
 		if changed {
 			s.news.Ring()
 		}
-		if problem != "" {
-			if pause = retryInterval; changed {
-				r.config.Log.Warn("a member cannot be reached where it says that it is", "member", member.GetName(), "cause", problem)
-			}
+		if problem == "" {
+			logged.Clear()
+		} else if pause = retryInterval; logged.Record(problem) {
+			r.config.Log.Warn("a member cannot be reached where it says that it is", "member", member.GetName(), "cause", problem)
 		}
 		s.moved.Wait(ctx, pause)
 	}
