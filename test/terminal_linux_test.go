@@ -15,7 +15,7 @@ import (
 	"github.com/clusq/clusq/internal/check"
 )
 
-// terminal is clusq mqsc on a pseudo-terminal.
+// terminal is clusq on a pseudo-terminal.
 type terminal struct {
 	t       *testing.T
 	process *exec.Cmd
@@ -24,6 +24,12 @@ type terminal struct {
 }
 
 func (s server) openTerminal(t *testing.T, stateDir string) *terminal {
+	term := s.onTerminal(t, stateDir, "mqsc")
+	term.press("", "Type ? for help", s.Name+"> ")
+	return term
+}
+
+func (s server) onTerminal(t *testing.T, stateDir string, args ...string) *terminal {
 	fd := check.Must(unix.Open("/dev/ptmx", unix.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0))(t)
 	master := os.NewFile(uintptr(fd), "terminal")
 	t.Cleanup(func() { _ = master.Close() })
@@ -31,13 +37,11 @@ func (s server) openTerminal(t *testing.T, stateDir string) *terminal {
 	check.OK(t, unix.IoctlSetWinsize(fd, unix.TIOCSWINSZ, &unix.Winsize{Row: 24, Col: 200}))
 	device := check.Must(os.OpenFile(fmt.Sprint("/dev/pts/", check.Must(unix.IoctlGetUint32(fd, unix.TIOCGPTN))(t)), os.O_RDWR|unix.O_NOCTTY, 0))(t)
 	defer func() { _ = device.Close() }()
-	c := command(t, "mqsc", "--server", s.Listen)
+	c := command(t, append(args, "--server", s.Listen)...)
 	c.Stdin, c.Stdout, c.Stderr, c.SysProcAttr = device, device, device, &syscall.SysProcAttr{Setsid: true, Setctty: true}
 	c.Env = append(c.Env, "TERM=xterm", "XDG_STATE_HOME="+stateDir)
 	check.OK(t, c.Start())
-	term := &terminal{t: t, process: c, master: master}
-	term.press("", "Type ? for help", s.Name+"> ")
-	return term
+	return &terminal{t: t, process: c, master: master}
 }
 
 // press types keys, and waits for each of the texts in turn.
@@ -82,4 +86,16 @@ func TestATerminalCompletesEditsAndRemembers(t *testing.T) {
 	second.press(up+"\r", "MAXDEPTH(77)", prompt)
 	second.press("end\r", "One MQSC command read")
 	check.OK(t, second.process.Wait())
+}
+
+func TestABodyCannotCommandATerminal(t *testing.T) {
+	t.Parallel()
+	const body = "é\x1b[2J\u009b\xff"
+	s := plan(t, "QM").start()
+	s.mqsc("DEFINE QLOCAL(Q)")
+	s.run(body+"\n", "put", "Q").succeeded(t)
+	shown := s.onTerminal(t, t.TempDir(), "get", "Q", "--browse")
+	shown.press("", `é\u001b[2J\u009b\xff`)
+	check.OK(t, shown.process.Wait())
+	check.Equal(t, "what a pipe gets", s.run("", "get", "Q").succeeded(t), body+"\n")
 }

@@ -2,16 +2,20 @@ package main
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"math"
+	"os"
 	"time"
+	"unicode"
 	"unicode/utf8"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 
 	"github.com/clusq/clusq/client"
 )
@@ -29,6 +33,7 @@ type getOptions struct {
 	browse, json, exclusive bool
 	ids                     [3]string
 	selector                client.Selector
+	toTerminal              bool
 }
 
 func newGet() *cobra.Command {
@@ -38,6 +43,7 @@ func newGet() *cobra.Command {
 		Short: "Get messages from a queue of the connected queue manager",
 		Long: `Print each message's body and a newline, until --count messages have come or the queue has
 stayed empty for --wait. A message leaves the queue only after it has been written out.
+On a terminal, control characters are spelt out; a file or a pipe gets the bytes as they are.
 A pipe accepts more than its reader may use, so use --count rather than ` + "`| head`" + `.`,
 		Example: `  clusq get ORDERS
   clusq get ORDERS --count 1 --wait 30s --json`,
@@ -55,6 +61,7 @@ A pipe accepts more than its reader may use, so use --count rather than ` + "`| 
 					return err
 				}
 			}
+			o.toTerminal = term.IsTerminal(int(os.Stdout.Fd()))
 			return o.with(cmd.Context(), func(conn *client.Conn) error { return o.run(cmd.Context(), conn, args[0], cmd.OutOrStdout()) })
 		},
 	}
@@ -167,19 +174,42 @@ func (o *getOptions) writeOrGiveUp(ctx context.Context, out *bufio.Writer, messa
 }
 
 func (o *getOptions) write(out *bufio.Writer, messages []client.Message) error {
-	encoder := json.NewEncoder(out)
+	var line bytes.Buffer
+	encoder := json.NewEncoder(&line)
 	encoder.SetEscapeHTML(false)
 	for _, m := range messages {
+		text := m.Body
 		if o.json {
+			line.Reset()
 			if err := encoder.Encode(describe(m)); err != nil {
 				return err
 			}
-			continue
+			text = bytes.TrimSuffix(line.Bytes(), []byte("\n"))
 		}
-		_, _ = out.Write(m.Body) // Flush reports a failure.
+		if o.toTerminal {
+			text = speltOut(text)
+		}
+		_, _ = out.Write(text) // Flush reports a failure.
 		_ = out.WriteByte('\n')
 	}
 	return out.Flush()
+}
+
+// speltOut escapes what a terminal would obey, or could not show. JSON stays JSON.
+func speltOut(text []byte) (shown []byte) {
+	for len(text) > 0 {
+		c, size := utf8.DecodeRune(text)
+		switch {
+		case c == utf8.RuneError && size == 1:
+			shown = fmt.Appendf(shown, `\x%02x`, text[0])
+		case unicode.IsControl(c) && c != '\n' && c != '\t' || unicode.Is(unicode.Bidi_Control, c):
+			shown = fmt.Appendf(shown, `\u%04x`, c)
+		default:
+			shown = append(shown, text[:size]...)
+		}
+		text = text[size:]
+	}
+	return shown
 }
 
 type messageLine struct {
