@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/clusq/clusq/internal/check"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
@@ -114,4 +115,26 @@ func TestTheDoctorTellsAnUnreachableMemberFromADeadOne(t *testing.T) {
 	}
 	hidden.stop()
 	all[3].awaitFindings("WARNING member-down HIDDEN")
+}
+
+func TestTheDoctorSeesOtherMembersWithItsCallersAuthority(t *testing.T) {
+	l := newSecureLab(t)
+	all := l.cluster("R1 R2 R3", "")
+	old := l.plan("OLD", joining(all[0]))
+	check.Must(l.authority.IssueNode(old.config.Certs, "OLD", []string{"127.0.0.1"}, 3*24*time.Hour))(t)
+	old.start()
+	found := all[1].awaitFindings("WARNING certificate OLD")[0]
+	check.Contains(t, found.GetText()+found.GetCures()[0].GetShell(), "expires in 2 days", "clusq cert node OLD", old.config.Certs, "--host 127.0.0.1")
+
+	all[0].letConnect("ann")
+	ann := all[0].as(l.user("ann"))
+	_, err := ann.conn.Doctor(t.Context())
+	check.Fails(t, err, "2035", "DSP")
+	all[1].letConnect("ann")
+	for _, m := range []*member{all[0], old} {
+		m.run("SET AUTHREC OBJTYPE(QMGR) PRINCIPAL('ann') AUTHADD(CONNECT,DSP)")
+	}
+	refused := ann.awaitFindings("WARNING certificate OLD", "WARNING not-examined R2", "WARNING not-examined R3")[1:]
+	check.Contains(t, refused[0].GetText(), "lacks DSP")
+	check.Contains(t, refused[1].GetText(), "lacks CONNECT")
 }

@@ -2,6 +2,7 @@ package node
 
 import (
 	"net"
+	"slices"
 
 	"github.com/clusq/clusq/internal/command"
 	"github.com/clusq/clusq/internal/gateway"
@@ -14,7 +15,7 @@ import (
 func (n *Node) serveHTTP(listener net.Listener, p *parts, processor *command.Processor) {
 	others := &gateway.Gateway{Directory: p.directory, Dial: p.seams.dialer.Dial, Offline: p.config.NoChannels}
 	server := web.Serve(listener, web.Config{
-		Reporter: processor.Reporter, Authority: &web.Open{Log: p.config.Log}, AnyHost: p.config.Insecure, Log: p.config.Log,
+		Reporter: processor.Reporter, Guard: p.guard, Hosts: p.hostNames(), Exposed: p.config.Insecure || p.guard.Secure(), Log: p.config.Log,
 		Metrics: metrics.Handler(processor.Reporter),
 		API: &rest.API{
 			Survey: p.survey, Letters: p.admin(processor).DeadLetters, CallOn: others.Call,
@@ -23,4 +24,15 @@ func (n *Node) serveHTTP(listener net.Listener, p *parts, processor *command.Pro
 		},
 	})
 	n.onClose(server.Close)
+}
+
+// hostNames are those that the administrator has given this queue manager, or its machine.
+func (p *parts) hostNames() []string {
+	names := slices.Clone(p.config.AllowHosts)
+	for _, address := range []string{p.config.HTTP, p.advertise} {
+		if host, _, _ := net.SplitHostPort(address); host != "" {
+			names = append(names, host)
+		}
+	}
+	return names
 }

@@ -20,6 +20,7 @@ const (
 	unreachable     kind = "unreachable"
 	excluded        kind = "excluded"
 	diskSpace       kind = "disk-space"
+	certificate     kind = "certificate"
 	memberDown      kind = "member-down"
 	notExamined     kind = "not-examined"
 	fewRepositories kind = "few-repositories"

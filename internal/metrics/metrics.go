@@ -78,6 +78,7 @@ func (collector) Describe(descriptions chan<- *prometheus.Desc) {
 var (
 	info        = gauge("info", "Always 1.", "qmid", "version")
 	connections = gauge("connections", "Applications that are connected.")
+	expiry      = gauge("certificate_expiry_timestamp_seconds", "When the first certificate of its chain expires.")
 	diskFree    = gauge("disk_free_bytes", "Free space on the disk of the data folder.")
 	diskTotal   = gauge("disk_size_bytes", "The size of that disk.")
 	diskReserve = gauge("disk_reserve_bytes", "The free space below which puts are refused.")
@@ -90,6 +91,10 @@ func (c collector) Collect(s chan<- prometheus.Metric) {
 		set(s, diskFree, room.Free)
 		set(s, diskTotal, room.Total)
 		set(s, diskReserve, room.Reserve())
+	}
+	if c.Keys != nil {
+		first, _ := c.Keys.Expiry()
+		set(s, expiry, first.NotAfter.Unix())
 	}
 	c.queues(s)
 	c.channels(s)

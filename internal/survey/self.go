@@ -8,6 +8,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/clusq/clusq/internal/access"
+	"github.com/clusq/clusq/internal/authrec"
 	"github.com/clusq/clusq/internal/doctor"
 	"github.com/clusq/clusq/internal/history"
 	"github.com/clusq/clusq/internal/object"
@@ -77,20 +79,20 @@ func (s *Self) report(ctx context.Context, request *clusqv1.ReportRequest) *clus
 	if request.GetExamine() {
 		own.Examination = s.Examine(ctx)
 	} else {
-		own.Links = s.links()
-		own.Queues, own.QueuesLeftOut = s.queues()
+		own.Links = s.links(access.In(ctx))
+		own.Queues, own.QueuesLeftOut = s.queues(access.In(ctx))
 	}
 	return own
 }
 
-func (s *Self) queues() (all []*clusqv1.QueueReport, leftOut uint32) {
+func (s *Self) queues(user *access.Principal) (all []*clusqv1.QueueReport, leftOut uint32) {
 	tallies := map[string]queue.Tally{}
 	for _, q := range s.Tallies() {
 		tallies[q.Definition.Name] = q
 	}
 	definitions := slices.DeleteFunc(s.Catalog.Match(object.Queues, "*"), func(d *object.Definition) bool {
 		idle := tallies[d.Name].Depth == 0 && s.book.Series(figure{kind: depth, name: d.Name}) == nil
-		return d.Type == object.ModelQueue || idle && strings.HasPrefix(d.Name, "SYSTEM.")
+		return d.Type == object.ModelQueue || idle && strings.HasPrefix(d.Name, "SYSTEM.") || !user.Holds(authrec.Queue, d.Name, authrec.Display)
 	})
 	slices.SortStableFunc(definitions, func(a, b *object.Definition) int { return cmp.Compare(tallies[b.Name].Depth, tallies[a.Name].Depth) })
 	for _, d := range definitions[:min(len(definitions), maxQueues)] {
@@ -106,10 +108,12 @@ func (s *Self) queues() (all []*clusqv1.QueueReport, leftOut uint32) {
 	return all, uint32(len(definitions) - len(all))
 }
 
-func (s *Self) links() (all []*clusqv1.LinkReport) {
+func (s *Self) links(user *access.Principal) (all []*clusqv1.LinkReport) {
 	for _, link := range s.Links() {
-		link.RateHistory = s.book.Series(figure{sent, link.GetChannel(), link.GetPartner()})
-		all = append(all, link)
+		if user.Holds(authrec.Channel, link.GetChannel(), authrec.Display) {
+			link.RateHistory = s.book.Series(figure{sent, link.GetChannel(), link.GetPartner()})
+			all = append(all, link)
+		}
 	}
 	return all
 }
