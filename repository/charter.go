@@ -100,10 +100,10 @@ func (d *Directory) CheckMayJoin(cluster, manager string) error {
 	return d.charter(cluster).CheckJoin(manager)
 }
 
-// CheckGateway fails unless a queue manager is a member of a cluster of this one's that lets it vouch for users.
+// CheckGateway fails unless a queue manager is a member of a cluster of this one that lets it vouch for users.
 func (d *Directory) CheckGateway(ctx context.Context, manager string) error {
 	found, err := d.FindManager(ctx, manager)
-	err = cmp.Or(err, fmt.Errorf("the gateway %s is in no cluster of %s", manager, d.config.Name))
+	err = cmp.Or(err, fmt.Errorf("%s is in no cluster of %s", manager, d.config.Name))
 	for _, record := range found.Records {
 		if err = d.charter(record.Cluster).CheckGateway(manager); err == nil {
 			break

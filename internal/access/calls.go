@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"slices"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/metadata"
@@ -78,10 +79,8 @@ var calls = map[string]audience{
 	"/clusq.peer.v1.RepositoryService/ReadIndex": managers,
 }
 
-// forwarded are the calls that a gateway may make for a user, who then needs the same authority as if it had come itself.
-var forwarded = map[string]bool{
-	"/clusq.v1.AdminService/Command": true, "/clusq.v1.AdminService/DeadLetters": true, "/clusq.v1.SurveyService/Report": true, "/clusq.v1.SurveyService/Peek": true,
-}
+// forwarded are the calls that a gateway may make for a user.
+var forwarded = []string{"/clusq.v1.AdminService/Command", "/clusq.v1.AdminService/DeadLetters", "/clusq.v1.SurveyService/Report", "/clusq.v1.SurveyService/Peek"}
 
 // Door has the guard decide on a port's connections, calls and tunnels.
 func (g *Guard) Door() transport.Door {
@@ -154,8 +153,8 @@ func (g *Guard) admitCall(ctx context.Context, method string) (*Principal, error
 		p   *Principal
 		err error
 	)
-	if forwarded[method] && isManager && header(ctx, userHeader) != "" {
-		who.User = fmt.Sprintf("%.256s", header(ctx, userHeader))
+	if user := header(ctx, userHeader); isManager && user != "" && slices.Contains(forwarded, method) {
+		who.User = fmt.Sprintf("%.256s", user)
 		p, err = g.admitThroughGateway(ctx, who)
 	} else {
 		p, err = g.Admit(ctx, claim)

@@ -35,7 +35,7 @@ type Gateway struct {
 	Offline bool
 }
 
-// Run has the command run as the principal of ctx. It fails with 2058 if no member has that name, 2059 if the command was not sent, and 2009 if its outcome is unknown.
+// Run has a command run as the principal of ctx. It fails with 2058 if no member has that name, 2059 if the command was not sent, and 2009 if its outcome is unknown.
 func (g *Gateway) Run(ctx context.Context, manager, text string) (response *clusqv1.CommandResponse, err error) {
 	err = g.Call(ctx, manager, func(ctx context.Context, conn *grpc.ClientConn) (err error) {
 		response, err = run(ctx, conn, text)
@@ -53,11 +53,9 @@ func (g *Gateway) Call(ctx context.Context, manager string, call func(context.Co
 	defer func() { _ = conn.Close() }()
 	ctx, cancel := context.WithTimeout(ctx, commandTimeout)
 	defer cancel()
-	err = call(access.Forward(ctx), conn)
-	if refusal := reason.FromStatus(err); refusal != nil {
-		return refusal
-	}
-	if err != nil {
+	if err := call(access.Forward(ctx), conn); reason.FromStatus(err) != nil {
+		return reason.FromStatus(err)
+	} else if err != nil {
 		return reason.Errorf(clusqv1.Reason_REASON_CONNECTION_BROKEN, "%s did not finish its answer (%s), so the command may or may not have been carried out; check with DISPLAY", manager, transport.Explain(err))
 	}
 	return nil
