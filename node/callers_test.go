@@ -104,7 +104,7 @@ var callRules = map[string]callRule{
 	"/clusq.v1.AdminService/Dump":        {who: onlyAdmins},
 	"/clusq.v1.AdminService/Leave":       {onlyAdmins, &clusqv1.LeaveRequest{Cluster: "NO.SUCH"}},
 
-	"/clusq.v1.SurveyService/Report": {who: withViewers}, // And members, which the manager here is not.
+	"/clusq.v1.SurveyService/Report": {who: withViewers},
 	"/clusq.v1.SurveyService/Doctor": {who: withViewers},
 	"/clusq.v1.SurveyService/Peek":   {withApps, &clusqv1.PeekRequest{Queue: "Q"}},
 

@@ -218,7 +218,7 @@ func (p *parts) openApplications(context.Context) error {
 func (p *parts) processor() *command.Processor {
 	p.scriptProblems.Store(new([]string))
 	reporter := &report.Reporter{
-		Sessions: p.sessions, Services: p.services, Listeners: p.listeners, Started: time.Now(),
+		Sessions: p.sessions, Services: p.services, Listeners: p.listeners, Started: time.Now(), Keys: p.guard.Keys,
 		Name: p.config.Name, QMID: p.data.QMID, Version: version.String(), Address: p.advertise,
 		Store: p.data.Store, Catalog: p.catalog, Queues: p.queues, Dispatcher: p.dispatcher, Outbox: p.outbox, Delivery: p.delivery, Channels: p.channels, Directory: p.directory, Gossip: p.gossip,
 		Problems: func() []string {

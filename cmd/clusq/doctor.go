@@ -34,7 +34,7 @@ command that mends it. Nothing is changed. The exit status is 1 if there is an e
 			if err == nil && asJSON {
 				err = writeJSON(cmd.OutOrStdout(), diagnosis)
 			} else if err == nil {
-				err = writeDiagnosis(cmd.OutOrStdout(), diagnosis)
+				err = writeDiagnosis(cmd.OutOrStdout(), diagnosis, target.dialer.Certs)
 			}
 			if err == nil && slices.ContainsFunc(diagnosis.GetFindings(), func(f *clusqv1.Finding) bool { return strict || isError(f) }) {
 				return &exitError{status: 1}
@@ -50,7 +50,7 @@ command that mends it. Nothing is changed. The exit status is 1 if there is an e
 
 func isError(f *clusqv1.Finding) bool { return f.GetSeverity() == clusqv1.Severity_SEVERITY_ERROR }
 
-func writeDiagnosis(out io.Writer, diagnosis *clusqv1.DoctorResponse) error {
+func writeDiagnosis(out io.Writer, diagnosis *clusqv1.DoctorResponse, certs string) error {
 	p, errors := newPage(out), 0
 	for _, f := range diagnosis.GetFindings() {
 		if isError(f) {
@@ -59,7 +59,7 @@ func writeDiagnosis(out io.Writer, diagnosis *clusqv1.DoctorResponse) error {
 		p.line("%s %s", lastWord(f.GetSeverity()), strings.TrimSuffix(f.GetCheck()+" at "+abridged(f.GetQueueManagers()), " at "))
 		p.line("  %s.", capitalised(f.GetText()))
 		for _, cure := range f.GetCures() {
-			p.cure(cure)
+			p.cure(cure, certs)
 		}
 		p.line("")
 	}
@@ -75,7 +75,7 @@ func writeDiagnosis(out io.Writer, diagnosis *clusqv1.DoctorResponse) error {
 	return p.Flush()
 }
 
-func (p page) cure(cure *clusqv1.Cure) {
+func (p page) cure(cure *clusqv1.Cure, certs string) {
 	line := cure.GetShell()
 	if cure.GetMqsc() != "" {
 		line = "echo " + doctor.ShellWord(cure.GetMqsc()) + " | clusq mqsc"
@@ -86,6 +86,9 @@ func (p page) cure(cure *clusqv1.Cure) {
 	if line == "" {
 		p.line("  - %s.", capitalised(cure.GetAdvice()))
 		return
+	}
+	if certs != "" && strings.HasSuffix(line, " --server "+doctor.ShellWord(cure.GetAddress())) {
+		line += " --certs " + doctor.ShellWord(certs)
 	}
 	if cure.GetQueueManager() != "" {
 		line += "  # on " + cure.GetQueueManager()

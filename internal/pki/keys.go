@@ -100,8 +100,20 @@ func (k *Keys) Problems() []string {
 	return problems
 }
 
+func (f *files) firstToExpire() *x509.Certificate {
+	return slices.MinFunc(f.chain, func(a, b *x509.Certificate) int { return a.NotAfter.Compare(b.NotAfter) })
+}
+
+// Expiry is the certificate of the chain that expires first, and the problem that tells of that; empty while it is far off.
+func (k *Keys) Expiry() (first *x509.Certificate, problem string) {
+	return k.files.Load().firstToExpire(), k.expiry.Text()
+}
+
+// Dir is the folder of the files.
+func (k *Keys) Dir() string { return k.dir }
+
 func (k *Keys) noteExpiry(f *files) {
-	first := slices.MinFunc(f.chain, func(a, b *x509.Certificate) int { return a.NotAfter.Compare(b.NotAfter) })
+	first := f.firstToExpire()
 	if time.Until(first.NotAfter) > expiryNotice {
 		k.expiry.Clear()
 		return

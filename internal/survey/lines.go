@@ -1,6 +1,7 @@
 package survey
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -12,6 +13,10 @@ import (
 	"google.golang.org/grpc/connectivity"
 	"google.golang.org/grpc/status"
 
+	"github.com/clusq/clusq/internal/access"
+	"github.com/clusq/clusq/internal/name"
+	"github.com/clusq/clusq/internal/pki"
+	"github.com/clusq/clusq/internal/reason"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/transport"
 )
@@ -26,11 +31,14 @@ const (
 // Dial connects to another queue manager.
 type Dial func(ctx context.Context, address string) (*grpc.ClientConn, error)
 
-// lines keeps a connection to each address while somebody is watching, so that a look costs no handshakes.
+// lines keeps a connection to each member while somebody is watching, so that a look costs no handshakes.
 type lines struct {
 	mu   sync.Mutex
-	open map[string]*line
+	open map[endpoint]*line
 }
+
+// endpoint has the QMID, since a certificate is checked only at the dial.
+type endpoint struct{ qmid, address string }
 
 type line struct {
 	conn *grpc.ClientConn
@@ -38,17 +46,17 @@ type line struct {
 }
 
 // find returns a connection that works. If there is none, it keeps fresh, which may be nil.
-func (l *lines) find(address string, fresh *grpc.ClientConn) *grpc.ClientConn {
+func (l *lines) find(at endpoint, fresh *grpc.ClientConn) *grpc.ClientConn {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	kept, spare := l.open[address], fresh
+	kept, spare := l.open[at], fresh
 	if kept == nil || kept.conn.GetState() != connectivity.Ready {
 		if spare = nil; kept != nil {
 			spare = kept.conn
 		}
-		delete(l.open, address)
+		delete(l.open, at)
 		if kept = (&line{conn: fresh}); fresh != nil {
-			l.open[address] = kept
+			l.open[at] = kept
 		}
 	}
 	if kept.used = time.Now(); spare != nil {
@@ -60,17 +68,18 @@ func (l *lines) find(address string, fresh *grpc.ClientConn) *grpc.ClientConn {
 func (l *lines) closeUnusedFor(age time.Duration) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for address, kept := range l.open {
+	for at, kept := range l.open {
 		if time.Since(kept.used) >= age {
 			_ = kept.conn.Close()
-			delete(l.open, address)
+			delete(l.open, at)
 		}
 	}
 }
 
-// report tries each address in turn.
-func (l *lines) report(ctx context.Context, dial Dial, addresses []string, request *clusqv1.ReportRequest, patience time.Duration) (*clusqv1.ReportResponse, *clusqv1.Silence) {
+// report tries each address in turn, as the principal of ctx.
+func (l *lines) report(ctx context.Context, dial Dial, m *clusqv1.MemberStatus, request *clusqv1.ReportRequest, patience time.Duration) (*clusqv1.ReportResponse, *clusqv1.Silence) {
 	var failures []string
+	addresses := m.GetAddresses()
 	for i, address := range addresses {
 		if slices.Contains(addresses[:i], address) {
 			continue
@@ -81,8 +90,10 @@ func (l *lines) report(ctx context.Context, dial Dial, addresses []string, reque
 			return answer, nil
 		case err == nil:
 			failures = append(failures, address+": the queue manager there is "+answer.GetQmid())
-		case code == codes.PermissionDenied || code == codes.Unauthenticated || code == codes.ResourceExhausted:
-			return nil, &clusqv1.Silence{Qmid: request.GetQmid(), Cause: transport.Explain(err), Refused: true}
+		case code == codes.PermissionDenied || code == codes.ResourceExhausted:
+			return nil, &clusqv1.Silence{Qmid: request.GetQmid(), Cause: transport.Explain(cmp.Or(reason.FromStatus(err), err)), Refused: true}
+		case code == codes.DeadlineExceeded && m.GetLiveness() == clusqv1.Liveness_LIVENESS_ALIVE:
+			return nil, &clusqv1.Silence{Qmid: request.GetQmid(), Cause: "it answers, but has not reported in time", Refused: true}
 		default:
 			failures = append(failures, address+": "+transport.Explain(err))
 		}
@@ -93,13 +104,14 @@ func (l *lines) report(ctx context.Context, dial Dial, addresses []string, reque
 func (l *lines) reportAt(ctx context.Context, dial Dial, address string, request *clusqv1.ReportRequest, patience time.Duration) (*clusqv1.ReportResponse, error) {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	conn := l.find(address, nil)
+	at := endpoint{request.GetQmid(), address}
+	conn := l.find(at, nil)
 	if conn == nil {
-		fresh, err := dial(ctx, address)
+		fresh, err := dial(pki.ExpectingManager(ctx, name.ManagerOf(request.GetQmid())), address)
 		if err != nil {
 			return nil, err
 		}
-		conn = l.find(address, fresh)
+		conn = l.find(at, fresh)
 	}
-	return clusqv1.NewSurveyServiceClient(conn).Report(ctx, request, grpc.MaxCallRecvMsgSize(maxReportBytes))
+	return clusqv1.NewSurveyServiceClient(conn).Report(access.Forward(ctx), request, grpc.MaxCallRecvMsgSize(maxReportBytes))
 }
