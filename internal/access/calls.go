@@ -36,7 +36,6 @@ const (
 	// The handler checks the authority for each object.
 	clients
 	viewers
-	viewersAndMembers
 	administrators
 	// The handler checks which queue manager it is.
 	managers
@@ -64,7 +63,7 @@ var calls = map[string]audience{
 	"/clusq.v1.AdminService/Dump":        administrators,
 	"/clusq.v1.AdminService/Leave":       administrators,
 
-	"/clusq.v1.SurveyService/Report": viewersAndMembers,
+	"/clusq.v1.SurveyService/Report": viewers,
 	"/clusq.v1.SurveyService/Doctor": viewers,
 	"/clusq.v1.SurveyService/Peek":   clients,
 
@@ -81,7 +80,7 @@ var calls = map[string]audience{
 }
 
 // forwarded are the calls that a gateway may make for a user.
-var forwarded = []string{"/clusq.v1.AdminService/Command", "/clusq.v1.AdminService/DeadLetters", "/clusq.v1.SurveyService/Peek"}
+var forwarded = []string{"/clusq.v1.AdminService/Command", "/clusq.v1.AdminService/DeadLetters", "/clusq.v1.SurveyService/Report", "/clusq.v1.SurveyService/Peek"}
 
 // Door has the guard decide on a port's connections, calls and tunnels.
 func (g *Guard) Door() transport.Door {
@@ -149,11 +148,6 @@ func (g *Guard) admitCall(ctx context.Context, method string) (*Principal, error
 		return nil, g.refuse(who, fmt.Sprintf("%s: %v", method, errNoManager), "")
 	case audience == managers || audience == anybody:
 		return nil, nil
-	case audience == viewersAndMembers && isManager:
-		if err := g.Clusters.CheckFellow(ctx, who.Manager); err != nil {
-			return nil, g.refuse(who, err.Error(), "")
-		}
-		return nil, nil
 	}
 	var (
 		p   *Principal
@@ -167,7 +161,7 @@ func (g *Guard) admitCall(ctx context.Context, method string) (*Principal, error
 	}
 	switch {
 	case err != nil:
-	case audience == viewers || audience == viewersAndMembers:
+	case audience == viewers:
 		err = p.Permit(authrec.Manager, "", authrec.Display)
 	case audience == administrators:
 		err = p.PermitAdministration(method)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/clusq/clusq/internal/membership"
 	"github.com/clusq/clusq/internal/object"
@@ -28,8 +29,12 @@ func (p *Patient) here() place { return place{p.Name, p.Address} }
 func (p *Patient) Examine(ctx context.Context) *clusqv1.Examination {
 	aliases, remote := p.aliases(ctx)
 	found := slices.Concat(p.backlogs(), p.clusters(), p.here().disk(p.Store.Room()), p.held(), p.queues(), aliases, p.manualSenders())
+	expiring, expiryProblem := p.certificate()
+	found = append(found, expiring...)
 	for _, line := range slices.Concat(p.Problems(), p.Channels.Notices()) {
-		found = append(found, p.here().problem(warning, otherProblem, line))
+		if line != expiryProblem {
+			found = append(found, p.here().problem(warning, otherProblem, line))
+		}
 	}
 	return &clusqv1.Examination{Findings: p.here().bounded(found), QueueNames: p.Catalog.Names(object.Queues), RemoteDefinitions: remote, Instances: p.instances()}
 }
@@ -79,6 +84,35 @@ func (p place) unreachable(text string) *clusqv1.Finding {
 	return p.finding(failure, unreachable, text,
 		there.shell("open that port for TCP and UDP, or restart it with an address that the others can reach", "clusq serve "+ShellWord(p.name)+" --advertise HOST:PORT ..."),
 		there.mqsc("or, if its CLUSRCVR has a CONNAME of its own, mend that", "ALTER CHANNEL(NAME) CHLTYPE(CLUSRCVR) CONNAME('HOST(PORT)')"))
+}
+
+// certificate also returns the problem that its finding stands for.
+func (p *Patient) certificate() (found []*clusqv1.Finding, problem string) {
+	if p.Keys == nil {
+		return nil, ""
+	}
+	first, problem := p.Keys.Expiry()
+	if problem == "" {
+		return nil, ""
+	}
+	own, left := p.Keys.Own().Chain[0], time.Until(first.NotAfter)
+	renew := "clusq cert node " + ShellWord(p.Name) + " --ca DIR --out " + ShellWord(p.Keys.Dir())
+	for _, host := range own.DNSNames {
+		renew += " --host " + ShellWord(host)
+	}
+	for _, ip := range own.IPAddresses {
+		renew += " --host " + ShellWord(ip.String())
+	}
+	whose, advice := "the certificate of "+p.Name, "renew it, with DIR as the authority's folder; no restart is needed"
+	if !first.Equal(own) {
+		whose, advice = "the certificate of the authority of "+p.Name, "make a new authority in DIR, add its ca.crt to everyone's, and then renew"
+	}
+	severity, when := warning, "expires in "+counted(int(left.Hours()/24), "day", "days")
+	if left <= 0 {
+		severity, when = failure, "has expired"
+	}
+	text := fmt.Sprintf("%s %s, at %s, and without it nobody can connect", whose, when, first.NotAfter.Format(time.RFC3339))
+	return []*clusqv1.Finding{p.here().finding(severity, certificate, text, p.here().shell(advice, renew))}, problem
 }
 
 // disk finds an error well before puts are refused. The limits in bytes keep a large disk from being called full with room to spare.

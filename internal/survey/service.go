@@ -31,7 +31,7 @@ type Service struct {
 
 // Start begins the history. stop is called once no survey is under way.
 func (s *Service) Start() (stop func()) {
-	s.lines.open = map[string]*line{}
+	s.lines.open = map[endpoint]*line{}
 	ctx, cancel := context.WithCancel(context.Background())
 	var workers sync.WaitGroup
 	workers.Go(func() { s.Self.Record(ctx) })

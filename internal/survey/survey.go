@@ -101,7 +101,7 @@ func (r *round) ask(ctx context.Context, m *clusqv1.MemberStatus, request *clusq
 	case liveness == clusqv1.Liveness_LIVENESS_DEAD && !r.look.examine:
 		return nil, &clusqv1.Silence{Qmid: m.GetQmid(), Cause: "it does not answer gossip"}
 	}
-	return r.lines.report(ctx, r.Dial, m.GetAddresses(), request, r.look.patience)
+	return r.lines.report(ctx, r.Dial, m, request, r.look.patience)
 }
 
 // learnMembers moves what the full repositories have said of members into the survey's own lists.
