@@ -22,6 +22,9 @@ import (
 // maxPerFamily bounds the definitions, which are all in memory.
 const maxPerFamily = 100_000
 
+// maxGroup bounds the changes that share a sync.
+const maxGroup = 256
+
 // Change is one object's step. Before is nil for a new object, After for a deleted one.
 type Change struct {
 	Before, After *object.Definition
@@ -29,6 +32,8 @@ type Change struct {
 	Purge bool
 	// Force lets it be deleted while it is open.
 	Force bool
+	// Grouped lets it share a sync with later changes. Edit may then return before it is on disk, so Flush before confirming it.
+	Grouped bool
 }
 
 // Subject is the object that changes.
@@ -45,6 +50,8 @@ type Catalog struct {
 	editing   sync.Mutex // Held through each whole change, observers included.
 	enact     func(*store.Tx, Change) error
 	observers []func(Change)
+	// unflushed are in effect, but not known to be on disk, and so not yet observed.
+	unflushed []Change
 
 	mu         sync.RWMutex
 	families   map[object.Family]map[string]*object.Definition
@@ -76,6 +83,7 @@ func Open(s *store.Store, manager string) (*Catalog, error) {
 	}
 	if c.Manager() == nil {
 		s.Update(func(tx *store.Tx) {
+			tx.Sync()
 			for _, definition := range object.Initial(manager) {
 				definition = stamped(nil, definition)
 				write(tx, Change{After: definition})
@@ -182,11 +190,21 @@ func (c *Catalog) Edit(family object.Family, name string, decide func(before *ob
 	if before == nil && len(c.families[family]) >= maxPerFamily {
 		return reason.Errorf(reason.ResourceProblem, "there are already %d %ss, the most allowed; delete some", maxPerFamily, family)
 	}
-	c.store.Update(func(tx *store.Tx) {
-		if err = c.enact(tx, change); err == nil {
-			write(tx, change)
+	grouped := change.mayGroup() && len(c.unflushed) < maxGroup
+	if !grouped {
+		c.flush()
+	}
+	committed := c.store.Update(func(tx *store.Tx) {
+		if err = c.enact(tx, change); err != nil {
+			return
 		}
-	}).Wait()
+		if write(tx, change); !grouped {
+			tx.Sync()
+		}
+	})
+	if !grouped {
+		committed.Wait()
+	}
 	if err != nil {
 		return err
 	}
@@ -197,11 +215,41 @@ func (c *Catalog) Edit(family object.Family, name string, decide func(before *ob
 		c.families[family][name] = change.After
 	}
 	c.mu.Unlock()
-	c.generation.Add(1)
+	if c.generation.Add(1); grouped {
+		c.unflushed = append(c.unflushed, change)
+	} else {
+		c.announce(change)
+	}
+	return nil
+}
+
+// mayGroup is true only where no message depends on the observers. A put to such a queue is committed after its definition.
+func (c Change) mayGroup() bool {
+	return c.Grouped && c.After != nil && c.After.Type.Family == object.Queues && !c.After.IsTransmissionQueue() && !c.Before.IsTransmissionQueue()
+}
+
+func (c *Catalog) announce(change Change) {
 	for _, observe := range c.observers {
 		observe(change)
 	}
-	return nil
+}
+
+// Flush returns once every grouped change is on disk, and has been observed.
+func (c *Catalog) Flush() {
+	c.editing.Lock()
+	defer c.editing.Unlock()
+	c.flush()
+}
+
+func (c *Catalog) flush() {
+	if len(c.unflushed) == 0 {
+		return
+	}
+	c.store.Update((*store.Tx).Sync).Wait()
+	for _, change := range c.unflushed {
+		c.announce(change)
+	}
+	c.unflushed = nil
 }
 
 // stamped returns a copy of after that has its dates.
@@ -215,7 +263,6 @@ func stamped(before, after *object.Definition) *object.Definition {
 }
 
 func write(tx *store.Tx, change Change) {
-	tx.Sync()
 	d := change.Subject()
 	key := store.SpaceDefinition.Key(string(d.Type.Family), d.Name)
 	if change.After == nil {

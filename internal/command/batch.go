@@ -9,26 +9,35 @@ import (
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
-// RunAll is Run for several commands, which share one wait for the clusters. The notices of that wait are in the last response.
-// It stops when ctx ends, or answer fails.
+// RunAll is Run for several commands, which share their syncs and one wait for the clusters.
+// The notices of that wait are in the last response. It stops when ctx ends, or answer fails.
 func (p *Processor) RunAll(ctx context.Context, texts []string, answer func(index int, response *clusqv1.CommandResponse) error) error {
 	if len(texts) == 1 {
 		return answer(0, p.Run(ctx, texts[0]))
 	}
+	const maxHeld = 256
+	defer p.Catalog.Flush()
+	var held []*clusqv1.CommandResponse // Answers that may not be given before a flush.
 	before := p.Directory.Mark()
 	for i, text := range texts {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		response := p.run(ctx, text, false)
-		if i == len(texts)-1 {
-			out := output{response.GetReplies()}
+		response, last := p.run(ctx, text, false), i == len(texts)-1
+		if held = append(held, response); !last && len(held) < maxHeld && EditsQueue(text) {
+			continue
+		}
+		if p.Catalog.Flush(); last {
+			out := output{replies: response.GetReplies()}
 			out.clusterNotices(p.Directory.Settle(ctx, before))
 			response.Replies = out.replies
 		}
-		if err := answer(i, response); err != nil {
-			return err
+		for at, response := range held {
+			if err := answer(i+1-len(held)+at, response); err != nil {
+				return err
+			}
 		}
+		held = nil
 	}
 	return nil
 }

@@ -56,7 +56,11 @@ type command struct {
 	settled bool
 }
 
-type output struct{ replies []*clusqv1.Reply }
+type output struct {
+	replies []*clusqv1.Reply
+	// grouped is set if the caller flushes the catalog before it shows the replies.
+	grouped bool
+}
 
 func (o *output) say(id, format string, args ...any) {
 	o.replies = append(o.replies, &clusqv1.Reply{Id: id, Text: fmt.Sprintf(format, args...)})
@@ -90,8 +94,12 @@ func (p *Processor) Run(ctx context.Context, text string) *clusqv1.CommandRespon
 	return p.run(ctx, text, true)
 }
 
+// run leaves it to the caller, unless settle is set, to flush the catalog and to wait for the clusters.
 func (p *Processor) run(ctx context.Context, text string, settle bool) *clusqv1.CommandResponse {
-	var out output
+	out := output{grouped: !settle && EditsQueue(text)}
+	if !settle && !out.grouped {
+		p.Catalog.Flush()
+	}
 	before := p.Directory.Mark()
 	c, err := parse(text)
 	if err == nil {

@@ -121,7 +121,7 @@ func (p *Processor) edit(out *output, family object.Family, objectName, id, done
 	var after *object.Definition
 	err := p.Catalog.Edit(family, objectName, func(before *object.Definition) (catalog.Change, error) {
 		change, err := decide(before)
-		after = change.After
+		after, change.Grouped = change.After, out.grouped
 		return change, err
 	})
 	if err != nil {

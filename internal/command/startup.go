@@ -117,6 +117,7 @@ func (s Startup) Apply(ctx context.Context, p *Processor, cluster string, log *s
 			log.Info(notice.GetText(), "at", c.where)
 		}
 	}
+	p.Catalog.Flush()
 	ctx, cancel := context.WithTimeout(ctx, 300*time.Millisecond) // A start does not wait long for repositories.
 	defer cancel()
 	for _, notice := range p.Directory.Settle(ctx, before) {
