@@ -28,6 +28,7 @@ func FormatEcho(number int, line string) string {
 // FormatReply writes a reply's message, then its attributes in two columns.
 func FormatReply(reply *clusqv1.Reply) string {
 	var out strings.Builder
+	out.Grow(len(reply.GetText()) + columnWidth*(1+len(reply.GetAttributes())))
 	if reply.GetId() != "" {
 		out.WriteString(reply.GetId() + ": ")
 	}
@@ -39,14 +40,17 @@ func FormatReply(reply *clusqv1.Reply) string {
 		item := Printable(FormatAttribute(attribute))
 		width := utf8.RuneCountInString(item)
 		if leftWidth > 0 && width <= widestItem {
-			out.WriteString(strings.Repeat(" ", columnWidth-leftWidth) + item + "\n")
+			out.WriteString(strings.Repeat(" ", columnWidth-leftWidth))
+			out.WriteString(item)
+			out.WriteByte('\n')
 			leftWidth = 0
 			continue
 		}
 		if leftWidth > 0 {
 			out.WriteString("\n")
 		}
-		out.WriteString(indent + item)
+		out.WriteString(indent)
+		out.WriteString(item)
 		if leftWidth = width; width > widestItem {
 			out.WriteString("\n")
 			leftWidth = 0
