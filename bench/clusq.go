@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os/exec"
 
 	"github.com/clusq/clusq/client"
 	"github.com/clusq/clusq/internal/child"
@@ -17,7 +18,9 @@ type clusqHop struct {
 	hostCount   int
 	// replies has each host answer, and consumes the answers at A.
 	replies bool
+	tls     bool
 
+	certs string // Those of A, which the clients use too.
 	a     string
 	hosts []string
 }
@@ -26,11 +29,18 @@ var (
 	clusqPersistent    = broker{"clusq", clusqHop{persistence: client.Persistent, hostCount: 1}.start}
 	clusqNonPersistent = broker{"clusq, non-persistent", clusqHop{persistence: client.NonPersistent, hostCount: 1}.start}
 	clusqFanOut        = broker{"clusq, 10 hosts", clusqHop{persistence: client.Persistent, hostCount: 10}.start}
+	clusqTLS           = broker{"clusq, TLS", clusqHop{persistence: client.Persistent, hostCount: 1, tls: true}.start}
 	clusqReplying      = broker{"clusq", clusqHop{persistence: client.Persistent, hostCount: 1, replies: true}.start}
 	clusqReplyingFast  = broker{"clusq, non-persistent", clusqHop{persistence: client.NonPersistent, hostCount: 1, replies: true}.start}
 )
 
 func (h clusqHop) start(ctx context.Context, s *site) (_ hop, err error) {
+	if h.tls {
+		h.certs = s.path("certs", "A")
+		if said, err := exec.CommandContext(ctx, s.program("clusq"), "cert", "lab", "A", "B0", "--ca", s.path("ca"), "--out", s.path("certs")).CombinedOutput(); err != nil {
+			return nil, fmt.Errorf("%w: %s", err, said)
+		}
+	}
 	if h.a, err = h.startMember(ctx, s, "A", "REPLIES", "--cluster", "C", "--repository"); err != nil {
 		return nil, err
 	}
@@ -55,6 +65,9 @@ func (h clusqHop) startMember(ctx context.Context, s *site, name, queue string, 
 		}
 		p.Flags = append(p.Flags, "--advertise", far, "--gossip", "wan")
 	}
+	if h.tls {
+		p.Certs = s.path("certs", name)
+	}
 	s.add(p.Kill)
 	if err := p.Start(ctx); err != nil {
 		return "", err
@@ -73,7 +86,7 @@ func (h clusqHop) startMember(ctx context.Context, s *site, name, queue string, 
 }
 
 func (h clusqHop) connect(ctx context.Context, address string, u *undo) (*client.Conn, error) {
-	conn, err := client.Dial(ctx, address)
+	conn, err := client.Dialer{Certs: h.certs}.Dial(ctx, address)
 	if err == nil {
 		u.add(func() { _ = conn.Close() })
 	}

@@ -25,6 +25,7 @@ var suites = map[string]func(context.Context, settings) error{
 		{name: "100_B", producers: 1, window: 512, size: 100}, {name: "64_KiB", producers: 1, window: 512, size: 64 << 10}, {name: "4_MiB", producers: 1, window: 8, size: 4 << 20},
 	}}),
 	"link":   throughput(trial{brokers: durable, jobs: []job{pipelined}, roundTrip: 50 * time.Millisecond}),
+	"tls":    throughput(trial{brokers: []broker{clusqPersistent, clusqTLS}, jobs: threeLoads}),
 	"fanout": throughput(trial{brokers: []broker{clusqPersistent, clusqFanOut}, jobs: threeLoads}),
 }
 
