@@ -79,7 +79,9 @@ func (t trial) visit(ctx context.Context, b broker, all results) error {
 	if err != nil {
 		return err
 	}
-	if _, err := drive(ctx, h, pipelined, time.Second, nil); err != nil {
+	warmUp := pipelined
+	warmUp.backlog = t.jobs[0].backlog
+	if _, err := drive(ctx, h, warmUp, time.Second, nil); err != nil {
 		return fmt.Errorf("warming up: %w", err)
 	}
 	for _, j := range t.jobs {
