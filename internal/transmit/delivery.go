@@ -34,6 +34,7 @@ type Delivery struct {
 
 	held     map[routing.Name]*holding
 	work     wake.Bell
+	ringing  *store.Tx // The last transaction to ring work at its end.
 	onCredit func()
 }
 
@@ -103,7 +104,8 @@ func (d *Delivery) deliver(tx *store.Tx, e *peerv1.Envelope) {
 		}
 		h = d.adopt(d.spool.Create(tx, &diskv1.Purpose{Kind: &diskv1.Purpose_HeldFor{HeldFor: to.String()}}))
 	}
-	if h.list.Depth() == h.list.Len() {
+	if d.ringing != tx { // Each commit must ring: the couriers may finish with an earlier one's messages before it ends.
+		d.ringing = tx
 		tx.After(d.work.Ring)
 	}
 	h.list.Append(tx, uint8(e.GetPriority()), e.GetPersistent(), queue.Encode(e))
