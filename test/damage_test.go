@@ -81,7 +81,7 @@ func TestADamagedTableStopsTheProcessAndIsSalvaged(t *testing.T) {
 	report := s.salvage(2)
 	kept := strings.Fields(s.start().run("", "get", "Q", "--correl-id", "wanted").succeeded(t))
 	lost := len(bodies) - len(kept)
-	check.Contains(t, report, path, "among messages", fmt.Sprintf("Kept %d of the 2000 messages on Q: %d are lost", len(kept), lost))
+	check.Contains(t, report, path, "among messages", fmt.Sprintf("Kept %d of the 2000 messages on Q: %d lost", len(kept), lost))
 	from := slices.IndexFunc(bodies, func(body string) bool { return !slices.Contains(kept, body) })
 	check.Equal(t, "one block, with the damaged message, is lost", lost < 50 && from <= 1000 && 1000 < from+lost, true)
 	check.Equal(t, "messages", kept, slices.Delete(bodies, from, from+lost))
@@ -102,7 +102,7 @@ func TestASenderWithADamagedLogIsSalvagedAndRepeatsNothing(t *testing.T) {
 	sender.verifyNames(path)
 	check.Fails(t, sender.Start(t.Context()), "the store is damaged", path, "clusq salvage")
 
-	check.Contains(t, sender.salvage(2), path, "Kept 4 of the 5 messages on their way to Q@HOST: 1 are lost")
+	check.Contains(t, sender.salvage(2), path, "Kept 4 of the 5 messages on their way to Q@HOST: 1 lost")
 	host.start()
 	sender.start().putLines("Q", []string{"last"})
 	check.Equal(t, "messages", strings.Fields(host.run("", "get", "Q", "--count", "5", "--wait", "40s").succeeded(t)), append(slices.Delete(waiting, 2, 3), "last"))
@@ -124,7 +124,7 @@ func TestADamagedIdentityOrRaftLogIsNamed(t *testing.T) {
 
 	s.verifyNames(s.flipIn("clusq.json", `"qmid":"A_2`))
 	check.Fails(t, s.Start(t.Context()), "clusq.json is damaged")
-	check.Contains(t, s.salvage(0), "Kept 1 messages on Q.")
+	check.Contains(t, s.salvage(0), "Kept 1 message on Q.")
 	check.Equal(t, "messages", s.start().run("", "get", "Q").succeeded(t), "kept\n")
 
 	clusq(t, "", "verify", t.TempDir()).failed(t, 1, "is not a data folder")

@@ -79,9 +79,10 @@ func (s *Store) checkCommits() error {
 		return err
 	}
 	synced, _ := s.readMark()
-	for _, path := range s.files(".log") {
+	for _, path := range slices.Backward(s.files(".log")) {
 		if commits, _, _ := s.readLog(path); len(commits) > 0 {
 			synced = max(synced, commits[len(commits)-1].synced)
+			break
 		}
 	}
 	if found < synced {

@@ -1,8 +1,8 @@
 package store
 
 import (
+	"bytes"
 	"errors"
-	"io"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
@@ -24,14 +24,18 @@ func WriteFile(fs vfs.FS, path string, data []byte) error {
 	return SyncDir(fs, fs.PathDir(path))
 }
 
-// ReadFile returns the whole of a small file.
+// ReadFile returns the whole of a file.
 func ReadFile(fs vfs.FS, path string) ([]byte, error) {
 	file, err := fs.Open(path)
 	if err != nil {
 		return nil, err
 	}
-	data, err := io.ReadAll(file)
-	return data, errors.Join(err, file.Close())
+	var data bytes.Buffer
+	if info, err := file.Stat(); err == nil {
+		data.Grow(int(info.Size()) + bytes.MinRead)
+	}
+	_, err = data.ReadFrom(file)
+	return data.Bytes(), errors.Join(err, file.Close())
 }
 
 // SyncDir makes a folder's entries durable.

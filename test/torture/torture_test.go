@@ -22,7 +22,7 @@ var (
 )
 
 const (
-	strikesPerRound = 8
+	strikesPerRound = 5
 	// maxRounds ends a run that gets nowhere.
 	maxRounds = 1000
 )
