@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/status"
 
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
@@ -19,10 +18,8 @@ func (c *Conn) admin() clusqv1.AdminServiceClient {
 }
 
 func (c *Conn) callFailed(ctx context.Context, err error) error {
-	for _, detail := range status.Convert(err).Details() {
-		if failure, refused := detail.(*clusqv1.Failure); refused {
-			return errorOf(failure)
-		}
+	if refusal := refusalIn(err); refusal != nil {
+		return refusal
 	}
 	if ctx.Err() != nil {
 		return ctx.Err()

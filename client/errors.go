@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strings"
 
+	"google.golang.org/grpc/status"
+
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
@@ -90,4 +92,14 @@ func errorOf(failure *clusqv1.Failure) error {
 		return nil
 	}
 	return &Error{Reason: Reason(failure.GetReason()), Cause: failure.GetCause()}
+}
+
+// refusalIn returns nil unless the error of a gRPC call is the queue manager's refusal of it.
+func refusalIn(err error) error {
+	for _, detail := range status.Convert(err).Details() {
+		if failure, refused := detail.(*clusqv1.Failure); refused {
+			return errorOf(failure)
+		}
+	}
+	return nil
 }

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net"
@@ -61,6 +62,7 @@ func connect(ctx context.Context, to endpoint, proof proof, hello *clusqv1.Hello
 		return l, nil
 	}
 	l.close()
+	err = cmp.Or(refusalIn(err), err)
 	switch _, refused := errors.AsType[*Error](err); {
 	case refused:
 		return nil, err

@@ -157,7 +157,7 @@ func TestARemovedMemberLosesTheKeyAndARevokedOneStaysOut(t *testing.T) {
 	r, a, gone := all[0], all[1], all[2]
 	r.awaitLiveness(gone, "ALIVE")
 	asA, asGone, qmid := r.rawConn(tlsOf(t, a.config.Certs, pki.Node)), r.rawConn(tlsOf(t, gone.config.Certs, pki.Node)), gone.qmid()
-	first := r.gossipKey(asGone, qmid)
+	first, goneAtA := r.gossipKey(asGone, qmid), a.rawConn(tlsOf(t, gone.config.Certs, pki.Node))
 	check.Equal(t, "bytes of the key", len(first), 32)
 	check.Equal(t, "the key of one that has not joined", r.gossipKey(asGone, qmidOf("GONE")), "")
 
@@ -165,6 +165,13 @@ func TestARemovedMemberLosesTheKeyAndARevokedOneStaysOut(t *testing.T) {
 	check.Eventually(t, "a new key", func() bool { return !slices.Contains([]string{"", first}, r.gossipKey(asA, a.qmid())) }, true)
 	check.Equal(t, "the key of the removed", r.gossipKey(asGone, qmid), "")
 	check.EventuallyContains(t, a.log.String, "gossip has a new key")
+
+	check.EventuallyContains(t, func() string {
+		var response peerv1.TransferResponse
+		offer := &peerv1.Offer{Protocol: 1, Channel: "TO.A", SenderName: "GONE", SenderQmid: qmid, ReceiverQmid: a.qmid(), Ping: true}
+		check.OK(t, firstAnswer(t.Context(), goneAtA, "/clusq.peer.v1.ChannelService/Transfer", &peerv1.TransferRequest{Kind: &peerv1.TransferRequest_Offer{Offer: offer}}, &response))
+		return response.GetRefusal()
+	}, "2035", "GONE was removed")
 
 	serial := serialIn(t, gone.config.Certs, pki.Node)
 	check.Contains(t, r.audited(), `"serial":"`+serial)

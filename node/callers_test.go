@@ -84,8 +84,8 @@ type callRule struct {
 }
 
 var callRules = map[string]callRule{
-	"/grpc.health.v1.Health/Check": {who: allComers},
-	"/grpc.health.v1.Health/List":  {who: allComers},
+	"/grpc.health.v1.Health/Check": {who: allUsers},
+	"/grpc.health.v1.Health/List":  {who: allUsers},
 	"/grpc.health.v1.Health/Watch": {who: allUsers},
 
 	"/grpc.reflection.v1.ServerReflection/ServerReflectionInfo":      {who: allUsers},

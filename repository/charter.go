@@ -95,9 +95,13 @@ func (d *Directory) Revoked(serial string) string {
 	return ""
 }
 
-// CheckMayJoin fails if a cluster's charter keeps a queue manager out.
-func (d *Directory) CheckMayJoin(cluster, manager string) error {
-	return d.charter(cluster).CheckJoin(manager)
+// CheckSender fails if a cluster's charter keeps a queue manager out, or says that it has been removed.
+func (d *Directory) CheckSender(cluster, manager, qmid string) error {
+	charter := d.charter(cluster)
+	if charter.Holding(peerv1.Rule_KIND_REMOVED, qmid) != nil {
+		return fmt.Errorf("%s was removed from cluster %s, so its messages wait; RESET CLUSTER(%s) QMID('%s') ACTION(READMIT) lets it back", manager, cluster, name.Quote(cluster), qmid)
+	}
+	return charter.CheckJoin(manager)
 }
 
 // CheckGateway fails unless a queue manager is a member of a cluster of this one that lets it vouch for users.
@@ -115,7 +119,7 @@ func (d *Directory) CheckGateway(ctx context.Context, manager string) error {
 // CheckTunnel fails if a queue manager may not speak raft, or gossip, in the cluster of an endpoint. For one that is not open it gives net.ErrClosed.
 func (d *Directory) CheckTunnel(endpoint, manager string) error {
 	if cluster, gossips := strings.CutPrefix(endpoint, "gossip/"); gossips {
-		return d.CheckMayJoin(cluster, manager)
+		return d.charter(cluster).CheckJoin(manager)
 	}
 	for _, c := range d.all() {
 		if r := c.full.Load(); r != nil && endpoint == group.EndpointOf(r.Group.ServerID()) {

@@ -1,6 +1,8 @@
 package test
 
 import (
+	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
@@ -89,7 +91,7 @@ func TestGarbageAndStalledConnectionsStopNobody(t *testing.T) {
 		t.Skip("it opens thousands of connections, and waits for their timeout")
 	}
 	t.Parallel()
-	const stalled, allowed, maxGrowth = 2300, 2048, 200 << 10
+	const stalled, maxGrowth = 2300, 200 << 10
 	secured, sender, _ := certifiedPair(t)
 	plain := plan(t, "PLAIN", "--cluster", "C", "--repository").start()
 	plain.mqsc("DEFINE QLOCAL(Q)")
@@ -109,7 +111,10 @@ func TestGarbageAndStalledConnectionsStopNobody(t *testing.T) {
 		}
 		check.OK(t, packets.Close())
 		for _, address := range []string{s.Listen, s.HTTP} {
-			openings := []string{"", "\x16\x03\x01\x3f\xff\x01", "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", "GET / HTTP/1.1\r\nHost: localhost\r\nX: "}
+			openings := []string{
+				"", "\x16\x03\x01\x3f\xff\x01", "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", "GET / HTTP/1.1\r\nHost: localhost\r\nX: ",
+				"POST /ibmmq/rest/v2/login HTTP/1.1\r\nHost: localhost\r\nContent-Length: 99\r\n\r\n{",
+			}
 			for i := range stalled {
 				conn := check.Must(net.Dial("tcp", address))(t)
 				opened.Add(1)
@@ -127,8 +132,18 @@ func TestGarbageAndStalledConnectionsStopNobody(t *testing.T) {
 		}
 		pair[1].run("served\n", "put", "Q").succeeded(t)
 		check.Equal(t, "got", s.run("", "get", "Q", "--count", "1", "--wait", "30s").succeeded(t), "served\n")
+		page := check.Must(http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+s.HTTP+"/v1/queues", nil))(t)
+		browser := &http.Transport{DisableKeepAlives: true}
+		if s.Certs != "" {
+			pair := check.Must(tls.LoadX509KeyPair(s.Certs+"/client.crt", s.Certs+"/client.key"))(t)
+			page.URL.Scheme, browser.TLSClientConfig = "https", &tls.Config{Certificates: []tls.Certificate{pair}, RootCAs: x509.NewCertPool()}
+			browser.TLSClientConfig.RootCAs.AppendCertsFromPEM(check.Must(os.ReadFile(s.Certs + "/ca.crt"))(t))
+		}
+		response := check.Must(browser.RoundTrip(page))(t)
+		check.OK(t, response.Body.Close())
+		check.Equal(t, "HTTP", response.StatusCode, http.StatusOK)
 		grown := residentKiB(s) - before
-		t.Logf("%s grew by %d KiB, with up to %d connections stalled on each port", s.Name, grown, allowed)
+		t.Logf("%s grew by %d KiB", s.Name, grown)
 		check.Equal(t, "its memory is bounded", grown < maxGrowth, true)
 	}
 	check.Eventually(t, "connections that were ended", ended.Load, opened.Load())

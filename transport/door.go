@@ -27,10 +27,7 @@ type Door struct {
 // Unguarded is a door without TLS that admits everything.
 func Unguarded() Door {
 	return Door{
-		Admit: func(ctx context.Context, _ string) (context.Context, error) {
-			Admitted(ctx)
-			return ctx, nil
-		},
+		Admit:       func(ctx context.Context, _ string) (context.Context, error) { return ctx, nil },
 		AdmitTunnel: func(context.Context, string) error { return nil },
 	}
 }
@@ -50,16 +47,13 @@ func (r registrar) admit(ctx context.Context, method string) (context.Context, e
 			return nil, ctx.Err()
 		}
 	}
-	return r.port.door.Admit(ctx, method)
-}
-
-// Admitted takes the connection of a call out of the lobby. Door.Admit, or the handler, calls it once the caller is known.
-func Admitted(ctx context.Context) {
-	if caller, known := peer.FromContext(ctx); known {
-		if info, ours := caller.AuthInfo.(connInfo); ours && info.lobby != nil {
+	admitted, err := r.port.door.Admit(ctx, method)
+	if caller, known := peer.FromContext(ctx); known && err == nil {
+		if info, ours := caller.AuthInfo.(connInfo); ours {
 			info.lobby.Serve(info.socket)
 		}
 	}
+	return admitted, err
 }
 
 type admittedStream struct {

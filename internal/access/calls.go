@@ -31,10 +31,8 @@ const (
 type audience int
 
 const (
-	// The handler admits the caller, or tells nothing.
-	anybody audience = iota + 1
 	// The handler checks the authority for each object.
-	clients
+	clients audience = iota + 1
 	viewers
 	administrators
 	// The handler checks which queue manager it is.
@@ -43,14 +41,14 @@ const (
 
 // calls has every gRPC method. One that it lacks is refused to everybody.
 var calls = map[string]audience{
-	"/grpc.health.v1.Health/Check": anybody,
-	"/grpc.health.v1.Health/List":  anybody,
+	"/grpc.health.v1.Health/Check": clients,
+	"/grpc.health.v1.Health/List":  clients,
 	"/grpc.health.v1.Health/Watch": clients,
 
 	"/grpc.reflection.v1.ServerReflection/ServerReflectionInfo":      clients,
 	"/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo": clients,
 
-	"/clusq.v1.QueueService/Session": anybody, // Its Hello names the channel.
+	"/clusq.v1.QueueService/Session": clients,
 	"/clusq.v1.QueueService/Put":     clients,
 	"/clusq.v1.QueueService/Get":     clients,
 
@@ -90,9 +88,6 @@ func (g *Guard) Door() transport.Door {
 			p, err := g.admitCall(ctx, method)
 			if err != nil {
 				return nil, reason.Status(err)
-			}
-			if calls[method] != anybody {
-				transport.Admitted(ctx)
 			}
 			return With(ctx, p), nil
 		},
@@ -146,7 +141,7 @@ func (g *Guard) admitCall(ctx context.Context, method string) (*Principal, error
 		return nil, g.refuse(who, "no rule says who may call "+method, "")
 	case audience == managers && g.Secure() && !isManager:
 		return nil, g.refuse(who, fmt.Sprintf("%s: %v", method, errNoManager), "")
-	case audience == managers || audience == anybody:
+	case audience == managers:
 		return nil, nil
 	}
 	var (

@@ -19,7 +19,7 @@ import (
 
 // Clusters is what the clusters' charters say of other queue managers.
 type Clusters interface {
-	CheckMayJoin(cluster, manager string) error
+	CheckSender(cluster, manager, qmid string) error
 	CheckGateway(ctx context.Context, manager string) error
 	CheckTunnel(endpoint, manager string) error
 }

@@ -37,7 +37,7 @@ func (g *Guard) AdmitPartner(ctx context.Context, partner channel.Partner) (chan
 	if err := g.enforce(who, ruling); err != nil || d == nil || !partner.Sends {
 		return nil, coded(err)
 	}
-	if err := g.checkMayJoin(d, partner.Name); err != nil {
+	if err := g.checkSender(d, partner); err != nil {
 		return nil, coded(g.refuse(who, err.Error(), ""))
 	}
 	who.User = ruling.User
@@ -64,10 +64,10 @@ func (g *Guard) checkIdentity(partner channel.Partner) error {
 	return partner.Holder.CheckIs(partner.Name)
 }
 
-// checkMayJoin passes a sender that any cluster of the channel would take.
-func (g *Guard) checkMayJoin(d *object.Definition, manager string) (err error) {
+// checkSender passes one that any cluster of the channel would take.
+func (g *Guard) checkSender(d *object.Definition, partner channel.Partner) (err error) {
 	for _, cluster := range g.Catalog.Clusters(d, object.Cluster, object.ClusterList) {
-		if err = g.Clusters.CheckMayJoin(cluster, manager); err == nil {
+		if err = g.Clusters.CheckSender(cluster, partner.Name, partner.QMID); err == nil {
 			break
 		}
 	}

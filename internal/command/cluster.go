@@ -129,7 +129,7 @@ func parseReset(a *arguments) (command, error) {
 			out.say("AMQ8559I", "RESET CLUSTER accepted.")
 		}
 		if err == nil && action == "FORCEREMOVE" && p.Guard.Secure() {
-			out.notice("with its certificate it can still connect, or join again from an empty folder; clusq cert revoke prevents that")
+			out.notice("with its certificate it can still join again from an empty folder; clusq cert revoke prevents that")
 		}
 		return err
 	}}, nil

@@ -35,3 +35,12 @@ func TestParseNamesTheMistake(t *testing.T) {
 		check.Fails(t, err, want, "'host(port)'")
 	}
 }
+
+func FuzzParse(f *testing.F) {
+	f.Add("h.example(1), ::1(2),(3)")
+	f.Fuzz(func(t *testing.T, text string) {
+		if addresses, err := Parse(text, "own:1414"); err == nil {
+			check.Equal(t, "read back", check.Must(Parse(Format(addresses...), "own:1414"))(t), addresses)
+		}
+	})
+}

@@ -2,6 +2,7 @@ package rest
 
 import (
 	"context"
+	"crypto/tls"
 	"net"
 	"net/http"
 	"time"
@@ -16,6 +17,15 @@ func RememberConn(ctx context.Context, conn net.Conn) context.Context {
 	return context.WithValue(ctx, connKey{}, conn)
 }
 
+// ConnOf returns the connection beneath a request's TLS, if it has any.
+func ConnOf(r *http.Request) net.Conn {
+	conn, _ := r.Context().Value(connKey{}).(net.Conn)
+	if secured, is := conn.(*tls.Conn); is {
+		return secured.NetConn()
+	}
+	return conn
+}
+
 // deliver reports whether the response has reached the caller's machine. A write alone does not
 // show that: it succeeds into the socket's buffer, which holds megabytes, though the caller has gone.
 func deliver(w http.ResponseWriter, r *http.Request, body []byte) bool {
@@ -24,7 +34,7 @@ func deliver(w http.ResponseWriter, r *http.Request, body []byte) bool {
 	if write(w, http.StatusOK, body) != nil || http.NewResponseController(w).Flush() != nil {
 		return false
 	}
-	conn, _ := r.Context().Value(connKey{}).(net.Conn)
+	conn := ConnOf(r)
 	for pause, connected := 100*time.Microsecond, true; ; pause = min(2*pause, longestPause) {
 		if acknowledged(conn) {
 			return true
@@ -45,11 +55,8 @@ func abort(conn net.Conn) {
 	}
 }
 
-// tcpOf looks beneath TLS. It returns nil for any other kind of connection.
+// tcpOf returns nil for any other kind of connection.
 func tcpOf(conn net.Conn) *net.TCPConn {
-	if wrapper, wraps := conn.(interface{ NetConn() net.Conn }); wraps {
-		conn = wrapper.NetConn()
-	}
 	socket, _ := conn.(*net.TCPConn)
 	return socket
 }

@@ -13,7 +13,6 @@ import (
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/reason"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
-	"github.com/clusq/clusq/transport"
 )
 
 const (
@@ -46,13 +45,14 @@ func (c *connection) greet(hello *clusqv1.Hello, answer *clusqv1.Answer) error {
 	if application == object.OwnApplication {
 		application += " client"
 	}
-	claim := access.ClaimIn(c.ctx)
-	claim.Channel = cmp.Or(hello.GetChannel(), claim.Channel)
-	user, err := s.Guard.Admit(c.ctx, claim)
-	if err != nil {
-		return err
+	user, claim := access.In(c.ctx), access.ClaimIn(c.ctx)
+	if channel := hello.GetChannel(); channel != "" && channel != claim.Channel {
+		var err error
+		claim.Channel = channel
+		if user, err = s.Guard.Admit(c.ctx, claim); err != nil {
+			return err
+		}
 	}
-	transport.Admitted(c.ctx)
 	c.identity = &Identity{ID: fmt.Sprintf("%X", id), Application: application, Channel: user.Channel, Address: claim.Address, Since: time.Now(), User: user.User, user: user}
 	if length := len(hello.GetClientId()); length != 0 && length != clientIDBytes {
 		return reason.Errorf(reason.BadOptions, "a client id has %d bytes, not %d", clientIDBytes, length)

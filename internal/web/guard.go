@@ -1,6 +1,8 @@
 package web
 
 import (
+	"bytes"
+	"io"
 	"net"
 	"net/http"
 	"net/netip"
@@ -15,7 +17,10 @@ import (
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
-const csrfHeader = "ibm-mq-rest-csrf-token"
+const (
+	csrfHeader    = "ibm-mq-rest-csrf-token"
+	maxLoginBytes = 16 << 10
+)
 
 // guard is the one way to every handler.
 func (s *Server) guard(route route) http.HandlerFunc {
@@ -39,11 +44,21 @@ func (s *Server) serveRoute(route route, w http.ResponseWriter, r *http.Request)
 	if err := checkCSRF(r); err != nil && route.need != password {
 		return err
 	}
+	switch route.need {
+	case nothing:
+		return route.serve(w, r)
+	case password: // A stranger who stalls must hold no place.
+		body, err := io.ReadAll(io.LimitReader(r.Body, maxLoginBytes+1))
+		if err != nil || len(body) > maxLoginBytes {
+			return rest.Errorf(http.StatusBadRequest, "the body has not all come, or is over %d bytes; send only a username and a password", maxLoginBytes)
+		}
+		r.Body = io.NopCloser(bytes.NewReader(body))
+	}
 	if !s.room.TryAcquire(1) {
 		return reason.Errorf(reason.ResourceProblem, "%d requests are under way, the most allowed; try again, or have fewer gets wait", maxRequests)
 	}
 	defer s.room.Release(1)
-	if route.need == nothing || route.need == password {
+	if route.need == password {
 		return route.serve(w, r)
 	}
 	user, err := s.identify(w, r)
@@ -53,6 +68,7 @@ func (s *Server) serveRoute(route route, w http.ResponseWriter, r *http.Request)
 	if err != nil {
 		return err
 	}
+	s.lobby.Serve(rest.ConnOf(r))
 	// Until the start-up scripts have run, a put would miss its queue.
 	if route.need != identity && route.need != Display && !s.API.Ready() {
 		return reason.Errorf(clusqv1.Reason_REASON_Q_MGR_NOT_AVAILABLE, "%s is starting or stopping; try again once /readyz answers 200", s.API.Name)

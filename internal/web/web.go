@@ -21,7 +21,7 @@ import (
 const (
 	// maxRequests bounds those under way, the gets that wait included. Past it they are refused with 503.
 	maxRequests = 1024
-	// maxIdle bounds the connections with no request under way. Past it the oldest is closed.
+	// maxIdle bounds the connections with no admitted request under way. Past it the oldest is closed.
 	maxIdle = 2048
 	// farewell is how long the responses that are on their way at a stop may take.
 	farewell = time.Second
@@ -76,8 +76,7 @@ func (s *Server) track(conn net.Conn, state http.ConnState) {
 	switch state {
 	case http.StateNew, http.StateIdle:
 		s.lobby.Wait(conn)
-	case http.StateActive:
-		s.lobby.Serve(conn)
+	case http.StateActive: // It waits until its request is admitted.
 	default:
 		s.lobby.Leave(conn)
 	}

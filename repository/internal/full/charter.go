@@ -91,12 +91,13 @@ func (r *Repository) SetRule(ctx context.Context, rule *peerv1.Rule) error {
 	return nil
 }
 
-// keepCharter commits the rules that the group lacks and, at the leader, a new gossip key when one is due. What fails is tried next time.
+// keepCharter commits the rules that the group lacks and, at the leader, the removals and a new gossip key when one is due. What fails is tried next time.
 func (r *Repository) keepCharter() {
 	r.mu.Lock()
 	served := r.layers.Served.Charter()
 	due := r.layers.Committed.Charter().Lacks(served.Rules())
 	if r.config.Secure && group.OwnerOf(r.status.Leader) == r.config.QMID {
+		due = append(due, served.Lacks(r.layers.Committed.RemovalRules())...)
 		if last, basis := served.Rule(peerv1.Rule_KIND_GOSSIP_KEY, ""), r.layers.Committed.KeyBasis(r.status.Voters); !bytes.Equal(last.GetBasis(), basis) {
 			key := make([]byte, gossipKeyBytes)
 			_, _ = rand.Read(key) // It never fails.

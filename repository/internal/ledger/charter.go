@@ -184,7 +184,7 @@ func (l *Ledger) publish(change *peerv1.Change) (*peerv1.Verdict, []Touch) {
 // CheckAmendment fails if records that are held would break a new rule. Only their owners can change them.
 func (l *Ledger) CheckAmendment(rule *peerv1.Rule) error {
 	amended := l.charter.With([]*peerv1.Rule{rule})
-	if len(amended.rules) > MaxRules {
+	if len(amended.rules)-len(l.removals) > MaxRules {
 		return fmt.Errorf("the cluster has had %d rules, the most allowed; use generic profiles, or put revocations in ca.crl", MaxRules)
 	}
 	var breaking []string
@@ -199,6 +199,14 @@ func (l *Ledger) CheckAmendment(rule *peerv1.Rule) error {
 		return errors.New("the cluster already has records of " + Roll(breaking) + " that this would forbid; allow those too, change their definitions, or remove them with RESET CLUSTER ACTION(FORCEREMOVE)")
 	}
 	return nil
+}
+
+// RemovalRules returns the decisions on members as rules.
+func (l *Ledger) RemovalRules() (rules []*peerv1.Rule) {
+	for _, decision := range l.Removals() {
+		rules = append(rules, &peerv1.Rule{Kind: peerv1.Rule_KIND_REMOVED, Subject: decision.GetQmid(), Version: decision.GetVersion(), Lifted: !decision.GetRemoved()})
+	}
+	return rules
 }
 
 // KeyBasis changes whenever somebody who knows the gossip key may have gone. The voters count

@@ -38,6 +38,8 @@ const (
 	Rule_KIND_REVOKED Rule_Kind = 5
 	// The key that encrypts gossip.
 	Rule_KIND_GOSSIP_KEY Rule_Kind = 6
+	// The Removal of the QMID that is the subject, under the same version, so that every member knows of it.
+	Rule_KIND_REMOVED Rule_Kind = 7
 )
 
 // Enum value maps for Rule_Kind.
@@ -50,6 +52,7 @@ var (
 		4: "KIND_QUEUE",
 		5: "KIND_REVOKED",
 		6: "KIND_GOSSIP_KEY",
+		7: "KIND_REMOVED",
 	}
 	Rule_Kind_value = map[string]int32{
 		"KIND_UNSPECIFIED": 0,
@@ -59,6 +62,7 @@ var (
 		"KIND_QUEUE":       4,
 		"KIND_REVOKED":     5,
 		"KIND_GOSSIP_KEY":  6,
+		"KIND_REMOVED":     7,
 	}
 )
 
@@ -980,7 +984,7 @@ const file_clusq_peer_v1_records_proto_rawDesc = "" +
 	"\x06owners\x18\x01 \x03(\v2\x15.clusq.peer.v1.ChangeR\x06owners\x122\n" +
 	"\bremovals\x18\x02 \x03(\v2\x16.clusq.peer.v1.RemovalR\bremovals\x12+\n" +
 	"\x06losses\x18\x03 \x03(\v2\x13.clusq.peer.v1.LossR\x06losses\x12)\n" +
-	"\x05rules\x18\x04 \x03(\v2\x13.clusq.peer.v1.RuleR\x05rules\"\xf2\x02\n" +
+	"\x05rules\x18\x04 \x03(\v2\x13.clusq.peer.v1.RuleR\x05rules\"\x84\x03\n" +
 	"\x04Rule\x12,\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x18.clusq.peer.v1.Rule.KindR\x04kind\x12\x18\n" +
 	"\asubject\x18\x02 \x01(\tR\asubject\x12\x18\n" +
@@ -989,7 +993,7 @@ const file_clusq_peer_v1_records_proto_rawDesc = "" +
 	"\bmanagers\x18\x05 \x03(\tR\bmanagers\x12 \n" +
 	"\vdescription\x18\x06 \x01(\tR\vdescription\x12\x10\n" +
 	"\x03key\x18\a \x01(\fR\x03key\x12\x14\n" +
-	"\x05basis\x18\b \x01(\fR\x05basis\"\x89\x01\n" +
+	"\x05basis\x18\b \x01(\fR\x05basis\"\x9b\x01\n" +
 	"\x04Kind\x12\x14\n" +
 	"\x10KIND_UNSPECIFIED\x10\x00\x12\r\n" +
 	"\tKIND_JOIN\x10\x01\x12\x13\n" +
@@ -998,7 +1002,8 @@ const file_clusq_peer_v1_records_proto_rawDesc = "" +
 	"\n" +
 	"KIND_QUEUE\x10\x04\x12\x10\n" +
 	"\fKIND_REVOKED\x10\x05\x12\x13\n" +
-	"\x0fKIND_GOSSIP_KEY\x10\x06\"\xa9\x01\n" +
+	"\x0fKIND_GOSSIP_KEY\x10\x06\x12\x10\n" +
+	"\fKIND_REMOVED\x10\a\"\xa9\x01\n" +
 	"\aCommand\x121\n" +
 	"\apublish\x18\x01 \x01(\v2\x15.clusq.peer.v1.ChangeH\x00R\apublish\x121\n" +
 	"\x06absorb\x18\x02 \x01(\v2\x17.clusq.peer.v1.ContentsH\x00R\x06absorb\x120\n" +
