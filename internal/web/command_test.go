@@ -1,6 +1,7 @@
 package web_test
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"net/http"
@@ -77,7 +78,7 @@ func samples(a *object.Attribute) (pairs [][2]string) {
 	case object.KindText, object.KindName:
 		add(`"no"`, "'no'")
 		add(`""`, "' '")
-	case object.KindNames:
+	case object.KindNames, object.KindTexts:
 		add(`["a","B"]`, "'a',B")
 	case object.KindWordList:
 		add(`["`+strings.ToLower(strings.Join(a.Words, `","`))+`"]`, strings.Join(a.Words, ","))
@@ -96,21 +97,28 @@ func TestTheJSONFormSetsEveryAttributeAsMQSCDoes(t *testing.T) {
 		return check.Must(s.send(s.request(http.MethodPost, commandPath("A"), body)))(t)
 	}
 	for _, objectType := range object.Types {
-		subject, chltype, changes := objectType.Keyword, "", 0
-		named := subject + "(" + objectType.Template + ")"
-		switch objectType.Family {
-		case object.Managers:
-			named = subject
-		case object.Channels:
-			subject, chltype = "CHANNEL", `"chltype":"`+strings.ToLower(subject)+`",`
-			named = "CHANNEL(" + objectType.Template + ") CHLTYPE(" + objectType.Keyword + ")"
+		subject, selector := objectType.Subject()
+		verb, objectName, selected, changes := "alter", cmp.Or(objectType.Template, "OWN"), "", 0
+		named := subject + "(" + objectName + ")"
+		if selector != "" {
+			selected = strings.ToLower(fmt.Sprintf("%q:%q,", selector, objectType.Keyword))
+			named += fmt.Sprintf(" %s(%s)", selector, objectType.Keyword)
 		}
-		target := `"qualifier":"` + strings.ToLower(subject) + `","name":"` + objectType.Template + `"`
+		switch {
+		case objectType == object.Manager:
+			named, objectName = subject, ""
+		case objectType == object.Policy:
+			verb = "set"
+		case objectType.Template == "":
+			byJSON.run("DEFINE " + named)
+			byText.run("DEFINE " + named)
+		}
+		target := `"qualifier":"` + strings.ToLower(subject) + `","name":"` + objectName + `"`
 		for _, attribute := range objectType.Attributes {
 			key := strings.ToLower(string(attribute.Keyword))
 			for _, sample := range samples(attribute) {
-				got := post(byJSON, jsonForm(`"command":"alter",`+target+`,"parameters":{`+chltype+quoted(key)+":"+sample[0]+"}"))
-				want := post(byText, textForm("ALTER "+named+" "+sample[1])).result()
+				got := post(byJSON, jsonForm(`"command":"`+verb+`",`+target+`,"parameters":{`+selected+quoted(key)+":"+sample[0]+"}"))
+				want := post(byText, textForm(verb+" "+named+" "+sample[1])).result()
 				check.Equal(t, "outcome of "+sample[1]+" in "+got.body, got.result(), want)
 				if want.OverallCompletionCode != 0 {
 					continue
