@@ -43,20 +43,26 @@ func each[Part any](ctx context.Context, c *Conn, stream grpc.ServerStreamingCli
 
 // Command runs one MQSC command. A command that is refused is no error: see the response's outcome.
 func (c *Conn) Command(ctx context.Context, text string) (*clusqv1.CommandResponse, error) {
-	responses, err := c.Commands(ctx, text)
+	responses, err := c.Commands(ctx, CommandOptions{}, text)
 	if err != nil {
 		return nil, err
 	}
 	return responses[0], nil
 }
 
+// CommandOptions says how commands are answered.
+type CommandOptions struct {
+	// AsText puts each reply's attributes into its text, in runmqsc's columns.
+	AsText bool
+}
+
 // Commands runs MQSC commands in order, and goes on after one that is refused. They share one wait for the
 // clusters to commit their changes. After an error it returns the first few responses, or none.
-func (c *Conn) Commands(ctx context.Context, texts ...string) (responses []*clusqv1.CommandResponse, err error) {
+func (c *Conn) Commands(ctx context.Context, options CommandOptions, texts ...string) (responses []*clusqv1.CommandResponse, err error) {
 	if err := checkText(clusqv1.Reason_REASON_COMMAND_FAILED, texts...); err != nil || len(texts) == 0 {
 		return nil, err
 	}
-	stream, err := c.admin().Command(ctx, &clusqv1.CommandRequest{Text: texts[0], More: texts[1:]})
+	stream, err := c.admin().Command(ctx, &clusqv1.CommandRequest{Text: texts[0], More: texts[1:], AsText: options.AsText})
 	err = each(ctx, c, stream, err, func(part *clusqv1.CommandResponse) {
 		if last := len(responses) - 1; last >= 0 && responses[last].GetIndex() == part.GetIndex() {
 			responses[last].Replies = append(responses[last].Replies, part.GetReplies()...)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/clusq/clusq/client"
 	"github.com/clusq/clusq/internal/check"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
@@ -16,7 +17,7 @@ func TestDefinitionsThatShareASyncSurviveAPowerLossOnceAnswered(t *testing.T) {
 		script = append(script, fmt.Sprintf("DEFINE QLOCAL(%s)", queue))
 	}
 	script = append(script, "DELETE QLOCAL("+queues[0]+")", "DISPLAY QLOCAL(Q*)", "ALTER QLOCAL("+queues[1]+") MAXDEPTH(7)")
-	for i, response := range check.Must(a.conn.Commands(t.Context(), script...))(t) {
+	for i, response := range check.Must(a.conn.Commands(t.Context(), client.CommandOptions{}, script...))(t) {
 		check.Equal(t, script[i], response.GetOutcome(), clusqv1.Outcome_OUTCOME_DONE)
 	}
 	a.losePower()

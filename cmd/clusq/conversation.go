@@ -97,7 +97,7 @@ func (c *conversation) catchUp(ctx context.Context) error {
 		for i, statement := range batch {
 			texts[i] = statement.Text
 		}
-		responses, err := c.conn.Commands(ctx, texts...)
+		responses, err := c.conn.Commands(ctx, client.CommandOptions{AsText: true}, texts...)
 		for i, response := range responses[:min(len(responses), len(batch))] {
 			c.say(batch[i].echo)
 			c.show(batch[i].Statement, response)
@@ -152,16 +152,20 @@ func (c *conversation) send(ctx context.Context, statement mqsc.Statement) (*clu
 	case c.conn == nil:
 		c.survey.Add(statement.Text, statement.Line)
 		return command.Verify(statement.Text), nil
-	case c.patience == 0:
-		return c.conn.Command(ctx, statement.Text)
 	}
-	ctx, cancel := context.WithTimeout(ctx, c.patience)
-	defer cancel()
-	response, err := c.conn.Command(ctx, statement.Text)
-	if errors.Is(err, context.DeadlineExceeded) {
-		err = fmt.Errorf("AMQ8416E: no answer came within %v; the command may or may not have been carried out", c.patience)
+	if c.patience > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, c.patience)
+		defer cancel()
 	}
-	return response, err
+	responses, err := c.conn.Commands(ctx, client.CommandOptions{AsText: true}, statement.Text)
+	switch {
+	case errors.Is(err, context.DeadlineExceeded):
+		return nil, fmt.Errorf("AMQ8416E: no answer came within %v; the command may or may not have been carried out", c.patience)
+	case err != nil:
+		return nil, err
+	}
+	return responses[0], nil
 }
 
 func (c *conversation) atTerminal(ctx context.Context, diagnostics io.Writer) error {

@@ -89,7 +89,7 @@ func (o *mqscOptions) run(cmd *cobra.Command) error {
 		defer func() { _ = file.Close() }()
 		in = file
 	}
-	c := &conversation{mqscOptions: o, out: bufio.NewWriter(cmd.OutOrStdout())}
+	c := &conversation{mqscOptions: o, out: bufio.NewWriterSize(cmd.OutOrStdout(), 64<<10)}
 	script := sync.OnceValue(func() *mqsc.Script { return mqsc.NewScript(interruptible(ctx, in)) }) // Not before a password has been typed.
 	converse := func() error {
 		if o.file == "" && prompt.Available() {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/clusq/clusq/internal/access"
@@ -14,6 +15,7 @@ import (
 	"github.com/clusq/clusq/internal/deadletter"
 	"github.com/clusq/clusq/internal/folder"
 	"github.com/clusq/clusq/internal/leave"
+	"github.com/clusq/clusq/internal/mqsc"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/trace"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
@@ -36,12 +38,24 @@ type Service struct {
 func (s *Service) Command(request *clusqv1.CommandRequest, stream clusqv1.AdminService_CommandServer) error {
 	return s.Processor.RunAll(stream.Context(), append([]string{request.GetText()}, request.GetMore()...), func(index int, response *clusqv1.CommandResponse) error {
 		for replies := range slices.Chunk(response.GetReplies(), repliesPerPart) {
+			if request.GetAsText() {
+				layOut(replies)
+			}
 			if err := stream.Send(&clusqv1.CommandResponse{Outcome: response.GetOutcome(), Reason: response.GetReason(), Replies: replies, Index: uint32(index)}); err != nil {
 				return err
 			}
 		}
 		return nil
 	})
+}
+
+func layOut(replies []*clusqv1.Reply) {
+	for _, reply := range replies {
+		if len(reply.GetAttributes()) > 0 {
+			laidOut := mqsc.FormatReply(&clusqv1.Reply{Text: reply.GetText(), Attributes: reply.GetAttributes()})
+			reply.Text, reply.Attributes = strings.TrimSuffix(laidOut, "\n"), nil
+		}
+	}
 }
 
 // Status describes the queue manager and its clusters.

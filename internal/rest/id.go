@@ -14,9 +14,10 @@ import (
 // version is that of the path. The versions differ only in how they write ids, and in the headers that they answer with.
 type version string
 
+const v3 version = "v3"
+
 const (
-	v3       version = "v3"
-	idPrefix         = "ID:"
+	idPrefix = "ID:"
 	// textProperty keeps a correlation id that was given as text, so that v3 can give it back so.
 	textProperty = "JMSCorrelationID"
 	maxTextBytes = 256

@@ -140,7 +140,7 @@ func TestARequestThatIsNoCommandIsRefused(t *testing.T) {
 		`{"type":"run"}`:                      "runCommandJSON",
 		`{"type":"runCommand"}`:               "parameters",
 		`{"type":"runCommand","command":"x"}`: "belong to the type",
-		`{"type":"runCommand","paramters":1}`: "paramters",
+		`{"type":"runCommand","options":1}`:   "options",
 		"{\"type\":\"\xff\"}":                 "not UTF-8",
 		textForm(" "):                         "there is no command",
 		textForm("PING QMGR") + "{}":          "more follows",
@@ -168,6 +168,6 @@ func TestTheQueueManagerIsListed(t *testing.T) {
 	check.OK(t, json.Unmarshal([]byte(s.call(http.MethodGet, base+"?attributes=*&status=*", "").body), &listed))
 	check.Equal(t, "details", fmt.Sprint(listed), "{[{{A} {A}}]}")
 	s.call(http.MethodGet, base+"/B", "").refused(http.StatusNotFound, "MQWB0009E")
-	s.call(http.MethodGet, base+"?state=runing", "").refused(http.StatusBadRequest, "give one of running")
+	s.call(http.MethodGet, base+"?state=asleep", "").refused(http.StatusBadRequest, "give one of running")
 	s.call(http.MethodGet, base+"?status=status.started", "").refused(http.StatusBadRequest, "give one of *")
 }

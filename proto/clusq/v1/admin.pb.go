@@ -661,7 +661,9 @@ type CommandRequest struct {
 	Text string `protobuf:"bytes,1,opt,name=text,proto3" json:"text,omitempty"`
 	// Commands to run after it, whatever its outcome. All then share one wait for the
 	// clusters to commit their changes, which ends before the last one is answered.
-	More          []string `protobuf:"bytes,2,rep,name=more,proto3" json:"more,omitempty"`
+	More []string `protobuf:"bytes,2,rep,name=more,proto3" json:"more,omitempty"`
+	// Puts each reply's attributes into its text, in runmqsc's columns. That is much cheaper to carry.
+	AsText        bool `protobuf:"varint,3,opt,name=as_text,json=asText,proto3" json:"as_text,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -708,6 +710,13 @@ func (x *CommandRequest) GetMore() []string {
 		return x.More
 	}
 	return nil
+}
+
+func (x *CommandRequest) GetAsText() bool {
+	if x != nil {
+		return x.AsText
+	}
+	return false
 }
 
 type CommandResponse struct {
@@ -2055,10 +2064,11 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\vDumpRequest\x12\x10\n" +
 	"\x03all\x18\x01 \x01(\bR\x03all\"\"\n" +
 	"\fDumpResponse\x12\x12\n" +
-	"\x04data\x18\x01 \x01(\fR\x04data\"8\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\"Q\n" +
 	"\x0eCommandRequest\x12\x12\n" +
 	"\x04text\x18\x01 \x01(\tR\x04text\x12\x12\n" +
-	"\x04more\x18\x02 \x03(\tR\x04more\"\xa9\x01\n" +
+	"\x04more\x18\x02 \x03(\tR\x04more\x12\x17\n" +
+	"\aas_text\x18\x03 \x01(\bR\x06asText\"\xa9\x01\n" +
 	"\x0fCommandResponse\x12+\n" +
 	"\aoutcome\x18\x01 \x01(\x0e2\x11.clusq.v1.OutcomeR\aoutcome\x12(\n" +
 	"\x06reason\x18\x02 \x01(\x0e2\x10.clusq.v1.ReasonR\x06reason\x12)\n" +
