@@ -3,7 +3,7 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo development)
 SEED ?= 0
 
-.PHONY: build test check torture soak dist clean
+.PHONY: build test check torture soak dist bench-peers clean
 
 build: ## ./clusq, for this machine
 	CGO_ENABLED=0 go build -trimpath -o clusq ./cmd/clusq
@@ -22,6 +22,10 @@ soak: ## 20 minutes, with memory, goroutines, descriptors and disk watched
 
 dist: ## archives for Linux, macOS and Windows, with checksums, in dist/
 	deploy/dist.sh '$(VERSION)' dist
+
+bench-peers: ## a durable hop beside NATS and RabbitMQ; BENCH='-h' lists further suites
+	@bench/install.sh
+	@cd bench && go run . $(BENCH)
 
 clean:
 	rm -rf clusq dist

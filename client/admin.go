@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"time"
 
@@ -16,7 +17,10 @@ func (c *Conn) admin() clusqv1.AdminServiceClient {
 	return clusqv1.NewAdminServiceClient(c.link.Load().grpc)
 }
 
-func (c *Conn) callFailed(ctx context.Context) error {
+func (c *Conn) callFailed(ctx context.Context, err error) error {
+	if refusal := refusalIn(err); refusal != nil {
+		return refusal
+	}
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
@@ -25,7 +29,8 @@ func (c *Conn) callFailed(ctx context.Context) error {
 
 // each visits the parts of a streamed result. opening is the error with which the stream was opened.
 func each[Part any](ctx context.Context, c *Conn, stream grpc.ServerStreamingClient[Part], opening error, visit func(*Part)) error {
-	for err := opening; err == nil; {
+	err := opening
+	for err == nil {
 		var part *Part
 		if part, err = stream.Recv(); errors.Is(err, io.EOF) {
 			return nil
@@ -33,32 +38,54 @@ func each[Part any](ctx context.Context, c *Conn, stream grpc.ServerStreamingCli
 			visit(part)
 		}
 	}
-	return c.callFailed(ctx)
+	return c.callFailed(ctx, err)
 }
 
 // Command runs one MQSC command. A command that is refused is no error: see the response's outcome.
 func (c *Conn) Command(ctx context.Context, text string) (*clusqv1.CommandResponse, error) {
-	if err := checkText(clusqv1.Reason_REASON_COMMAND_FAILED, text); err != nil {
-		return nil, err
-	}
-	whole := &clusqv1.CommandResponse{}
-	stream, err := c.admin().Command(ctx, &clusqv1.CommandRequest{Text: text})
-	err = each(ctx, c, stream, err, func(part *clusqv1.CommandResponse) {
-		whole.Outcome, whole.Reason, whole.Replies = part.GetOutcome(), part.GetReason(), append(whole.Replies, part.GetReplies()...)
-	})
+	responses, err := c.Commands(ctx, text)
 	if err != nil {
 		return nil, err
 	}
-	return whole, nil
+	return responses[0], nil
+}
+
+// Commands runs MQSC commands in order, and goes on after one that is refused. They share one wait for the
+// clusters to commit their changes. After an error it returns the first few responses, or none.
+func (c *Conn) Commands(ctx context.Context, texts ...string) (responses []*clusqv1.CommandResponse, err error) {
+	if err := checkText(clusqv1.Reason_REASON_COMMAND_FAILED, texts...); err != nil || len(texts) == 0 {
+		return nil, err
+	}
+	stream, err := c.admin().Command(ctx, &clusqv1.CommandRequest{Text: texts[0], More: texts[1:]})
+	err = each(ctx, c, stream, err, func(part *clusqv1.CommandResponse) {
+		if last := len(responses) - 1; last >= 0 && responses[last].GetIndex() == part.GetIndex() {
+			responses[last].Replies = append(responses[last].Replies, part.GetReplies()...)
+		} else {
+			responses = append(responses, part)
+		}
+	})
+	if err == nil && len(responses) != len(texts) {
+		err = fmt.Errorf("the queue manager has answered %d of %d commands; upgrade it", len(responses), len(texts))
+	}
+	return responses, err
 }
 
 // Status describes the queue manager and its clusters.
 func (c *Conn) Status(ctx context.Context) (*clusqv1.StatusResponse, error) {
-	status, err := c.admin().Status(ctx, &clusqv1.StatusRequest{})
+	response, err := c.admin().Status(ctx, &clusqv1.StatusRequest{})
 	if err != nil {
-		return nil, c.callFailed(ctx)
+		return nil, c.callFailed(ctx, err)
 	}
-	return status, nil
+	return response, nil
+}
+
+// Doctor has the queue manager examine every member of its clusters, and says what is wrong or risky.
+func (c *Conn) Doctor(ctx context.Context) (*clusqv1.DoctorResponse, error) {
+	diagnosis, err := clusqv1.NewSurveyServiceClient(c.link.Load().grpc).Doctor(ctx, &clusqv1.DoctorRequest{})
+	if err != nil {
+		return nil, c.callFailed(ctx, err)
+	}
+	return diagnosis, nil
 }
 
 // Backup writes a backup of the running queue manager, as of one moment. It is whole only if this returns nil.

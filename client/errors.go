@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strings"
 
+	"google.golang.org/grpc/status"
+
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
@@ -19,6 +21,7 @@ const (
 	ErrOutcomeUnknown = Reason(clusqv1.Reason_REASON_CALL_INTERRUPTED)
 
 	ErrBackedOut           = Reason(clusqv1.Reason_REASON_BACKED_OUT)
+	ErrNotAuthorized       = Reason(clusqv1.Reason_REASON_NOT_AUTHORIZED)
 	ErrInUse               = Reason(clusqv1.Reason_REASON_OBJECT_IN_USE)
 	ErrReconnectFailed     = Reason(clusqv1.Reason_REASON_RECONNECT_FAILED)
 	ErrStopped             = Reason(clusqv1.Reason_REASON_CONNECTION_QUIESCING) // By STOP CONN or STOP CHANNEL.
@@ -89,4 +92,14 @@ func errorOf(failure *clusqv1.Failure) error {
 		return nil
 	}
 	return &Error{Reason: Reason(failure.GetReason()), Cause: failure.GetCause()}
+}
+
+// refusalIn returns nil unless the error of a gRPC call is the queue manager's refusal of it.
+func refusalIn(err error) error {
+	for _, detail := range status.Convert(err).Details() {
+		if failure, refused := detail.(*clusqv1.Failure); refused {
+			return errorOf(failure)
+		}
+	}
+	return nil
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"net/url"
 	"os"
@@ -17,8 +18,8 @@ import (
 
 func newServe() *cobra.Command {
 	var (
-		config         node.Config
-		level, profile string
+		config                 node.Config
+		level, format, profile string
 	)
 	cmd := &cobra.Command{
 		Use:   "serve NAME",
@@ -31,16 +32,17 @@ CLUSRCVR named TO.<NAME>, REPOS, and a CLUSSDR. Queue managers may start in any 
   clusq serve PARIS --listen 127.0.0.1:1415 --http 127.0.0.1:9081 --join 127.0.0.1:1414`,
 		Args: oneArgument("the queue manager's name"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			var threshold slog.Level
-			if threshold.UnmarshalText([]byte(level)) != nil {
-				return fmt.Errorf("--log-level takes debug, info, warn or error, not %q", level)
+			log, err := newLog(cmd.ErrOrStderr(), format, level)
+			if err != nil {
+				return err
 			}
 			if config.WideArea = profile == "wan"; !config.WideArea && profile != "lan" {
 				return fmt.Errorf("--gossip takes lan or wan, not %q", profile)
 			}
-			config.Name, config.Log = args[0], slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: threshold}))
+			config.Name, config.Log = args[0], log.With("qmgr", args[0])
+			slog.SetDefault(config.Log) // For libraries that use package log.
 			if !cmd.Flags().Changed("data") {
-				config.Data = defaultData(config.Name)
+				config.Data = filepath.Join("clusq-data", folderFor(config.Name))
 			}
 			config.Fatal = func(err error) {
 				config.Log.Error("the queue manager stops, so that it confirms nothing that the disk lacks", "cause", err)
@@ -50,12 +52,15 @@ CLUSRCVR named TO.<NAME>, REPOS, and a CLUSSDR. Queue managers may start in any 
 			if errors.Is(err, context.Canceled) {
 				return nil // It was stopped while it stood by.
 			}
-			if err != nil {
-				return err
+			if err == nil {
+				<-cmd.Context().Done()
+				err = n.Close()
 			}
-			<-cmd.Context().Done()
-			if err = n.Close(); err == nil {
+			if err == nil {
 				config.Log.Info("the queue manager has stopped")
+			} else if format == "json" { // A program is reading.
+				config.Log.Error("the queue manager has failed", "cause", err)
+				return &exitError{status: 1}
 			}
 			return err
 		},
@@ -63,26 +68,44 @@ CLUSRCVR named TO.<NAME>, REPOS, and a CLUSSDR. Queue managers may start in any 
 	flags := cmd.Flags()
 	flags.StringVar(&config.Data, "data", "", "the folder `DIR` that holds all its state (default ./clusq-data/NAME)")
 	flags.StringVar(&config.Listen, "listen", defaultAddress, "`HOST:PORT` for clients and other queue managers, TCP and UDP")
-	flags.StringVar(&config.HTTP, "http", "127.0.0.1:9080", "`HOST:PORT` for /v1, /healthz and /readyz; empty for none")
+	flags.StringVar(&config.HTTP, "http", "127.0.0.1:9080", "`HOST:PORT` for the console, REST, /metrics, /healthz and /readyz; empty for none")
 	flags.StringVar(&config.Advertise, "advertise", "", "`HOST:PORT` at which others reach it (default from --listen)")
 	flags.StringSliceVar(&config.Join, "join", nil, "`HOST:PORT` of a full repository, or several with commas")
 	flags.StringVar(&config.Cluster, "cluster", "", "the `NAME` of the cluster to found or join")
 	flags.BoolVar(&config.Repository, "repository", false, "hold a full repository; without --join, found the cluster")
 	flags.StringArrayVar(&config.Scripts, "mqsc", nil, "an MQSC `FILE`, or a folder of .mqsc files, to apply at each start; may repeat")
 	flags.BoolVar(&config.NoChannels, "no-channels", false, "serve clients, but start no channel, repository or gossip, and dial nobody")
-	flags.BoolVar(&config.Insecure, "insecure", false, "allow addresses other than loopback, although nobody is authenticated")
+	flags.StringVar(&config.Certs, "certs", "", "the folder `DIR` with ca.crt, node.crt and node.key: TLS on every port, and every caller must prove who it is")
+	flags.StringVar(&config.Users, "users", "", "the `FILE` that clusq user keeps (default: users in --certs)")
+	flags.StringSliceVar(&config.AllowHosts, "allow-host", nil, "a further host `NAME` to which --http answers; * is any characters")
+	flags.BoolVar(&config.Insecure, "insecure", false, "allow addresses other than loopback without --certs, although nobody is authenticated")
 	flags.BoolVar(&config.AllowExec, "allow-exec", false, "let SERVICE objects start programs")
 	flags.BoolVar(&config.Standby, "standby", false, "if another process has the data folder, wait for it, and then take over")
 	flags.StringVar(&profile, "gossip", "lan", "the `PROFILE` of gossip's timings: lan, or wan for slow links; the same on all members")
 	flags.StringVar(&level, "log-level", "info", "the lowest `LEVEL` to log: debug, info, warn or error")
+	flags.StringVar(&format, "log-format", "text", "the `FORMAT` of the log, on standard error: text or json")
 	return cmd
 }
 
-// defaultData escapes a name that has slashes or is all dots, so that it stays one folder.
-func defaultData(manager string) string {
+func newLog(out io.Writer, format, level string) (*slog.Logger, error) {
+	var threshold slog.Level
+	if threshold.UnmarshalText([]byte(level)) != nil {
+		return nil, fmt.Errorf("--log-level takes debug, info, warn or error, not %q", level)
+	}
+	switch options := (&slog.HandlerOptions{Level: threshold}); format {
+	case "text":
+		return slog.New(slog.NewTextHandler(out, options)), nil
+	case "json":
+		return slog.New(slog.NewJSONHandler(out, options)), nil
+	}
+	return nil, fmt.Errorf("--log-format takes text or json, not %q", format)
+}
+
+// folderFor escapes a name that has slashes or is all dots, so that it stays one folder.
+func folderFor(manager string) string {
 	folder := url.PathEscape(manager)
 	if strings.Trim(folder, ".") == "" {
 		folder = strings.ReplaceAll(folder, ".", "%2E")
 	}
-	return filepath.Join("clusq-data", folder)
+	return folder
 }

@@ -3,17 +3,16 @@ package folder
 
 import (
 	"bytes"
-	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"slices"
-	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	naming "github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/store"
 )
 
@@ -96,7 +95,7 @@ func (f *Folder) open(name string, options store.Options) error {
 		return err
 	}
 	if isNew {
-		f.Identity = Identity{Format: Format, Name: name, QMID: newQMID(name)}
+		f.Identity = Identity{Format: Format, Name: name, QMID: naming.NewQMID(name)}
 		err = store.WriteFile(options.FS, path, f.encode())
 	}
 	if err == nil {
@@ -141,10 +140,6 @@ func parseIdentity(data []byte, name, dir string) (Identity, error) {
 		return found, fmt.Errorf("the data folder %s belongs to queue manager %s, not %s, by its clusq.json; start %s on it, or choose another folder with --data", dir, found.Name, name, found.Name)
 	}
 	return found, nil
-}
-
-func newQMID(name string) string {
-	return name + time.Now().Format("_2006-01-02_15.04.05_") + rand.Text()[:8]
 }
 
 // makeDurably syncs the parent of each folder that it makes, or a power loss could take them.

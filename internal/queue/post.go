@@ -72,8 +72,8 @@ func (s *Set) report(tx *store.Tx, about *clusqv1.Message, data clusqv1.ReportDa
 	}
 	m := s.newMessage(about.GetFormat(), body)
 	m.Feedback, m.CorrelationId, m.Priority, m.Persistent = feedback, about.GetId(), about.Priority, about.Persistent
-	if data == clusqv1.ReportData_REPORT_DATA_ALL {
-		m.Properties = about.GetProperties()
+	if m.Properties = about.GetProperties(); data != clusqv1.ReportData_REPORT_DATA_ALL {
+		m.Properties = descriptor.TraceContext(about)
 	}
 	if about.GetReports().GetPassCorrelationId() {
 		m.CorrelationId = about.GetCorrelationId()
@@ -100,7 +100,7 @@ func (s *Set) Reject(tx *store.Tx, message []byte, to routing.Name, cause error,
 	}
 	s.report(tx, m, m.GetReports().GetException(), uint32(code))
 	if !discard {
-		m.DeadLetter, m.Unbound = &clusqv1.DeadLetter{Reason: code, Queue: to.Queue, QueueManager: to.Manager, UnixNanos: time.Now().UnixNano()}, false
+		m.DeadLetter = &clusqv1.DeadLetter{Reason: code, Queue: to.Queue, QueueManager: to.Manager, UnixNanos: time.Now().UnixNano()}
 		q.Keep(tx, m.GetPriority(), m.GetPersistent(), Encode(m))
 		s.deadLetter.Set(s.log, fmt.Sprintf("messages for %v go to the dead-letter queue, with reason %d; see clusq dlq", to, code))
 	}
@@ -121,6 +121,7 @@ func (s *Set) deadLetterQueueFor(m *clusqv1.Message, allowed bool) (*Queue, erro
 // Expire removes a taken entry of a local queue.
 func (s *Set) Expire(tx *store.Tx, entry *spool.Entry) {
 	if q := s.queues[entry.List().Purpose().GetQueue()]; q != nil {
+		q.traffic.Expired++
 		q.changed()
 	}
 	entry.Remove(tx)

@@ -13,6 +13,7 @@ import (
 	"github.com/clusq/clusq/internal/listener"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/pki"
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/service"
 	"github.com/clusq/clusq/internal/session"
@@ -40,6 +41,8 @@ type Reporter struct {
 	Services   *service.Runner
 	Listeners  *listener.Listeners
 	Started    time.Time
+	// Keys is nil without TLS.
+	Keys *pki.Keys
 	// Problems returns those of the other parts.
 	Problems func() []string
 }

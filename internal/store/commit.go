@@ -1,12 +1,17 @@
 package store
 
 import (
+	"time"
+
 	"github.com/cockroachdb/pebble/v2"
 	"google.golang.org/protobuf/proto"
 )
 
 // maxOpenBytes bounds the open transaction: writers wait here for the disk to catch up.
 const maxOpenBytes = 4 << 20
+
+// keepBuffer lets a full batch's buffer be used again, rather than grown anew by doubling.
+var keepBuffer = pebble.WithMaxRetainedSizeBytes(2 * maxOpenBytes)
 
 // Tx is the open transaction, shared by all who write before it is sealed.
 // It is valid only under the store's lock, and cannot be rolled back.
@@ -37,7 +42,7 @@ func (t Ticket) Closed() bool {
 }
 
 func (s *Store) newTx(number uint64) *Tx {
-	return &Tx{store: s, number: number, batch: s.db.NewBatch(), done: make(chan struct{})}
+	return &Tx{store: s, number: number, batch: s.db.NewBatch(keepBuffer), done: make(chan struct{})}
 }
 
 // Set copies key and value into the transaction.
@@ -96,6 +101,9 @@ func (s *Store) OnSeal(seal func(*Tx)) {
 	s.View(func() { s.sealers = append(s.sealers, seal) })
 }
 
+// OnSync has observe told how long each synced commit took. It must not block.
+func (s *Store) OnSync(observe func(time.Duration)) { s.onSync.Store(&observe) }
+
 // Reseal asks for a transaction to be sealed soon, because a sealer has work to do.
 func (s *Store) Reseal() { s.work.Ring() }
 
@@ -127,7 +135,11 @@ func (s *Store) seal() *Tx {
 func (s *Store) commit(tx *Tx) {
 	if tx.sync || !tx.batch.Empty() {
 		s.stamp(tx)
+		began := time.Now()
 		s.must("write", s.db.Apply(tx.batch, &pebble.WriteOptions{Sync: tx.sync}))
+		if observe := s.onSync.Load(); tx.sync && observe != nil {
+			(*observe)(time.Since(began))
+		}
 	}
 	s.must("write", tx.batch.Close())
 	s.committed(tx.promised)

@@ -13,10 +13,12 @@ import (
 	"log/slog"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/clusq/clusq/internal/trouble"
 	"github.com/clusq/clusq/internal/wake"
 )
 
@@ -58,9 +60,11 @@ type Store struct {
 	sealers []func(*Tx)
 	closing bool
 
-	written uint64        // The number of the last commit that had anything to write.
-	synced  atomic.Uint64 // The number of the last synced commit.
-	space   space
+	written    uint64        // The number of the last commit that had anything to write.
+	synced     atomic.Uint64 // The number of the last synced commit.
+	space      space
+	onSync     atomic.Pointer[func(time.Duration)]
+	background trouble.Note
 
 	work    wake.Bell
 	stop    context.CancelFunc
