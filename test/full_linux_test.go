@@ -47,11 +47,11 @@ func flood(t *testing.T, conn *client.Conn, bodyBytes, most int) (stored int) {
 		puts = append(puts, check.Must(writer.PutAsync(t.Context(), client.Message{Body: body}))(t))
 	}
 	for _, put := range puts {
-		if _, err := put.Wait(t.Context()); errors.Is(err, noSpace) {
+		_, err := put.Wait(t.Context())
+		if errors.Is(err, noSpace) {
 			break
-		} else {
-			check.OK(t, err)
 		}
+		check.OK(t, err)
 		stored++
 	}
 	return stored
@@ -95,7 +95,7 @@ func TestAFillingDiskRefusesPutsAndStillDrains(t *testing.T) {
 	var usage syscall.Statfs_t
 	check.OK(t, syscall.Statfs(data, &usage))
 	other := filepath.Join(data, "somebody else's")
-	check.OK(t, os.WriteFile(other, make([]byte, int64(usage.Bavail)*int64(usage.Bsize)-3<<20), 0o600))
+	check.OK(t, os.WriteFile(other, make([]byte, int(usage.Bavail)*int(usage.Bsize)-3<<20), 0o600))
 	s.awaitPut(noSpace)
 	check.EventuallyContains(t, func() string { return s.run("", "status").stdout }, "the disk is nearly full")
 	expectFlood(t, s.dial(), stored)

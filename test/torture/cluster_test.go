@@ -52,7 +52,8 @@ const unlimited = " MAXDEPTH(999999999)"
 
 // newCluster keeps the folders and logs if the test fails.
 func newCluster(t *testing.T, buildOf func() build) *cluster {
-	c := &cluster{t: t, dir: check.Must(os.MkdirTemp(filepath.Dir(filepath.Dir(binaries[shipped])), "clusq-cluster-"))(t), net: wire.New()}
+	dir := check.Must(os.MkdirTemp("", "clusq-cluster-"))(t) //nolint:usetesting // It outlives a test that fails.
+	c := &cluster{t: t, dir: dir, net: wire.New()}
 	c.ctx, c.abort = context.WithCancelCause(t.Context())
 	log := check.Must(os.Create(filepath.Join(c.dir, "faults.log")))(t)
 	c.log = slog.New(slog.NewTextHandler(log, nil))

@@ -76,7 +76,8 @@ func restartInTurn(b *blow) error {
 // jumpClock may also restart its victim while its clock is wrong.
 func jumpClock(b *blow) error {
 	m := b.victim()
-	offset := pick(b.random, time.Minute, 3*time.Hour, 50*time.Hour, 400*24*time.Hour) * pick[time.Duration](b.random, -1, 1)
+	offset := pick(b.random, time.Minute, 3*time.Hour, 50*time.Hour, 400*24*time.Hour)
+	offset = pick(b.random, -offset, offset)
 	b.say("the clock is off by %v", offset)
 	if err := errors.Join(m.rig(), m.order(rig.Order{Clock: offset})); err != nil {
 		return err

@@ -21,7 +21,7 @@ import (
 // PowerCutStatus is the exit status of a process whose power has been cut.
 const PowerCutStatus = 99
 
-// ClockVariable, in the environment, is Order.Clock from the start.
+// ClockVariable gives Order.Clock in the environment, so that it holds from the start.
 const ClockVariable = "RIG_CLOCK"
 
 // Rig has the calls that the harness makes, in the form that net/rpc asks for.

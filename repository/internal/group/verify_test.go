@@ -52,8 +52,8 @@ func contents(t *testing.T, dir string) string {
 	snapshots := check.Must(raft.NewFileSnapshotStore(home, 1, io.Discard))(t)
 	meta, source, err := snapshots.Open(check.Must(snapshots.List())(t)[0].ID)
 	check.OK(t, err)
-	fmt.Fprintln(&text, meta.Index, meta.Term, meta.Configuration, check.Must(io.ReadAll(source))(t), source.Close())
-	fmt.Fprintln(&text, check.Must(proto.Marshal(check.Must(readSeat(dir))(t)))(t))
+	fmt.Fprintln(&text, meta.Index, meta.Term, meta.Configuration, string(check.Must(io.ReadAll(source))(t)), source.Close())
+	fmt.Fprintln(&text, string(check.Must(proto.Marshal(check.Must(readSeat(dir))(t)))(t)))
 	return text.String()
 }
 
