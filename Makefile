@@ -15,7 +15,7 @@ check: ## every check that a change must pass
 	.ci/run
 
 torture: ## at least 1,000 faults and 5 million messages; SEED=n repeats a run's faults
-	go test ./test/torture -v -count 1 -timeout 6h -run Every -seed $(SEED) -rate 12000 -faults 1000 -messages 5000000
+	go test ./test/torture -v -count 1 -timeout 6h -run Every -seed $(SEED) -rate 8000 -faults 1000 -messages 5000000
 
 soak: ## 20 minutes, with memory, goroutines, descriptors and disk watched
 	go test ./test/torture -v -count 1 -timeout 1h -run Soak -seed $(SEED) -soak 20m

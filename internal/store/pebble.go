@@ -15,7 +15,7 @@ const (
 
 func (s *Store) pebbleOptions() *pebble.Options {
 	options := &pebble.Options{
-		FS:                 thrifty{s.options.FS, s.options.Dir},
+		FS:                 strict{thrifty{s.options.FS, s.options.Dir}, s},
 		Logger:             pebbleLog{s},
 		Merger:             tallyMerger,
 		Comparer:           keyOrder,

@@ -70,6 +70,39 @@ func TestAFailedSyncStopsEverythingAndConfirmsNothing(t *testing.T) {
 	}
 }
 
+func TestAFailedWriteIsExplainedWhereverItComes(t *testing.T) {
+	for name, fails := range map[string]func(errorfs.Op) bool{
+		"making the next log": func(op errorfs.Op) bool { return op.Kind == errorfs.OpCreate && strings.HasSuffix(op.Path, ".log") },
+		"ending a log": func(op errorfs.Op) bool {
+			return op.Kind == errorfs.OpFileSyncData && strings.HasSuffix(op.Path, ".log")
+		},
+		"writing a table": func(op errorfs.Op) bool { return op.Kind == errorfs.OpFileWrite && strings.HasSuffix(op.Path, ".sst") },
+	} {
+		t.Run(name, func(t *testing.T) {
+			var failing atomic.Bool
+			options := storetest.Options(errorfs.Wrap(vfs.NewMem(), errorfs.InjectorFunc(func(op errorfs.Op) error {
+				if failing.Load() && fails(op) {
+					return errorfs.ErrInjected
+				}
+				return nil
+			})))
+			fatal := make(chan error, 8)
+			options.Fatal = func(err error) { fatal <- err }
+			s := check.Must(store.Open(options))(t)
+			failing.Store(true)
+			for _, name := range check.Numbered("k", 64) {
+				select {
+				case <-s.Update(func(tx *store.Tx) { tx.Set(key(name), make([]byte, 2<<20)) }):
+				case err := <-fatal:
+					check.Fails(t, err, "cannot write the store", "injected error")
+					return
+				}
+			}
+			t.Fatal("the store has gone on")
+		})
+	}
+}
+
 type nearlyFull struct{ vfs.FS }
 
 func (nearlyFull) GetDiskUsage(string) (vfs.DiskUsage, error) {
