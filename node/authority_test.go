@@ -247,6 +247,8 @@ func TestAReceivingChannelPutsWithItsUsersAuthority(t *testing.T) {
 	}
 	app.put("Q", "no record is needed")
 	r.expect("Q", "no record is needed")
+	r.await("CHSTATUS(TO.R)", "SECPROT SSLPEER", "TLSV13/SERIALNUMBER="+serialIn(t, s.config.Certs, pki.Node)+",CN=S")
+	s.await("CHSTATUS(SYSTEM.DEF.SVRCONN)", "MCAUSER", "app")
 
 	alter("MCAUSER('agent')")
 	app.put("Q", "as the agent")

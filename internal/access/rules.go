@@ -70,9 +70,7 @@ func (g *Guard) enforce(who audit.Actor, r Ruling) error {
 func (g *Guard) callerOf(ctx context.Context, who audit.Actor, holder *pki.Holder) *chlauth.Caller {
 	address, _ := netip.ParseAddrPort(who.Address) // One that is not an IP address matches only *.
 	caller := &chlauth.Caller{Channel: who.Channel, Address: address.Addr().Unmap(), Manager: who.Manager, User: who.User}
-	if holder != nil {
-		caller.Peer, caller.Issuer = dn.Subject(holder.Chain[0]), dn.Of(holder.Chain[0].Issuer)
-	}
+	caller.Peer, caller.Issuer = holder.Names()
 	if g.Catalog.Manager().On(object.ReverseLookUp) {
 		caller.HostNames = sync.OnceValue(func() []string { return hostNames(ctx, caller.Address) })
 	}
@@ -98,10 +96,7 @@ func (g *Guard) checkPeerName(who audit.Actor, holder *pki.Holder, d *object.Def
 	if d == nil || d.Text(object.PeerName) == "" || !g.Secure() {
 		return nil
 	}
-	var subject dn.Name
-	if holder != nil {
-		subject = dn.Subject(holder.Chain[0])
-	}
+	subject, _ := holder.Names()
 	if wanted, err := dn.Parse(d.Text(object.PeerName)); err == nil && wanted.Matches(subject) {
 		return nil
 	}

@@ -12,6 +12,8 @@ import (
 
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/peer"
+
+	"github.com/clusq/clusq/internal/dn"
 )
 
 // Holder is whom a certificate names. Nil stands for a connection with no certificate.
@@ -79,6 +81,14 @@ func (h *Holder) Serials() (all []string) {
 		}
 	}
 	return all
+}
+
+// Names returns the distinguished names of the certificate and of its issuer, as SSLPEER spells them.
+func (h *Holder) Names() (subject, issuer dn.Name) {
+	if h == nil {
+		return nil, nil
+	}
+	return dn.Subject(h.Chain[0]), dn.Of(h.Chain[0].Issuer)
 }
 
 func serialOf(c *x509.Certificate) string { return fmt.Sprintf("%X", c.SerialNumber) }

@@ -9,6 +9,9 @@ import (
 	"io"
 	"log/slog"
 	"maps"
+	"os"
+	"path/filepath"
+	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -74,6 +77,10 @@ func (k *Keys) reload() error {
 	k.unreadable.Clear()
 	k.log.Info("the certificates are read", "serial", serialOf(f.chain[0]), "expires", f.chain[0].NotAfter)
 	k.noteExpiry(f)
+	key := filepath.Join(k.dir, Node+".key")
+	if info, err := os.Stat(key); err == nil && info.Mode().Perm()&0o004 != 0 && runtime.GOOS != "windows" {
+		k.log.Warn("every user of this machine may read the private key; run chmod 600 on it", "file", key)
+	}
 	return nil
 }
 

@@ -198,10 +198,11 @@ func (r *Reporter) applicationRows(pattern name.Pattern) (rows []Row) {
 func (r *Reporter) clientChannelRows(pattern name.Pattern) (rows []Row) {
 	for _, c := range r.Sessions.Connections() {
 		if c.Channel != "" && pattern.Matches(c.Channel) {
-			rows = append(rows, Row{
+			subject, issuer := c.Holder.Names()
+			rows = append(rows, append(Row{
 				object.Text("CHANNEL", c.Channel), object.Text("CHLTYPE", object.ServerConnection.Keyword), object.Text("CONNAME", conname.Format(c.Address)),
-				object.Flag("CURRENT", true), object.Text("STATUS", "RUNNING"), object.Text("SUBSTATE", "RECEIVE"),
-			})
+				object.Flag("CURRENT", true), object.Text("STATUS", "RUNNING"), object.Text("SUBSTATE", "RECEIVE"), object.Text("MCAUSER", c.User),
+			}, r.protection(subject.String(), issuer.String())...))
 		}
 	}
 	return rows

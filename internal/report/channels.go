@@ -22,9 +22,10 @@ var (
 		Identity: []object.Keyword{"CHANNEL", "CHLTYPE"},
 		Fields: slices.Compact(slices.Sorted(slices.Values(slices.Concat(positionFields, channelCounters, []object.Keyword{
 			"BATCHSZ", "CHSTADA", "CHSTATI", "COMPMSG", "CURRENT", "HBINT", "LASTERR", "LSTMSGDA", "LSTMSGTI", "MAXMSGL", "MCASTAT", "NPMSPEED", "PAUSEDQ", "STOPREQ", "SUBSTATE",
+			"MCAUSER", "SECPROT", "SSLCERTI", "SSLPEER",
 		})))),
-		Unkept: Keywords(`AMQPKA CLIENTID CONNECTIONS COMPHDR COMPRATE COMPTIME CURSHCNV EXITTIME INDOUBTIN INDOUBTOUT JOBNAME KAINT LOCLADDR MAXSHCNV MCAUSER MONCHL MSGRCVD MSGSNT NETTIME
-			PENDING PORT PROTOCOL RAPPLTAG RPRODUCT RVERSION SECPROT SSLCERTI SSLCIPH SSLKEYDA SSLKEYTI SSLPEER SSLRKEYS STATCHL USECLTID XBATCHSZ XQTIME`),
+		Unkept: Keywords(`AMQPKA CLIENTID CONNECTIONS COMPHDR COMPRATE COMPTIME CURSHCNV EXITTIME INDOUBTIN INDOUBTOUT JOBNAME KAINT LOCLADDR MAXSHCNV MONCHL MSGRCVD MSGSNT NETTIME
+			PENDING PORT PROTOCOL RAPPLTAG RPRODUCT RVERSION SSLCIPH SSLKEYDA SSLKEYTI SSLRKEYS STATCHL USECLTID XBATCHSZ XQTIME`),
 		rows: (*Reporter).channelStatusRows,
 	}
 	SavedChannelStatus = &Table{
@@ -85,9 +86,17 @@ func (r *Reporter) channelStatusRows(pattern name.Pattern) (rows []Row) {
 		if s.GetSender() {
 			row = append(row, object.Number("XQMSGSA", s.GetWaiting()), object.Number("SHORTRTS", s.GetShortRetriesLeft()), object.Number("LONGRTS", s.GetLongRetriesLeft()))
 		}
-		rows = append(rows, row)
+		rows = append(rows, append(row, r.protection(s.GetPeerName(), s.GetIssuerName())...))
 	}
 	return append(rows, r.clientChannelRows(pattern)...)
+}
+
+func (r *Reporter) protection(peer, issuer string) Row {
+	protocol := "NONE"
+	if r.Catalog.Certified {
+		protocol = "TLSV13"
+	}
+	return Row{object.Text("SECPROT", protocol), object.Text("SSLPEER", peer), object.Text("SSLCERTI", issuer)}
 }
 
 func substate(s *clusqv1.ChannelStatus) string {

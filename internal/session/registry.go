@@ -11,6 +11,7 @@ import (
 
 	"github.com/clusq/clusq/internal/access"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/pki"
 	"github.com/clusq/clusq/internal/reason"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
@@ -26,6 +27,7 @@ type Identity struct {
 	ID, Application, Channel, Address string
 	Since                             time.Time
 	User                              string
+	Holder                            *pki.Holder
 
 	user *access.Principal
 }
@@ -53,7 +55,7 @@ func (c *connection) greet(hello *clusqv1.Hello, answer *clusqv1.Answer) error {
 			return err
 		}
 	}
-	c.identity = &Identity{ID: fmt.Sprintf("%X", id), Application: application, Channel: user.Channel, Address: claim.Address, Since: time.Now(), User: user.User, user: user}
+	c.identity = &Identity{ID: fmt.Sprintf("%X", id), Application: application, Channel: user.Channel, Address: claim.Address, Since: time.Now(), User: user.User, Holder: claim.Holder, user: user}
 	if length := len(hello.GetClientId()); length != 0 && length != clientIDBytes {
 		return reason.Errorf(reason.BadOptions, "a client id has %d bytes, not %d", clientIDBytes, length)
 	}

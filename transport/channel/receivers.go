@@ -162,7 +162,7 @@ func (r *Receivers) serve(ctx context.Context, stream receivingStream, offer *pe
 		meter: meter{shown: &clusqv1.ChannelStatus{Name: offer.GetChannel()}}, key: Key{offer.GetSenderName(), offer.GetChannel()},
 		stream: stream, intake: intake, packer: newPacker(terms), beat: wake.NewBell(),
 	}
-	c.start(c.key.Partner, stream.address, terms)
+	c.start(c.key.Partner, stream.address, stream.holder, terms)
 	defer r.show(Sequence{offer.GetSenderQmid(), offer.GetChannel()}, c)()
 	defer intake.Close()
 	if acceptance.Progress, err = intake.Progress(); err != nil {

@@ -201,7 +201,7 @@ func (s *sender) carry(ctx, attempt context.Context, stream sendingStream, route
 		s.setState(before)
 		return false, err
 	}
-	s.start(acceptance.GetReceiverName(), stream.address, acceptance.GetTerms())
+	s.start(acceptance.GetReceiverName(), stream.address, stream.holder, acceptance.GetTerms())
 	s.note(acceptance.GetProgress(), false)
 	s.update(func() { s.retry = protocol.Retry{} })
 	s.problem.Clear()

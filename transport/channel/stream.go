@@ -80,7 +80,8 @@ func (m *meter) status() (status *clusqv1.ChannelStatus) {
 }
 
 // start resets the counters for a new connection.
-func (m *meter) start(partner, address string, terms *peerv1.Terms) {
+func (m *meter) start(partner, address string, holder *pki.Holder, terms *peerv1.Terms) {
+	subject, issuer := holder.Names()
 	now, compression := time.Now(), "NONE"
 	if agreed := newPacker(terms).compression; agreed != peerv1.Compression_COMPRESSION_UNSPECIFIED {
 		compression = strings.TrimPrefix(agreed.String(), "COMPRESSION_")
@@ -89,6 +90,7 @@ func (m *meter) start(partner, address string, terms *peerv1.Terms) {
 		m.pulse = protocol.Pulse{Interval: time.Duration(terms.GetHeartbeatSeconds()) * time.Second, Heard: now, Spoke: now}
 		m.shown = &clusqv1.ChannelStatus{
 			Name: m.shown.GetName(), Sender: m.shown.GetSender(), Partner: partner, Address: address, State: clusqv1.ChannelState_CHANNEL_STATE_RUNNING, StartedUnixNanos: now.UnixNano(),
+			PeerName: subject.String(), IssuerName: issuer.String(),
 			BatchMessages: int64(terms.GetBatchMessages()), HeartbeatSeconds: int64(terms.GetHeartbeatSeconds()), MaxBodyBytes: int64(terms.GetMaxBodyBytes()), Fast: terms.GetFast(), Compression: compression,
 		}
 	})

@@ -1696,7 +1696,10 @@ type ChannelStatus struct {
 	Fast             bool   `protobuf:"varint,30,opt,name=fast,proto3" json:"fast,omitempty"`
 	Compression      string `protobuf:"bytes,31,opt,name=compression,proto3" json:"compression,omitempty"`
 	// The destinations that refuse messages now, as QUEUE@MANAGER.
-	Paused        []string `protobuf:"bytes,32,rep,name=paused,proto3" json:"paused,omitempty"`
+	Paused []string `protobuf:"bytes,32,rep,name=paused,proto3" json:"paused,omitempty"`
+	// The distinguished names of the partner's certificate and of its issuer; empty without TLS.
+	PeerName      string `protobuf:"bytes,33,opt,name=peer_name,json=peerName,proto3" json:"peer_name,omitempty"`
+	IssuerName    string `protobuf:"bytes,34,opt,name=issuer_name,json=issuerName,proto3" json:"issuer_name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1955,6 +1958,20 @@ func (x *ChannelStatus) GetPaused() []string {
 	return nil
 }
 
+func (x *ChannelStatus) GetPeerName() string {
+	if x != nil {
+		return x.PeerName
+	}
+	return ""
+}
+
+func (x *ChannelStatus) GetIssuerName() string {
+	if x != nil {
+		return x.IssuerName
+	}
+	return ""
+}
+
 type QueueStatus struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Name    string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -2135,7 +2152,7 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\tsuspended\x18\x05 \x01(\bR\tsuspended\x12.\n" +
 	"\bliveness\x18\x06 \x01(\x0e2\x12.clusq.v1.LivenessR\bliveness\x12\x16\n" +
 	"\x06queues\x18\a \x03(\tR\x06queues\x12 \n" +
-	"\vunreachable\x18\b \x01(\tR\vunreachable\"\xe1\b\n" +
+	"\vunreachable\x18\b \x01(\tR\vunreachable\"\x9f\t\n" +
 	"\rChannelStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06sender\x18\x02 \x01(\bR\x06sender\x12\x18\n" +
@@ -2172,7 +2189,10 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\x0emax_body_bytes\x18\x1d \x01(\x03R\fmaxBodyBytes\x12\x12\n" +
 	"\x04fast\x18\x1e \x01(\bR\x04fast\x12 \n" +
 	"\vcompression\x18\x1f \x01(\tR\vcompression\x12\x16\n" +
-	"\x06paused\x18  \x03(\tR\x06paused\"e\n" +
+	"\x06paused\x18  \x03(\tR\x06paused\x12\x1b\n" +
+	"\tpeer_name\x18! \x01(\tR\bpeerName\x12\x1f\n" +
+	"\vissuer_name\x18\" \x01(\tR\n" +
+	"issuerName\"e\n" +
 	"\vQueueStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05depth\x18\x02 \x01(\x03R\x05depth\x12\x18\n" +
