@@ -173,7 +173,7 @@ const (
 )
 
 var routeRules = map[string]string{
-	"GET /": allComers, "GET /healthz": allComers, "GET /readyz": allComers, "GET /openapi.json": allComers,
+	"GET /": allComers, "GET /console/{file}": allComers, "GET /healthz": allComers, "GET /readyz": allComers, "GET /openapi.json": allComers,
 
 	"POST " + ibm + "/login": "admin operator viewer app idle unknown anonymous guesser", // Each gives the operator's password.
 	"GET " + ibm + "/login":  allUsers, "DELETE " + ibm + "/login": allUsers,
@@ -206,7 +206,7 @@ func TestEveryRouteAsEachKindOfCaller(t *testing.T) {
 		}
 	}
 	check.Equal(t, "the routes that are served, and those with a rule here", sorted(served...), slices.Sorted(maps.Keys(routeRules)))
-	fill := strings.NewReplacer("{version}", "v2", "{qmgr}", "R", "{queue}", "Q", "{name}", "Q")
+	fill := strings.NewReplacer("{version}", "v2", "{qmgr}", "R", "{queue}", "Q", "{name}", "Q", "{file}", "main.js")
 	bodies := map[string]string{
 		"POST /v1/dlq":           `{"action":"DEAD_LETTER_ACTION_RETRY"}`,
 		"POST " + ibm + "/login": `{"username":"operator","password":"secret"}`,

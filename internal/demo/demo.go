@@ -95,6 +95,7 @@ func (d *demo) form(ctx context.Context) error {
 			return err
 		}
 	}
+	d.say("   Watch it in the console: http://%s/", d.shop().HTTP)
 	return await(ctx, d.shop(), "the cluster to form", func(status *clusqv1.StatusResponse) bool {
 		cluster := status.GetClusters()[0]
 		return len(cluster.GetVoters()) == len(d.repositories) && !slices.ContainsFunc(d.hosts, func(host *child.Process) bool {
@@ -165,8 +166,10 @@ func (d *demo) count(ctx context.Context) error {
 
 func (d *demo) invite() {
 	clusq, shop := invocation(d.binary), d.shop()
-	d.say("\nThe cluster is still up. In another terminal, try:\n")
+	d.say("\nThe cluster is still up, and its console is at http://%s/", shop.HTTP)
+	d.say("In another terminal, try:\n")
 	d.say("   %s status --server %s", clusq, shop.Listen)
+	d.say("   %s doctor --server %s", clusq, shop.Listen)
 	d.say("   seq 10 | %s put %s --server %s", clusq, queueName, shop.Listen)
 	d.say("   %s get %s --server %s", clusq, queueName, d.hosts[0].Listen)
 	d.say("   echo 'DISPLAY CLUSQMGR(*) QMTYPE STATUS' | %s mqsc --server %s", clusq, shop.Listen)

@@ -58,7 +58,6 @@ func (p place) backlog(link *clusqv1.LinkReport, down bool) (found []*clusqv1.Fi
 		return found
 	}
 	waiting := fmt.Sprintf("%s at %s for %s, the oldest for %v", counted(link.GetWaiting()-link.GetInDoubt(), "message waits", "messages wait"), p.name, partner, age(link.GetOldestAgeSeconds()))
-	cause, _, _ := strings.Cut(cmp.Or(link.GetLastError(), "it does not answer gossip"), "; ")
 	switch {
 	case link.GetChannel() == "":
 		return append(found, p.finding(failure, stuckMessages, waiting+": no channel serves that transmission queue",
@@ -70,7 +69,7 @@ func (p place) backlog(link *clusqv1.LinkReport, down bool) (found []*clusqv1.Fi
 		}
 		return append(found, p.finding(warning, stuckMessages, fmt.Sprintf("%s: channel %s is stopped", waiting, link.GetChannel()), restart))
 	case down:
-		return append(found, p.finding(failure, stuckMessages, waiting+", and it is down: "+cause, start,
+		return append(found, p.finding(failure, stuckMessages, waiting+", and "+partner+" is down", start,
 			p.mqsc("or, if it is gone for good, let them go to another instance of their queue", "RESOLVE CHANNEL(%s) ACTION(RELEASE)", channel)))
 	case state == clusqv1.ChannelState_CHANNEL_STATE_RETRYING || state == clusqv1.ChannelState_CHANNEL_STATE_BINDING:
 		return append(found, p.finding(failure, stuckMessages, waiting+": "+link.GetLastError(), start, p.mqsc("test the way", "PING CHANNEL(%s)", channel)))

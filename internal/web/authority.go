@@ -54,7 +54,9 @@ func (s *Server) admit(w http.ResponseWriter, r *http.Request, claim access.Clai
 	claim.Address, claim.Holder, claim.Web = r.RemoteAddr, pki.HolderOfTLS(r.TLS), true
 	user, err := s.Guard.Admit(r.Context(), claim)
 	if _, unproven := errors.AsType[access.Unproven](err); unproven {
-		w.Header().Set("WWW-Authenticate", `Basic realm="clusq", charset="UTF-8"`)
+		if r.Header.Get("X-Requested-With") == "" { // A page has a login form of its own, which the browser's would cover.
+			w.Header().Set("WWW-Authenticate", `Basic realm="clusq", charset="UTF-8"`)
+		}
 		return nil, &rest.Error{Status: http.StatusUnauthorized, ID: "MQWB0104E", Reason: reason.NotAuthorized, Text: err.Error()}
 	}
 	return user, err

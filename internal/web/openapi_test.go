@@ -115,7 +115,7 @@ func TestTheDescriptionHasEveryRouteAndNoOther(t *testing.T) {
 
 func TestEveryOperationAnswersAsDescribed(t *testing.T) {
 	s := alone(t, "DEFINE QLOCAL(Q)")
-	fill := strings.NewReplacer("{qmgr}", "A", "{queue}", "Q", "{name}", "Q*")
+	fill := strings.NewReplacer("{qmgr}", "A", "{queue}", "Q", "{name}", "Q*", "{file}", "main.js")
 	bodies := map[string]string{"logIn": `{"username":"ann"}`, "runCommand": textForm("PING QMGR"), "put": "x", "moveDeadLetters": `{"action":"DEAD_LETTER_ACTION_RETRY"}`}
 	for pattern, route := range described(t) {
 		for _, version := range []string{"v1", "v2", "v3"} {

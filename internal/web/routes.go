@@ -11,6 +11,7 @@ import (
 	"github.com/clusq/clusq/internal/access"
 	"github.com/clusq/clusq/internal/authrec"
 	"github.com/clusq/clusq/internal/command"
+	"github.com/clusq/clusq/internal/console"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/report"
 	"github.com/clusq/clusq/internal/rest"
@@ -42,7 +43,8 @@ func (s *Server) routes() []route {
 	all := []route{
 		{"GET /healthz", probe, text("ok")},
 		{"GET /readyz", probe, s.readiness},
-		{"GET /{$}", nothing, text("This is clusq. /openapi.json describes its routes.")},
+		{"GET /{$}", nothing, console.Serve},
+		{"GET /console/{file}", nothing, console.Serve},
 		{"GET /openapi.json", nothing, serveDescription},
 		{"GET /v1/explain/{queue...}", Display, s.API.Explanation},
 		{"GET /v1/survey", Display, noQuery(s.API.Glance)},
