@@ -1,8 +1,9 @@
 # `go build ./cmd/clusq` and `go test ./...` need none of this.
 
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo development)
+SEED ?= 0
 
-.PHONY: build test check dist bench-peers clean
+.PHONY: build test check torture soak dist bench-peers clean
 
 build: ## ./clusq, for this machine
 	CGO_ENABLED=0 go build -trimpath -o clusq ./cmd/clusq
@@ -12,6 +13,12 @@ test: ## the tests
 
 check: ## every check that a change must pass
 	.ci/run
+
+torture: ## at least 1,000 faults and 5 million messages; SEED=n repeats a run's faults
+	go test ./test/torture -v -count 1 -timeout 6h -run Every -seed $(SEED) -rate 12000 -faults 1000 -messages 5000000
+
+soak: ## 20 minutes, with memory, goroutines, descriptors and disk watched
+	go test ./test/torture -v -count 1 -timeout 1h -run Soak -seed $(SEED) -soak 20m
 
 dist: ## archives for Linux, macOS and Windows, with checksums, in dist/
 	deploy/dist.sh '$(VERSION)' dist

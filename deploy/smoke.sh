@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Brings up the cluster of docker-compose.yml under a project name of its own, checks it
-# through a kill and a restart, and removes it. Any miss gives a status other than 0.
+# through a kill, a restart and a partition, and removes it. Any miss gives a status other than 0.
 #
 # The image is built with CLUSQ_BUILDER if that is set, else with this machine's Go if it
 # is Linux, else with the Dockerfile's default.
@@ -11,12 +11,14 @@ project=clusq-smoke-$$
 services=(london newyork tokyo paris rome)
 export CLUSQ_IMAGE=$project:product
 images=("$CLUSQ_IMAGE")
+certs=$(mktemp -d)
 
 if docker compose version >/dev/null 2>&1; then tool=(docker compose); else tool=(docker-compose); fi
 compose() { "${tool[@]}" -p "$project" "$@"; }
 
 finish() {
   local status=$?
+  rm -rf "$certs"
   [ "$status" = 0 ] || compose logs --no-color --tail 40 >&2 || true
   compose down --volumes --timeout 5 >/dev/null 2>&1 || status=1
   for image in "${images[@]}"; do
@@ -71,6 +73,15 @@ expect "the image is not root" 65532:65532 docker inspect --format '{{.Config.Us
 expect_formed
 expect "both hosts advertise ORDERS" "PARIS ROME" values london 'DISPLAY QCLUSTER(ORDERS) CLUSQMGR' CLUSQMGR
 
+# status URL CURL-OPTIONS...: the HTTP status, or 000 for none.
+status() { curl --silent --noproxy '*' --output /dev/null --write-out '%{http_code}' --cacert "$certs/ca.crt" "$@" || true; }
+members=https://localhost:9080/v1/clusqmgr
+docker cp "$(container london):/certs/LONDON/." "$certs" >/dev/null
+expect "HTTPS refuses a caller with no credentials" 401 status $members
+expect "and takes the administrator's certificate" 200 status $members --cert "$certs/client.crt" --key "$certs/client.key"
+on london user add admin <<<"for the console"
+expect "or a password" 200 status $members --user "admin:for the console"
+
 seq 1 100 | on london put ORDERS
 expect "orders are shared" "50 50" depths paris rome
 
@@ -94,3 +105,26 @@ seq 311 320 | on tokyo put ORDERS
 expect "the volumes kept the orders, and new ones flow" "115 205" depths paris rome
 orders=$({ on paris get ORDERS && on rome get ORDERS; } </dev/null | sort -n | xargs)
 expect "every order arrived once" "$(seq 1 320 | xargs)" echo "$orders"
+
+# A full repository and a host are each cut off from all the rest, while orders flow.
+network=${project}_default
+for i in $(seq 0 99); do
+  seq $((i * 200 + 1)) $((i * 200 + 200))
+  sleep 0.05
+done | on london put ORDERS &
+producer=$!
+flowing() { (($(depths paris) > 0)) && echo yes; }
+expect "orders flow" yes flowing
+for service in paris tokyo; do docker network disconnect "$network" "$(container $service)"; done
+wait "$producer"
+expect "the host that is cut off is found dead" DEAD liveness PARIS
+seq 20001 20100 | on tokyo put ORDERS
+on rome mqsc <<<'DEFINE QLOCAL(LATE) CLUSTER(SHOP)' >/dev/null
+for service in paris tokyo; do docker network connect --alias $service "$network" "$(container $service)"; done
+expect_formed
+expect "the repository that was cut off catches up" ROME values tokyo 'DISPLAY QCLUSTER(LATE) CLUSQMGR' CLUSQMGR
+for service in london tokyo; do
+  expect "$service has sent everything" 0 values $service 'DISPLAY QLOCAL(SYSTEM.CLUSTER.TRANSMIT.QUEUE) CURDEPTH' CURDEPTH
+done
+orders=$({ on paris get ORDERS && on rome get ORDERS; } </dev/null | sort -n | cksum)
+expect "every order arrived once, through the partition" "$(seq 1 20100 | cksum)" echo "$orders"

@@ -83,7 +83,10 @@ Every flag can also be set in the environment: --no-channels as CLUSQ_NO_CHANNEL
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 	})
-	root.AddCommand(newServe(), newMQSC(), newPut(), newGet(), newStatus(), newDoctor(), newExplain(), newTrace(), newDLQ(), newLeave(), newDump(), newBackup(), newRestore(), newTriggerMonitor(), newCert(), newUser(), newDemo(), newBench(), newVersion())
+	root.AddCommand(
+		newServe(), newMQSC(), newPut(), newGet(), newStatus(), newDoctor(), newExplain(), newTrace(), newDLQ(), newLeave(), newDump(),
+		newBackup(), newRestore(), newVerify(), newSalvage(), newTriggerMonitor(), newCert(), newUser(), newDemo(), newBench(), newVersion(),
+	)
 	return root
 }
 

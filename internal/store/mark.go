@@ -20,10 +20,6 @@ const (
 	markInterval = time.Second
 )
 
-// maxReserveBytes is the free space below which puts are refused, so that gets and
-// compactions still have room. On a small disk the reserve is a tenth of it.
-const maxReserveBytes = 128 << 20
-
 func (s *Store) writeMark(commit uint64) error {
 	mark := binary.BigEndian.AppendUint64(nil, commit)
 	mark = binary.BigEndian.AppendUint32(mark, crc32.ChecksumIEEE(mark))
@@ -44,39 +40,10 @@ func (s *Store) readMark() (commit uint64, err error) {
 // watch keeps the mark and the free-space flag current.
 func (s *Store) watch(ctx context.Context, marked uint64) {
 	for wake.Sleep(ctx, markInterval) {
-		s.checkSpace()
+		s.measureSpace()
 		if synced := s.synced.Load(); synced != marked {
 			s.must("write", s.writeMark(synced))
 			marked = synced
 		}
-	}
-}
-
-// Room is the space of the store's disk, in bytes. Total is 0 if the file system cannot say.
-type Room struct{ Free, Total uint64 }
-
-// Reserve is the free space below which puts are refused.
-func (r Room) Reserve() uint64 { return min(maxReserveBytes, r.Total/10) }
-
-// Room asks the file system.
-func (s *Store) Room() Room {
-	usage, err := s.options.FS.GetDiskUsage(s.options.Dir)
-	if err != nil {
-		return Room{}
-	}
-	return Room{usage.AvailBytes, usage.TotalBytes}
-}
-
-func (s *Store) checkSpace() {
-	room := s.Room()
-	if room.Total == 0 {
-		return
-	}
-	low := room.Free < room.Reserve()
-	switch wasLow := s.lowSpace.Swap(low); {
-	case low && !wasLow:
-		s.options.Log.Error("the disk is nearly full: new messages are refused until space returns", "folder", s.options.Dir, "free_bytes", room.Free)
-	case wasLow && !low:
-		s.options.Log.Info("the disk has room again", "folder", s.options.Dir)
 	}
 }

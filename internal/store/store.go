@@ -62,9 +62,9 @@ type Store struct {
 
 	written    uint64        // The number of the last commit that had anything to write.
 	synced     atomic.Uint64 // The number of the last synced commit.
-	lowSpace   atomic.Bool
-	background trouble.Note
+	space      space
 	onSync     atomic.Pointer[func(time.Duration)]
+	background trouble.Note
 
 	work    wake.Bell
 	stop    context.CancelFunc
@@ -96,7 +96,7 @@ func Open(options Options) (*Store, error) {
 	s.written = last
 	s.synced.Store(last)
 	s.open = s.newTx(last + 1)
-	s.checkSpace()
+	s.measureSpace()
 
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop = stop
@@ -114,9 +114,6 @@ func (s *Store) Close() error {
 	s.workers.Wait()
 	return errors.Join(s.db.Close(), s.writeMark(s.synced.Load()))
 }
-
-// LowOnSpace reports whether free space is below the reserve kept for draining queues.
-func (s *Store) LowOnSpace() bool { return s.lowSpace.Load() }
 
 // Get returns a copy of the value at key, or nil. It may show a commit whose sync
 // has not ended, so callers must know by other means that the key is settled.
