@@ -82,7 +82,7 @@ func TestAClusterIsRunFromTheKeyboard(t *testing.T) {
 	b.await(labelOfFocus, "OSLO, member, idle")
 	b.use("ROME")
 	b.use("Suspend")
-	b.shows(".tile", "ROME member · suspended")
+	b.shows(".tile", "ROME suspended")
 	london.await("DISPLAY CLUSQMGR(ROME) SUSPEND", "SUSPEND(YES)")
 
 	b.use("Orders/EU")
@@ -112,7 +112,7 @@ func TestAClusterIsRunFromTheKeyboard(t *testing.T) {
 	b.use("Dead letters")
 	b.shows("main", "LATE@PARIS", "NEVER@PARIS", "MQRC_UNKNOWN_OBJECT_NAME")
 	b.use("Retry")
-	b.shows("#toasts", "Sent on 0 messages. The rest stay")
+	b.shows("#toast", "Sent on 0 messages. The rest stay")
 	b.screenshot("letters")
 	paris.run("DEFINE QLOCAL(LATE)")
 	b.use("Retry")
@@ -146,7 +146,7 @@ func TestAClusterIsRunFromTheKeyboard(t *testing.T) {
 	check.OK(t, rome.Close())
 	shop.put("Orders/EU", "ROME", "waits")
 	b.use("Map")
-	b.shows("main", "4 of 5 members up", "ROME member · stopped", "1 stuck", "1 message waits at WEB for ROME")
+	b.shows("main", "4 of 5 members up", "ROME stopped", "1 stuck", "1 message waits at WEB for ROME")
 	b.await("document.querySelector('.wire.bad text').textContent", "1 waiting")
 	b.screenshot("map")
 	b.use("Doctor")
@@ -155,6 +155,7 @@ func TestAClusterIsRunFromTheKeyboard(t *testing.T) {
 
 	b.fitsANarrowDarkWindow("Queues", "Orders/EU", "Channels", "Dead letters", "Doctor", "MQSC", "Map")
 	b.isReadable(5)
+	b.await("document.querySelector('.wire.bad text').textContent", "1 waiting")
 	check.OK(t, shop.Close())
 	b.shows(".banner", "does not answer", "keeps trying")
 }
@@ -258,7 +259,7 @@ func showing(t *testing.T, survey *clusqv1.Survey) *tab {
 
 func TestTheMapIsReadableWithTwoHundredMembers(t *testing.T) {
 	b := showing(t, crowd(200))
-	b.shows("main", "195 of 200 members up", "Need a look", "STORE.039 member · down", "STORE.026 member · 26 stuck")
+	b.shows("main", "195 of 200 members up", "Need a look", "STORE.039 down", "STORE.026 26 stuck")
 	b.isReadable(200)
 	b.screenshot("crowd")
 	b.press(input.Slash)

@@ -6,15 +6,13 @@ import * as format from './format.js';
 import {refresh, state} from './store.js';
 
 const toastLifetime = 6000;
-const maxToasts = 4;
 
-/** One about a failure stays until it is dismissed. */
+/** It replaces the last. One about a failure stays until then, or until it is dismissed or the page is left. */
 export function toast(done, text) {
-  const toasts = document.getElementById('toasts'), element = document.createElement('div');
+  const element = document.createElement('div');
   element.className = `toast ${done ? 'good' : 'bad'}`;
   patch(element, h('p', format.visible(format.sentence(text))), h('button.plain', {'aria-label': 'Dismiss', onclick: () => element.remove()}, '×'));
-  toasts.append(element);
-  if (toasts.children.length > maxToasts) toasts.firstChild.remove();
+  document.getElementById('toast').replaceChildren(element);
   if (done) setTimeout(() => element.remove(), toastLifetime);
 }
 

@@ -5,6 +5,7 @@
 
 const margin = 20;
 const maxOnRing = 14;
+const maxOnNarrowRing = 7;
 
 const overlap = (a, b, gap) => Math.abs(a.x - b.x) < (a.width + b.width) / 2 + gap && Math.abs(a.y - b.y) < (a.height + b.height) / 2 + gap;
 
@@ -13,10 +14,16 @@ const overlap = (a, b, gap) => Math.abs(a.x - b.x) < (a.width + b.width) / 2 + g
  * letters is the length of the longest name. @returns {?Layout} null if they do not fit.
  */
 export function ring(count, repositories, letters, width) {
-  const size = {width: Math.max(width < 560 ? 140 : 164, 44 + 10 * letters), height: 66};
+  const size = {width: Math.max(width < 560 ? 128 : 164, 44 + 10 * letters), height: 66};
   if (count > maxOnRing || size.width > width - 2 * margin) return null;
-  const height = count <= 2 ? (width < 560 ? 280 : 200) : Math.max(440, 280 + 30 * count);
-  const start = count === 2 && width >= 560 ? Math.PI : -Math.PI / 2 - Math.PI * Math.max(0, repositories - 1) / count;
+  if (count === 2 && width >= 3 * size.width) return ellipse(count, size, width, 200, Math.PI);
+  const start = -Math.PI / 2 - Math.PI * Math.max(0, repositories - 1) / count;
+  // Turned by a quarter of a step, no two are side by side, which a narrow window has no room for.
+  return ellipse(count, size, width, count <= 2 ? 140 * count : Math.max(440, 280 + 30 * count), start) ??
+    (count <= maxOnNarrowRing ? ellipse(count, size, width, 120 * count, start + Math.PI / count / 2) : null);
+}
+
+function ellipse(count, size, width, height, start) {
   const angles = Array.from({length: count}, (_, i) => start + 2 * Math.PI * i / count);
   const spread = (values, length, extent) => {
     const low = Math.min(...values), range = Math.max(...values) - low;

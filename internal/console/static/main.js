@@ -84,6 +84,7 @@ addEventListener('hashchange', () => {
   leaveLetters();
   draw();
   if (shown.view === overview && before.view === overview) return; // The focus stays on the map.
+  document.getElementById('toast').replaceChildren();
   scrollTo(0, 0);
   (document.querySelector('[data-start]') ?? document.querySelector('h1'))?.focus({preventScroll: true});
 });

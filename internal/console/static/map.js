@@ -59,10 +59,10 @@ export function clusterMap(cluster, links, selected, sieve) {
       width > 0 && [
         layout.captions.map(({text, y}) => h('h3', {key: text, css: {top: `${y}px`}}, text)),
         seats.map(seat => tile(seat, boxes.get(seat.member), {selected: seat.member.name === selected, faded: faded(seat.member)})),
-        h('svg', {'aria-hidden': 'true'}, arrowheads, drawn.map(link => wire(link, curve(boxes.get(link.from), boxes.get(link.to)), taken, focus && !touches(link))).reverse()),
+        h('svg', {'aria-hidden': 'true'}, arrowheads, drawn.map(link => wire(link, curve(boxes.get(link.from), boxes.get(link.to)), taken, focus && !touches(link) && link.tone !== 'bad')).reverse()),
       ]),
     h('footer.legend', [['flow', 'flowing'], ['idle', 'idle'], ['warn', 'retrying or stopped'], ['bad', 'messages stuck']].map(([tone, text]) => h('span', h('i', {class: tone}), text)),
-      layout.dense && h('span.hint', 'Shaded members are busy. Choose one to see its channels')));
+      layout.dense && h('span.hint', layout.boxes.some(box => box.small) && 'Shaded members are busy. ', 'Choose a member to see its channels')));
 }
 
 function standing(cluster) {
@@ -85,12 +85,12 @@ function tile(seat, box, {selected, faded}) {
   };
   return h('a.tile', {
     key: member.qmid, href: selected ? route() : route('member', member.name), title: summary, 'aria-label': summary, 'aria-current': selected && 'true',
-    class: [up && condition ? 'warn' : stateTones[member.state], condition && 'marked', !up && 'absent', faded && 'faded', flow > 0 && 'busy', box.small && 'small'].filter(Boolean).join(' '),
+    class: [up && condition ? 'warn' : stateTones[member.state], condition && 'marked', !up && 'absent', faded && 'faded', flow > 0 && 'busy', box.small && 'small', box.width < 150 && 'slim'].filter(Boolean).join(' '),
     css: {left: `${box.x - box.width / 2}px`, top: `${box.y - box.height / 2}px`, width: `${box.width}px`, height: `${box.height}px`},
     onpointerenter: point(member.name), onpointerleave: point(''),
   },
   h('span.title', h('span.dot'), h('b', member.name)),
-  !box.small && h('span.role', {class: role}, seat.leader && '★ ', role, condition ? [' · ', h('em', condition)] : null),
+  !box.small && h('span.role', {class: role}, seat.leader && '★ ', (seat.repository || !condition) && role, condition ? [seat.repository && ' · ', h('em', condition)] : null),
   !box.small && up && h('span.figures', figures));
 }
 

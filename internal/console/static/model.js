@@ -102,7 +102,7 @@ function queueOf([name, instances]) {
   return {
     name, instances, description: instances.find(instance => instance.description)?.description ?? '',
     clusters: [...new Set(instances.flatMap(instance => instance.clusters))], holds: instances.some(instance => instance.type === 'QLOCAL'),
-    known: instances.some(instance => instance.known),
+    known: instances.some(instance => instance.known), transmission: instances.every(instance => instance.transmission),
     depth: sum(instances, 'depth'), readers: sum(instances, 'readers'), putRate: sum(instances, 'putRate'), getRate: sum(instances, 'getRate'),
     oldestAgeSeconds: Math.max(...instances.map(instance => instance.oldestAgeSeconds)),
   };

@@ -21,7 +21,7 @@ export function memberLink(member) {
     member.state !== 'up' && h('span.aside', ` ${stateWords[member.state]}`));
 }
 
-export const queueLink = name => h('a.name', {href: route('queue', name)}, name);
+export const queueLink = name => h('a.name', {href: route('queue', name)}, name.split(/(?<=\.)/).map((part, i) => [i > 0 && h('wbr'), part]));
 export const linkBadge = link => badge({flow: 'good'}[link.tone] ?? link.tone, link.inDoubt > 0 ? `${link.state}, in doubt` : link.state);
 
 /** @typedef {{title: string, cell: (row: object) => import('./dom.js').Node, kind?: string}} Column kind has the classes number, minor or actions. */

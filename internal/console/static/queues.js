@@ -13,14 +13,15 @@ export const typeWords = {QALIAS: 'alias', QREMOTE: 'remote'};
 /** The columns that a queue and an instance share. holds is false of one that has no figures. */
 export function loadColumns(holds, history) {
   const column = (title, kind, cell) => ({title, kind, cell: row => holds(row) ? cell(row) : kind.includes('number') && h('span.aside', '–')});
+  const local = cell => row => row.transmission ? h('span.aside', '–') : cell(row); // Its channels have these figures.
   const unread = row => row.readers === 0 && row.depth > 0 && row.getRate === 0 && !row.name.startsWith('SYSTEM.');
   return [
     column('Depth', 'number', row => h('b', format.count(row.depth))),
     column('Lately', 'minor', row => sparkline(history(row), 'level')),
-    column('In', 'number minor', row => format.rate(row.putRate)),
-    column('Out', 'number minor', row => format.rate(row.getRate)),
-    column('Oldest', 'number minor', row => row.depth > 0 ? format.duration(row.oldestAgeSeconds) : h('span.aside', '–')),
-    column('Readers', 'number', row => unread(row) ? badge('warn', 'none') : row.readers),
+    column('In', 'number minor', local(row => format.rate(row.putRate))),
+    column('Out', 'number minor', local(row => format.rate(row.getRate))),
+    column('Oldest', 'number minor', local(row => row.depth > 0 ? format.duration(row.oldestAgeSeconds) : h('span.aside', '–'))),
+    column('Readers', 'number', local(row => unread(row) ? badge('warn', 'none') : row.readers)),
   ];
 }
 
