@@ -87,6 +87,7 @@ Every flag can also be set in the environment: --no-channels as CLUSQ_NO_CHANNEL
 		newServe(), newMQSC(), newPut(), newGet(), newStatus(), newDoctor(), newExplain(), newTrace(), newDLQ(), newLeave(), newDump(),
 		newBackup(), newRestore(), newVerify(), newSalvage(), newTriggerMonitor(), newCert(), newUser(), newDemo(), newBench(), newVersion(),
 	)
+	addCompletion(root)
 	return root
 }
 
@@ -129,6 +130,7 @@ type server struct {
 
 func (s *server) register(cmd *cobra.Command) {
 	s.cmd, s.dialer.Application = cmd, cmd.Name()
+	cmd.ValidArgsFunction = s.completeArgument
 	cmd.Flags().StringVar(&s.address, "server", "", "the queue manager's --listen address `HOST:PORT`, or a list (default: $MQSERVER, $MQCCDTURL, or "+defaultAddress+")")
 	cmd.Flags().StringVar(&s.dialer.Manager, "connect-to", "", "the `NAME` that the queue manager must have, or *GROUP in the connection table")
 	cmd.Flags().StringVar(&s.dialer.Certs, "certs", "", "the folder `DIR` with ca.crt, client.crt and client.key")
