@@ -237,6 +237,8 @@ func TestTheDemoCountsItsOrdersAndLeavesNothingBehind(t *testing.T) {
 	}
 	check.Contains(t, output, "3100 sent, 0 lost, 0 repeated")
 	check.Contains(t, clusq(t, "", "status", "--server", address).succeeded(t), "Cluster SHOP")
+	check.Contains(t, output, "console is at http://127.0.0.1:")
+	check.EventuallyContains(t, func() string { return clusq(t, "", "doctor", "--server", address).stdout }, "5 of 5 members")
 	check.OK(t, demo.Process.Signal(os.Interrupt))
 	check.OK(t, demo.Wait())
 	check.Equal(t, "what is left", check.Must(os.ReadDir(temporary))(t), nil)

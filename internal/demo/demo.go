@@ -44,16 +44,16 @@ func Run(ctx context.Context, binary string, out io.Writer, once bool) (err erro
 		}
 		err = errors.Join(err, os.RemoveAll(d.dir))
 	}()
-	for _, step := range []func(context.Context) error{d.form, d.share, d.fail, d.recover, d.count} {
+	steps := []func(context.Context) error{d.form, d.share, d.fail, d.recover, d.count}
+	if !once {
+		steps = append(steps, d.keepBusy)
+	}
+	for _, step := range steps {
 		if err := step(ctx); err != nil && interrupt.Err() != nil && !once {
 			return nil
 		} else if err != nil {
 			return err
 		}
-	}
-	if !once {
-		d.invite()
-		<-ctx.Done()
 	}
 	return nil
 }
@@ -166,7 +166,7 @@ func (d *demo) count(ctx context.Context) error {
 
 func (d *demo) invite() {
 	clusq, shop := invocation(d.binary), d.shop()
-	d.say("\nThe cluster is still up, and its console is at http://%s/", shop.HTTP)
+	d.say("\nThe cluster is still up, with a trickle of payments. Its console is at http://%s/", shop.HTTP)
 	d.say("In another terminal, try:\n")
 	d.say("   %s status --server %s", clusq, shop.Listen)
 	d.say("   %s doctor --server %s", clusq, shop.Listen)
