@@ -12,13 +12,15 @@ import (
 	"github.com/clusq/clusq/internal/report"
 )
 
+const syncsName = "clusq_store_sync_seconds"
+
 // maxScrapes bounds those under way. Past it they are refused with 503.
 const maxScrapes = 4
 
 // Handler begins to time the store's syncs. Every series of ours has the label qmgr.
 func Handler(r *report.Reporter) http.Handler {
 	syncs := prometheus.NewHistogram(prometheus.HistogramOpts{
-		Name: "clusq_store_sync_seconds", Help: "The time that each synced commit took.", Buckets: prometheus.ExponentialBuckets(0.000125, 2, 16),
+		Name: syncsName, Help: "The time that each synced commit took.", Buckets: prometheus.ExponentialBuckets(0.000125, 2, 16),
 	})
 	r.Store.OnSync(func(took time.Duration) { syncs.Observe(took.Seconds()) })
 	registry := prometheus.NewRegistry()
