@@ -27,7 +27,7 @@ func uniqueName() string { return "QM" + rand.Text()[:12] }
 func TestRunmqscFindsAQueueManagerByName(t *testing.T) {
 	t.Parallel()
 	s, other := plan(t, uniqueName()).start(), plan(t, uniqueName()).start()
-	check.EventuallyContains(t, func() string { return s.Log() + other.Log() }, "ready\" name="+s.Name, "ready\" name="+other.Name)
+	check.EventuallyContains(t, func() string { return s.Log() + other.Log() }, "ready\" qmgr="+s.Name, "ready\" qmgr="+other.Name)
 	check.Contains(t, runmqsc(t, "ping qmgr", s.Name).succeeded(t), "     1 : ping qmgr\nAMQ8415I", s.Name)
 	check.Equal(t, "a failed command", runmqsc(t, "", "-e", "-f", scriptFile(t, "DISPLAY QLOCAL(NONE)"), s.Name).status, 10)
 	check.Contains(t, runmqsc(t, "DEFINE QLOCAL(Q)", "-v", uniqueName()).succeeded(t), "No commands have a syntax error")
