@@ -93,7 +93,8 @@ func (w ward) repositories(cluster *clusqv1.ClusterStatus) []*clusqv1.Finding {
 			}
 		case m.GetFullRepository() && view == nil:
 			full, missing, refused = append(full, m.GetName()), append(missing, m.GetName()), refused || w.silences[m.GetQmid()].GetRefused()
-		case view != nil:
+		case view != nil && !slices.ContainsFunc(w.reports[m.GetQmid()].GetClusters(), (*clusqv1.ClusterStatus).GetFullRepository):
+			// ALTER QMGR REPOS would take another cluster's repository away.
 			candidates = append(candidates, placeOf(m))
 		}
 	}

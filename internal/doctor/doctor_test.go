@@ -49,3 +49,18 @@ func TestAShellTakesAWordAsItIs(t *testing.T) {
 		check.Equal(t, "the word", string(check.Must(exec.CommandContext(t.Context(), "sh", "-c", "printf %s "+ShellWord(word)).Output())(t)), word)
 	}
 }
+
+func TestAnotherClustersRepositoryIsNotProposedForPromotion(t *testing.T) {
+	survey := &clusqv1.Survey{Qmid: "R", Clusters: []*clusqv1.ClusterStatus{{Name: "C", AttachedTo: "R", Quorum: true}}}
+	for _, m := range []struct{ name, keeps string }{{"R", "C"}, {"BUSY", "OTHER"}, {"FREE", ""}} {
+		survey.Clusters[0].Members = append(survey.Clusters[0].Members, &clusqv1.MemberStatus{Name: m.name, Qmid: m.name, Addresses: []string{m.name + ":1414"}})
+		survey.Reports = append(survey.Reports, &clusqv1.ReportResponse{Qmid: m.name, Clusters: []*clusqv1.ClusterStatus{
+			{Name: "C", FullRepository: m.keeps == "C", Quorum: true}, {Name: "OTHER", FullRepository: m.keeps == "OTHER"},
+		}})
+	}
+	var cures []string
+	for _, cure := range Diagnose(survey).GetFindings()[0].GetCures() {
+		cures = append(cures, cure.GetQueueManager()+": "+cure.GetMqsc()+cure.GetShell())
+	}
+	check.Equal(t, "cures", cures, []string{"FREE: ALTER QMGR REPOS(C)", ": clusq serve NAME --repository --join R:1414"})
+}

@@ -86,8 +86,8 @@ function connect(from) {
   return from.links;
 }
 
-function toneOf({state, waiting, inDoubt, lastError, rate}) {
-  if (inDoubt > 0 || waiting > 0 && state === 'retrying') return 'bad';
+function toneOf({channel, to, state, waiting, inDoubt, lastError, rate}) {
+  if (inDoubt > 0 || waiting > 0 && (state === 'retrying' || !channel || to?.state === 'down' || to?.state === 'stopped')) return 'bad';
   if (state === 'retrying' || state === 'stopped' || waiting > 0 && lastError) return 'warn';
   return rate > 0 ? 'flow' : 'idle';
 }
