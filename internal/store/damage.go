@@ -161,7 +161,8 @@ func (s *Store) blame(cause, errManifest error, tables []Damage) []Damage {
 	case errors.Is(cause, errBehind):
 		return []Damage{{s.pebblePath("*.log"), fmt.Sprintf("is missing (%v)", cause)}}
 	case errors.Is(cause, errGap) && unbroken != "":
-		return []Damage{{manifest, fmt.Sprintf("has been cut short, or a log before %s is missing (%v)", unbroken, cause)}}
+		suspects := slices.Concat([]string{manifest}, all[:slices.Index(all, unbroken)]) // A log with no commits may have had none.
+		return []Damage{{strings.Join(suspects, " or "), fmt.Sprintf("has been cut short, or a log before %s is missing (%v)", unbroken, cause)}}
 	case described.OptionsFilename != "" && !s.optionsAreSound(described.OptionsFilename):
 		return []Damage{{described.OptionsFilename, finding(cause)}}
 	}
@@ -181,7 +182,7 @@ func (s *Store) examineLogs() (found []Damage, first string) {
 			found = append(found, Damage{path, finding(err)})
 		case hole >= 0:
 			found = append(found, Damage{path, fmt.Sprintf("cannot be read at byte %d", hole)})
-		case before != "" && len(commits) > 0 && commits[0].previous != last:
+		case first != "" && len(commits) > 0 && commits[0].previous != last:
 			found = append(found, Damage{before, fmt.Sprintf("ends at commit %d, and the next log follows commit %d", last, commits[0].previous)})
 		}
 		if before = path; len(commits) > 0 {
