@@ -55,8 +55,8 @@ type Summary struct {
 	WantsReports, Unbound bool
 }
 
-// each stops at the first malformed field, which decoding reports.
-func each(data []byte, visit func(field protowire.Number, number uint64, content []byte)) {
+// each stops at the first malformed field, which decoding reports. Like decoding, its callers pass over a field of the wrong wire type.
+func each(data []byte, visit func(tag, number uint64, content []byte)) {
 	for len(data) > 0 {
 		field, kind, n := protowire.ConsumeTag(data)
 		if n < 0 {
@@ -78,29 +78,34 @@ func each(data []byte, visit func(field protowire.Number, number uint64, content
 		if n < 0 {
 			return
 		}
-		visit(field, number, content)
+		visit(protowire.EncodeTag(field, kind), number, content)
 		data = data[n:]
 	}
+}
+
+func bytesTag(field protowire.Number) uint64 { return protowire.EncodeTag(field, protowire.BytesType) }
+func numberTag(field protowire.Number) uint64 {
+	return protowire.EncodeTag(field, protowire.VarintType)
 }
 
 // Read summarises an encoded clusq.v1.Message.
 func Read(message []byte) (s Summary) {
 	var lifetime int64
-	each(message, func(field protowire.Number, number uint64, content []byte) {
-		switch field {
-		case fieldID:
+	each(message, func(tag, number uint64, content []byte) {
+		switch tag {
+		case bytesTag(fieldID):
 			s.ID = content
-		case fieldCorrelation:
+		case bytesTag(fieldCorrelation):
 			s.Correlation = content
-		case fieldGroup:
+		case bytesTag(fieldGroup):
 			s.Group = content
-		case fieldLifetime:
+		case numberTag(fieldLifetime):
 			lifetime = int64(number)
-		case fieldPutTime:
+		case numberTag(fieldPutTime):
 			s.Put = int64(number)
-		case fieldUnbound:
+		case numberTag(fieldUnbound):
 			s.Unbound = number != 0
-		case fieldReports:
+		case bytesTag(fieldReports):
 			s.WantsReports = len(content) > 0
 		}
 	})
@@ -112,8 +117,8 @@ func Read(message []byte) (s Summary) {
 
 // Unwrap returns the encoded message in an encoded clusq.peer.v1.Envelope.
 func Unwrap(envelope []byte) (message []byte) {
-	each(envelope, func(field protowire.Number, _ uint64, content []byte) {
-		if field == fieldEnveloped {
+	each(envelope, func(tag, _ uint64, content []byte) {
+		if tag == bytesTag(fieldEnveloped) {
 			message = content
 		}
 	})

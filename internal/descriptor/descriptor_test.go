@@ -12,6 +12,7 @@ import (
 
 func FuzzTheSummaryAgreesWithTheGeneratedCode(f *testing.F) {
 	f.Add(check.Must(proto.Marshal(&clusqv1.Message{Id: []byte("i"), GroupId: []byte("g"), ReplyToQueue: "Q", PutUnixNanos: 5, Unbound: true}))(f))
+	f.Add([]byte("\x22\x01g\x20\x01")) // The group id, and then a number under its field.
 	f.Fuzz(func(t *testing.T, data []byte) {
 		summary, inner := Read(data), Unwrap(data)
 		if m := new(clusqv1.Message); proto.Unmarshal(data, m) == nil {
