@@ -74,15 +74,20 @@ func TestCertificatesAndUsersFromTheCommandLine(t *testing.T) {
 	check.Equal(t, "the password in the log", strings.Contains(sender.Log(), "hunter2"), false)
 }
 
+func statusOf(t *testing.T, transport *http.Transport, r *http.Request) int {
+	response, err := transport.RoundTrip(r)
+	check.OK(t, err)
+	check.OK(t, response.Body.Close())
+	return response.StatusCode
+}
+
 func TestFurtherHostNamesCanBeAllowed(t *testing.T) {
 	t.Parallel()
 	s := plan(t, "A", "--insecure", "--allow-host", "mq.example,*.svc").start()
 	for host, want := range map[string]int{"MQ.example:80": http.StatusOK, "a.svc": http.StatusOK, "192.0.2.1": http.StatusOK, "elsewhere.example": http.StatusForbidden} {
 		r := check.Must(http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+s.HTTP+"/v1/queues", nil))(t)
 		r.Host = host
-		response := check.Must((&http.Transport{DisableKeepAlives: true}).RoundTrip(r))(t)
-		check.OK(t, response.Body.Close())
-		check.Equal(t, host, response.StatusCode, want)
+		check.Equal(t, host, statusOf(t, &http.Transport{DisableKeepAlives: true}, r), want)
 	}
 }
 
@@ -139,9 +144,7 @@ func TestGarbageAndStalledConnectionsStopNobody(t *testing.T) {
 			page.URL.Scheme, browser.TLSClientConfig = "https", &tls.Config{Certificates: []tls.Certificate{pair}, RootCAs: x509.NewCertPool()}
 			browser.TLSClientConfig.RootCAs.AppendCertsFromPEM(check.Must(os.ReadFile(s.Certs + "/ca.crt"))(t))
 		}
-		response := check.Must(browser.RoundTrip(page))(t)
-		check.OK(t, response.Body.Close())
-		check.Equal(t, "HTTP", response.StatusCode, http.StatusOK)
+		check.Equal(t, "HTTP", statusOf(t, browser, page), http.StatusOK)
 		grown := residentKiB(s) - before
 		t.Logf("%s grew by %d KiB", s.Name, grown)
 		check.Equal(t, "its memory is bounded", grown < maxGrowth, true)

@@ -12,19 +12,23 @@ import (
 func BenchmarkTLS(b *testing.B) {
 	plainHost, plainSender := pair(b)
 	host, sender, _ := certifiedPair(b)
-	rate := func(from, to server) float64 {
-		var result struct{ MessagesPerSecond float64 }
+	// cost is the two queue managers' processor time for a message, which other work on the machine disturbs less than the rate.
+	measure := func(from, to server) (rate, cost float64) {
+		var result struct{ Messages, MessagesPerSecond float64 }
+		before := from.cpu(b) + to.cpu(b)
 		check.OK(b, json.Unmarshal([]byte(from.run("", "bench", "Q", "--consume-at", to.Listen, "--duration", "3s", "--json").succeeded(b)), &result))
-		return result.MessagesPerSecond
+		return result.MessagesPerSecond, (from.cpu(b) + to.cpu(b) - before).Seconds() / result.Messages
 	}
-	var plain, secured, ratios []float64
+	var rates, costs []float64
 	for b.Loop() {
-		without, with := rate(plainSender, plainHost), rate(sender, host)
-		plain, secured, ratios = append(plain, without), append(secured, with), append(ratios, with/without)
+		plainRate, plainCost := measure(plainSender, plainHost)
+		rate, cost := measure(sender, host)
+		rates, costs = append(rates, rate/plainRate), append(costs, cost/plainCost)
 	}
-	median := func(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
-	b.ReportMetric(median(plain), "msg/s-plain")
-	b.ReportMetric(median(secured), "msg/s-TLS")
-	b.ReportMetric(median(ratios), "TLS/plain")
-	b.ReportMetric(slices.Min(ratios), "TLS/plain-worst")
+	slices.Sort(rates)
+	slices.Sort(costs)
+	b.ReportMetric(rates[len(rates)/2], "rate-TLS/plain")
+	b.ReportMetric(rates[0], "rate-lowest")
+	b.ReportMetric(rates[len(rates)-1], "rate-highest")
+	b.ReportMetric(costs[len(costs)/2], "cpu-TLS/plain")
 }
