@@ -20,7 +20,7 @@ const module = "github.com/clusq/clusq/"
 // Each name below covers a package and those under it.
 const (
 	// leaves know nothing of queues or clusters, so any layer of the server may use them.
-	leaves   = "internal/conname internal/lobby internal/name internal/pki internal/private internal/reason internal/trouble internal/wake internal/wildcard"
+	leaves   = "internal/conname internal/dn internal/lobby internal/name internal/pki internal/private internal/reason internal/trouble internal/wake internal/wildcard"
 	wire     = "google.golang.org/grpc google.golang.org/protobuf"
 	anything = "*"
 )

@@ -30,7 +30,7 @@ func TestServeRefusesBadInput(t *testing.T) {
 		"C --cluster a-b":                 "--cluster",
 		"C --repository":                  "--repository needs a cluster",
 		"C --join london":                 `--join: "london" is not HOST:PORT`,
-		"C --listen 0.0.0.0:1414":         "add --insecure",
+		"C --listen 0.0.0.0:1414":         "give --certs, which clusq cert makes, or --insecure",
 		"C --advertise 0.0.0.0:1414":      "nobody can dial",
 		"C --mqsc " + script:              "bad.mqsc:3: AMQ8405I: Syntax error: DEFINE QLOCAL does not take MAXDEPHT",
 		"C --mqsc " + script + ".missing": "no such file",

@@ -2,6 +2,8 @@ package queue
 
 import (
 	"context"
+	"errors"
+	"slices"
 	"time"
 
 	"github.com/clusq/clusq/internal/descriptor"
@@ -230,14 +232,32 @@ func (l *Look) Browse(ctx context.Context, selector *clusqv1.Selector, limit int
 // attempt looks for messages once. One that asks to be called again has more to look at now.
 type attempt func() (haul Haul, again bool, err error)
 
+// A get outlasts its wait by up to a second while messages that have waited for room are being put on its queue.
+const graceTries, gracePause = 500, 2 * time.Millisecond
+
+func (r *Reader) expectsMore() (more bool) {
+	q := r.queue
+	q.set.store.View(func() {
+		more = q.list.Depth() == q.uncommitted && slices.ContainsFunc(q.set.Annexes, func(a Annex) bool { return a.Imminent(q.definition.Name) })
+	})
+	return more
+}
+
 // await repeats take until it gives messages.
 func (r *Reader) await(ctx context.Context, take attempt) (haul Haul, err error) {
-	found := r.list.Changed.Await(ctx, func() bool {
+	imminent := false
+	look := func() bool {
+		imminent = r.expectsMore()
 		for again := true; again && len(haul.Messages) == 0; {
 			haul, again, err = r.Allowance.spend(take)
 		}
 		return err != nil || len(haul.Messages) > 0
-	})
+	}
+	found := r.list.Changed.Await(ctx, look)
+	for tries := 0; !found && imminent && tries < graceTries && errors.Is(ctx.Err(), context.DeadlineExceeded); tries++ {
+		time.Sleep(gracePause)
+		found = look()
+	}
 	if !found {
 		r.queue.set.store.View(func() {
 			err = reason.Errorf(reason.NoMessage, "no message is available on %s", r.queue.definition.Name)

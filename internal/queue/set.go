@@ -40,6 +40,8 @@ type Annex interface {
 	// Vacate is called, under the store's lock, before a queue is deleted, cleared or given another USAGE.
 	// It fails if it has messages for the queue, unless it may and can purge them.
 	Vacate(tx *store.Tx, queue string, purge bool) (purged int, err error)
+	// Imminent reports, under the store's lock, whether it is about to put messages on a queue.
+	Imminent(queue string) bool
 }
 
 func (s *Set) vacate(tx *store.Tx, q *Queue, action string, purge bool) (count int, err error) {

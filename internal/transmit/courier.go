@@ -92,6 +92,12 @@ func (d *Delivery) errand(ctx context.Context, h *holding, taken []*spool.Entry,
 		}
 	}
 	d.store.Update(func(tx *store.Tx) {
+		d.landing[h.to]++
+		tx.After(func() {
+			if d.landing[h.to]--; d.landing[h.to] == 0 {
+				delete(d.landing, h.to)
+			}
+		})
 		placed := 0
 		for h.cause = nil; placed < len(all) && d.place(tx, h, taken[placed], all[placed]); placed++ {
 			taken[placed].Remove(tx)

@@ -33,6 +33,7 @@ type Delivery struct {
 	OnProbe func(probe *peerv1.Envelope, echo func(*peerv1.Echo))
 
 	held     map[routing.Name]*holding
+	landing  map[routing.Name]int // Counts the errands whose commits have not ended.
 	work     wake.Bell
 	ringing  *store.Tx // The last transaction to ring work at its end.
 	onCredit func()
@@ -59,7 +60,7 @@ type holding struct {
 
 // NewDelivery takes over the messages that were held before the restart. Call it before the catalog is shared.
 func NewDelivery(s *store.Store, sp *spool.Spool, queues *queue.Set, definitions *catalog.Catalog) *Delivery {
-	d := &Delivery{store: s, spool: sp, queues: queues, catalog: definitions, own: definitions.Manager().Name, held: map[routing.Name]*holding{}, work: wake.NewBell(), onCredit: func() {}}
+	d := &Delivery{store: s, spool: sp, queues: queues, catalog: definitions, own: definitions.Manager().Name, held: map[routing.Name]*holding{}, landing: map[routing.Name]int{}, work: wake.NewBell(), onCredit: func() {}}
 	s.View(func() {
 		for list := range sp.Lists() {
 			if list.Purpose().GetHeldFor() != "" {
@@ -154,6 +155,12 @@ func (d *Delivery) Vacate(_ *store.Tx, queueName string, purge bool) (int, error
 		return 0, reason.Errorf(reason.QueueNotEmpty, "it is not empty: %d messages have arrived for it and wait; let it take them, or add PURGE to dead-letter them", h.list.Len())
 	}
 	return 0, nil
+}
+
+// Imminent implements queue.Annex.
+func (d *Delivery) Imminent(queueName string) bool {
+	to := routing.Name{Queue: queueName, Manager: d.own}
+	return d.landing[to] > 0 || d.held[to] != nil && d.held[to].retryAt.IsZero()
 }
 
 // Held is the messages that wait for one destination to take them.

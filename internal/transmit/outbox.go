@@ -142,6 +142,9 @@ func (o *Outbox) seal(tx *store.Tx) {
 	}
 }
 
+// Imminent implements queue.Annex. Its messages only leave.
+func (*Outbox) Imminent(string) bool { return false }
+
 // Vacate implements queue.Annex.
 func (o *Outbox) Vacate(tx *store.Tx, queueName string, purge bool) (purged int, err error) {
 	l := o.lanes[Lane{Queue: queueName}]
