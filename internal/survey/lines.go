@@ -79,7 +79,7 @@ func (l *lines) closeUnusedFor(age time.Duration) {
 // report tries each address in turn, as the principal of ctx.
 func (l *lines) report(ctx context.Context, dial Dial, m *clusqv1.MemberStatus, request *clusqv1.ReportRequest, patience time.Duration) (*clusqv1.ReportResponse, *clusqv1.Silence) {
 	var failures []string
-	addresses := m.GetAddresses()
+	addresses, late := m.GetAddresses(), false
 	for i, address := range addresses {
 		if slices.Contains(addresses[:i], address) {
 			continue
@@ -92,11 +92,13 @@ func (l *lines) report(ctx context.Context, dial Dial, m *clusqv1.MemberStatus, 
 			failures = append(failures, address+": the queue manager there is "+answer.GetQmid())
 		case code == codes.PermissionDenied || code == codes.ResourceExhausted:
 			return nil, &clusqv1.Silence{Qmid: request.GetQmid(), Cause: transport.Explain(cmp.Or(reason.FromStatus(err), err)), Refused: true}
-		case code == codes.DeadlineExceeded && m.GetLiveness() == clusqv1.Liveness_LIVENESS_ALIVE:
-			return nil, &clusqv1.Silence{Qmid: request.GetQmid(), Cause: "it answers, but has not reported in time", Refused: true}
 		default:
+			late = late || code == codes.DeadlineExceeded
 			failures = append(failures, address+": "+transport.Explain(err))
 		}
+	}
+	if late && m.GetLiveness() == clusqv1.Liveness_LIVENESS_ALIVE { // It is busy, or we are.
+		return nil, &clusqv1.Silence{Qmid: request.GetQmid(), Cause: "it answers gossip, but has not reported in time", Refused: true}
 	}
 	return nil, &clusqv1.Silence{Qmid: request.GetQmid(), Cause: strings.Join(failures, "; ")}
 }
@@ -108,7 +110,9 @@ func (l *lines) reportAt(ctx context.Context, dial Dial, address string, request
 	conn := l.find(at, nil)
 	if conn == nil {
 		fresh, err := dial(pki.ExpectingManager(ctx, name.ManagerOf(request.GetQmid())), address)
-		if err != nil {
+		if deadline, _ := ctx.Deadline(); err != nil && !time.Now().Before(deadline) {
+			return nil, status.Error(codes.DeadlineExceeded, err.Error())
+		} else if err != nil {
 			return nil, err
 		}
 		conn = l.find(at, fresh)
