@@ -40,7 +40,9 @@ func (b *blow) upTo(limit time.Duration) time.Duration {
 }
 
 // hold is mostly brief, and one time in four may outlast gossip's and raft's timeouts.
-func (b *blow) hold() { b.pause(b.upTo(pick(b.random, time.Second, time.Second, time.Second, 5*time.Second))) }
+func (b *blow) hold() {
+	b.pause(b.upTo(pick(b.random, time.Second, time.Second, time.Second, 5*time.Second)))
+}
 
 func pick[T any](random *rand.Rand, items ...T) T { return items[random.IntN(len(items))] }
 
