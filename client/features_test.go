@@ -110,7 +110,7 @@ func TestUncommittedPutsAreBounded(t *testing.T) {
 }
 
 func TestDynamicQueues(t *testing.T) {
-	b := start(t, "DEFINE QMODEL(KEPT) DEFTYPE(PERMDYN) MAXDEPTH(9)")
+	b := start(t, "DEFINE QMODEL(KEPT) DEFTYPE(PERMDYN) MAXDEPTH(9)", "ALTER QMODEL(SYSTEM.DEFAULT.MODEL.QUEUE) SHARE DEFSOPT(SHARED)")
 	owner := b.dial()
 	temporary := check.Must(owner.OpenReader(t.Context(), "SYSTEM.DEFAULT.MODEL.QUEUE", client.ReaderOptions{DynamicName: "TMP.*"}))(t)
 	permanent := check.Must(owner.OpenReader(t.Context(), "KEPT", client.ReaderOptions{DynamicName: "MINE"}))(t)

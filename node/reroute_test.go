@@ -108,7 +108,7 @@ func TestAnAdministratorSettlesForAHostThatIsGone(t *testing.T) {
 	b.expect("Q", "1", "2")
 	check.Contains(t, s.run("RESOLVE CHANNEL(TO.A) ACTION(RELEASE)"), "600 messages are released", "1 messages are addressed")
 	b.expect("Q", bound...)
-	check.Contains(t, s.log.String(), "has resolved a channel", "toSendAgain=2", "released=600")
+	check.Contains(t, s.log.String(), "has resolved a channel", "to_send_again=2", "released=600")
 	a.start().expect("Q", "by name")
 	a.awaitDepth("Q", 0)
 }
