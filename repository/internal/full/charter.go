@@ -91,6 +91,17 @@ func (r *Repository) SetRule(ctx context.Context, rule *peerv1.Rule) error {
 	return nil
 }
 
+// commitRecalled comes before any record is proposed. A group that has lost its log would otherwise judge that record with no rules.
+func (r *Repository) commitRecalled(ctx context.Context) (err error) {
+	r.mu.Lock()
+	lacking := r.layers.Committed.Charter().Lacks(r.layers.Served.Charter().Rules())
+	r.mu.Unlock()
+	if len(lacking) > 0 {
+		_, err = r.Group.Propose(ctx, amend(lacking...))
+	}
+	return err
+}
+
 // keepCharter commits the rules that the group lacks and, at the leader, the removals and a new gossip key when one is due. What fails is tried next time.
 func (r *Repository) keepCharter() {
 	r.mu.Lock()

@@ -28,6 +28,9 @@ func (r *Repository) Publish(ctx context.Context, change *peerv1.Change) *peerv1
 	}
 	ctx, cancel := context.WithTimeout(ctx, commitPatience)
 	defer cancel()
+	if r.commitRecalled(ctx) != nil {
+		return machine{r}.Offer(change)
+	}
 	verdict, err := r.Group.Propose(ctx, publish(change))
 	if err != nil {
 		return machine{r}.Offer(change)
