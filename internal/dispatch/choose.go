@@ -31,7 +31,8 @@ func (d *Dispatcher) choose(p *plan, c choice) (r *route, byExit bool, err error
 	}
 	p.mu.Lock()
 	d.examine(p, c.lasting || c.dry || p.exit != nil && len(p.routes) == 1)
-	candidates, chosen := p.candidates, 0
+	var chosen int
+	candidates := p.candidates
 	if c.dry {
 		candidates = slices.Clone(candidates)
 	}

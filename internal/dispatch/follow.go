@@ -40,11 +40,12 @@ func (d *Dispatcher) FollowReaders(ctx context.Context) {
 		}
 		busy = false
 		for queueName, instance := range following {
-			if !d.config.Demand.Deserted(queueName) {
+			switch {
+			case !d.config.Demand.Deserted(queueName):
 				following[queueName] = nil
-			} else if instance == nil {
+			case instance == nil:
 				following[queueName] = &deserted{since: time.Now()}
-			} else if time.Since(instance.since) >= desertedAfter && d.config.Queues.Usage(queueName).Depth > 0 {
+			case time.Since(instance.since) >= desertedAfter && d.config.Queues.Usage(queueName).Depth > 0:
 				busy = d.evacuate(ctx, queueName, instance) || busy
 			}
 		}

@@ -86,11 +86,12 @@ func (d *Dispatcher) follow(p *plan, path routing.Path) {
 
 func (d *Dispatcher) resolve(ctx context.Context, p *plan) (err error) {
 	path := routing.Path{To: p.target.Name, End: routing.AtClusterQueue}
-	if p.target.scope != resolved {
+	switch {
+	case p.target.scope != resolved:
 		path, err = d.Path(p.target.Name)
-	} else if path.To.Manager != "" {
+	case path.To.Manager != "":
 		path.End = routing.AtClusterManager
-	} else if d.isClusterQueue(d.config.Catalog.Get(object.Queues, path.To.Queue)) {
+	case d.isClusterQueue(d.config.Catalog.Get(object.Queues, path.To.Queue)):
 		path.End = routing.AtLocalQueue
 	}
 	if d.follow(p, path); err != nil {
