@@ -56,11 +56,9 @@ func (t *intake) Take(batches []*peerv1.Batch) error {
 	if t.closed {
 		return protocol.ErrShutOut
 	}
-	defer func() {
-		if t.review() != nil {
-			t.news.Ring()
-		}
-	}()
+	if t.review() != nil { // First, so that nothing gets in after the command that shuts the channel.
+		t.news.Ring()
+	}
 	for _, batch := range batches {
 		if !t.inbox.store.HasRoomFor(proto.Size(batch)) {
 			return errors.New("the receiver's disk is nearly full; free some space there")
