@@ -72,7 +72,7 @@ func (s server) awaitPut(want error) {
 	conn := s.dial()
 	check.Eventually(s.t, "the outcome of a put", func() bool {
 		unit := conn.Begin()
-		_, err := unit.PutOne(s.t.Context(), client.Destination{Queue: "Q"}, client.Message{Body: bytes.Repeat([]byte("x"), 2<<20)})
+		_, err := unit.PutOne(s.t.Context(), client.Destination{Queue: "Q"}, client.Message{Body: bytes.Repeat([]byte("x"), 4<<20)}) // Larger than any of a flood.
 		return unit.Backout(s.t.Context()) == nil && errors.Is(err, want)
 	}, true)
 }
