@@ -94,7 +94,7 @@ func TestDamageIsNeverServedOrSkippedAndTheRestIsSalvaged(t *testing.T) {
 		try := func(harm string, harmed []byte, mostLost int) {
 			disk := copyOf(sound)
 			if check.OK(t, errors.Join(disk.Remove(file), store.SyncDir(disk, path.Dir(file)))); harmed != nil {
-				check.OK(t, store.WriteFile(disk, file, harmed))
+				check.OK(t, store.WriteFile(disk, file, slices.Clone(harmed))) // Under the race detector this disk overwrites what it is given.
 			}
 			t.Run(file+" "+harm, func(t *testing.T) {
 				salvageAfterDamage(t, disk, contents, mostLost)
