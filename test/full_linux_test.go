@@ -36,13 +36,19 @@ func (s server) onSmallDisk(size string) (inside string) {
 	return s.Data()
 }
 
+// noise cannot be compressed.
+func noise(size int) []byte {
+	body := make([]byte, size)
+	_, _ = rand.Read(body)
+	return body
+}
+
 // flood puts as fast as it can, until a put is refused for want of space, and counts the others.
 func flood(t *testing.T, conn *client.Conn, bodyBytes, most int) (stored int) {
 	writer := check.Must(conn.OpenWriter(t.Context(), "Q", client.WriterOptions{StopOnFailure: true}))(t)
 	var puts []*client.Pending
 	for number := range most {
-		body := make([]byte, bodyBytes)
-		_, _ = rand.Read(body)
+		body := noise(bodyBytes)
 		copy(body, fmt.Sprintf("%08d", number))
 		puts = append(puts, check.Must(writer.PutAsync(t.Context(), client.Message{Body: body}))(t))
 	}
@@ -101,6 +107,27 @@ func TestAFillingDiskRefusesPutsAndStillDrains(t *testing.T) {
 	expectFlood(t, s.dial(), stored)
 	check.OK(t, os.Remove(other))
 	s.awaitPut(nil)
+}
+
+// Neither queue holds enough for its space to be asked for in the ordinary way, and the restart forgets what was got.
+func TestAFullDiskGetsBackTheSpaceOfSmallQueues(t *testing.T) {
+	t.Parallel()
+	s := plan(t, "A")
+	s.onSmallDisk("48m")
+	s.start().mqsc("DEFINE QLOCAL(Q) MAXDEPTH(999999999)\nDEFINE QLOCAL(KEPT)")
+	conn := s.dial()
+	for range 15 {
+		check.Must(conn.PutOne(t.Context(), client.Destination{Queue: "KEPT"}, client.Message{Body: noise(1 << 20)}))(t)
+	}
+	for _, restart := range []bool{false, true} {
+		stored := flood(t, s.dial(), 8<<10, 5000)
+		s.awaitPut(noSpace)
+		if expectFlood(t, s.dial(), stored); restart {
+			s.Kill()
+			s.start()
+		}
+		s.awaitPut(nil)
+	}
 }
 
 func TestMessagesForAFullDiskWaitAtTheirSender(t *testing.T) {

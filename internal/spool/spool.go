@@ -38,7 +38,8 @@ type Spool struct {
 	cachedBytes int
 	caching     map[*run]struct{} // Runs that may have cached bytes.
 
-	freeing map[*List]struct{} // Those that have given up enough to reclaim.
+	freeing  map[*List]struct{} // Those that have given up enough to reclaim.
+	removals uint64
 
 	// These spare scans the tombstones of what has been removed.
 	indexFloors map[string]uint64 // By index prefix: nothing up to this arrival is left.

@@ -14,6 +14,7 @@ const (
 )
 
 func (s *Store) pebbleOptions() *pebble.Options {
+	tableBytes := s.tableSize()
 	options := &pebble.Options{
 		FS:                 strict{thrifty{s.options.FS, s.options.Dir}, s},
 		Logger:             pebbleLog{s},
@@ -24,7 +25,8 @@ func (s *Store) pebbleOptions() *pebble.Options {
 		// Memtables are charged to the cache. A message consumed while it is
 		// still in one is never written to a table.
 		CacheSize:                   cacheBytes,
-		MemTableSize:                s.memTableSize(),
+		MemTableSize:                uint64(min(tableBytes, memTableBytes)),
+		CompactionConcurrencyRange:  s.compactions,
 		MemTableStopWritesThreshold: 4,
 		LBaseMaxBytes:               256 << 20,
 		L0CompactionThreshold:       8,
@@ -46,7 +48,7 @@ func (s *Store) pebbleOptions() *pebble.Options {
 	options.Levels[0].IndexBlockSize = 4 << 10
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
 	for level := range options.TargetFileSizes {
-		options.TargetFileSizes[level] = 16 << 20
+		options.TargetFileSizes[level] = tableBytes
 	}
 	options.Experimental.SpanPolicyFunc = endOfTable
 	return options

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"io/fs"
 	"math"
 	"sync"
@@ -14,9 +15,9 @@ import (
 const (
 	// maxReserveBytes is the free space below which puts are refused. On a small disk the reserve is a tenth of it.
 	maxReserveBytes = 128 << 20
-	// The reserve has room for this many memtables: each of those that wait needs a table, and the next ones a log.
-	memTablesInReserve = 8
-	minMemTableBytes   = 256 << 10
+	// The reserve has room for this many tables: each memtable that waits needs one, and the next ones a log.
+	tablesInReserve = 8
+	minTableBytes   = 256 << 10
 	// A byte is first in the log, and then in a table too.
 	timesStored = 2
 	// The disk is asked again after this many bytes have been committed, as well as every second.
@@ -27,12 +28,16 @@ const (
 type space struct {
 	measuring sync.Mutex
 	low       atomic.Bool
+	// refused is true if something has found no room since Pressed last asked.
+	refused atomic.Bool
 	// spare is the free space above the reserve, as last measured.
 	spare atomic.Int64
 	// pending is in transactions that had not been committed by then, or is promised to units of work.
 	pending atomic.Int64
 	// unmeasured is the part of pending that has been committed.
 	unmeasured atomic.Int64
+	// compacting counts the calls of Compact.
+	compacting atomic.Int32
 }
 
 // Room is the space of the store's disk, in bytes. Total is 0 if the file system cannot say.
@@ -61,9 +66,10 @@ func freeSpace(disk vfs.FS, dir string) (free, reserve int64) {
 	return int64(room.Free), int64(room.Reserve())
 }
 
-func (s *Store) memTableSize() uint64 {
+// tableSize is the most that a table or a memtable should have, so that the reserve has room to write some.
+func (s *Store) tableSize() int64 {
 	_, reserve := freeSpace(s.options.FS, s.options.Dir)
-	return uint64(min(max(reserve/memTablesInReserve, minMemTableBytes), memTableBytes))
+	return max(reserve/tablesInReserve, minTableBytes)
 }
 
 // LowOnSpace reports whether free space is below the reserve kept for draining queues.
@@ -71,7 +77,32 @@ func (s *Store) LowOnSpace() bool { return s.space.low.Load() }
 
 // HasRoomFor reports whether more bytes can be stored without going into that reserve.
 func (s *Store) HasRoomFor(bytes int) bool {
-	return timesStored*(s.space.pending.Load()+int64(bytes)) <= s.space.spare.Load()
+	has := timesStored*(s.space.pending.Load()+int64(bytes)) <= s.space.spare.Load()
+	if !has {
+		s.space.refused.Store(true)
+	}
+	return has
+}
+
+// Pressed reports whether the disk is low, or has had no room for something since the last call.
+func (s *Store) Pressed() bool { return s.space.refused.Swap(false) || s.LowOnSpace() }
+
+// Compact gives back the space of what has been deleted between two keys, and reports whether it could.
+func (s *Store) Compact(ctx context.Context, start, end []byte) bool {
+	s.space.compacting.Add(1)
+	defer s.space.compacting.Add(-1)
+	err := s.db.Compact(ctx, start, end, false)
+	if err != nil && ctx.Err() == nil && s.unreclaimed.Record("failing") {
+		s.options.Log.Warn("disk space could not be reclaimed yet", "cause", err)
+	} else if err == nil {
+		s.unreclaimed.Clear()
+	}
+	return err == nil
+}
+
+// compactions lets Compact run beside one of Pebble's own, which goes first and may never find the room that it needs.
+func (s *Store) compactions() (lower, upper int) {
+	return 1, 1 + int(min(1, s.space.compacting.Load()))
 }
 
 // Promise takes or returns room on the disk for what is yet to be written.

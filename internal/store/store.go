@@ -60,11 +60,12 @@ type Store struct {
 	sealers []func(*Tx)
 	closing bool
 
-	written    uint64        // The number of the last commit that had anything to write.
-	synced     atomic.Uint64 // The number of the last synced commit.
-	space      space
-	onSync     atomic.Pointer[func(time.Duration)]
-	background trouble.Note
+	written     uint64        // The number of the last commit that had anything to write.
+	synced      atomic.Uint64 // The number of the last synced commit.
+	space       space
+	onSync      atomic.Pointer[func(time.Duration)]
+	background  trouble.Note
+	unreclaimed trouble.Note
 
 	work    wake.Bell
 	stop    context.CancelFunc
@@ -160,13 +161,6 @@ func (s *Store) Each(prefix []byte, visit func(key, value []byte) error) (err er
 		return err == nil
 	})
 	return err
-}
-
-// Compact gives back the space of what has been deleted between two keys.
-func (s *Store) Compact(ctx context.Context, start, end []byte) {
-	if err := s.db.Compact(ctx, start, end, false); err != nil && ctx.Err() == nil {
-		s.options.Log.Warn("disk space could not be reclaimed", "cause", err)
-	}
 }
 
 // Damaged stops the process over stored data that is missing or cannot be decoded.

@@ -84,12 +84,26 @@ func (u *Upkeep) sweep(ctx context.Context) {
 	}
 }
 
+// reclaim asks for the space of queues that have given up much and come to rest. On a disk that is short it asks
+// for all that there may be: once after the start, which has forgotten what went before, and then after each removal.
 func (u *Upkeep) reclaim(ctx context.Context) {
+	var (
+		exhausted bool
+		asOf      uint64
+	)
 	for wake.Sleep(ctx, reclaimInterval) {
 		var spans []spool.Span
-		u.Store.View(func() { spans = u.Spool.Reclaimable() })
+		u.Store.View(func() {
+			spans = u.Spool.Reclaimable()
+			if exhausted = exhausted && asOf == u.Spool.Removals(); u.Store.Pressed() && !exhausted {
+				spans, exhausted, asOf = u.Spool.Vacant(), true, u.Spool.Removals()
+			}
+		})
+		if len(spans) > 0 {
+			u.Store.Update(func(*store.Tx) {}).Wait() // Pebble has yet to see the last removals.
+		}
 		for _, span := range spans {
-			u.Store.Compact(ctx, span.Start, span.End)
+			exhausted = u.Store.Compact(ctx, span.Start, span.End) && exhausted
 		}
 	}
 }
