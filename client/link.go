@@ -13,6 +13,7 @@ import (
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/keepalive"
 
+	"github.com/clusq/clusq/internal/socket"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
@@ -43,15 +44,15 @@ type link struct {
 
 func connect(ctx context.Context, to endpoint, proof proof, hello *clusqv1.Hello) (*link, error) {
 	const unavailable = clusqv1.Reason_REASON_Q_MGR_NOT_AVAILABLE
-	socket, err := new(net.Dialer).DialContext(ctx, "tcp", to.address)
+	tcp, err := new(net.Dialer).DialContext(ctx, "tcp", to.address)
 	if err != nil {
 		if cause, plain := errors.AsType[*os.SyscallError](err); plain {
 			err = cause.Err
 		}
 		return nil, errorf(unavailable, "cannot reach a queue manager at %s: %v; start one with clusq serve, or give its --listen address", to.address, err)
 	}
-	l := &link{endpoint: to, socket: socket, hangUp: func() {}}
-	secured, err := proof.secure(ctx, socket, to.address)
+	l := &link{endpoint: to, socket: socket.Quicken(tcp), hangUp: func() {}}
+	secured, err := proof.secure(ctx, l.socket, to.address)
 	if secured != nil {
 		l.socket = secured
 	}

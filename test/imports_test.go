@@ -20,7 +20,7 @@ const module = "github.com/clusq/clusq/"
 // Each name below covers a package and those under it.
 const (
 	// leaves know nothing of queues or clusters, so any layer of the server may use them.
-	leaves   = "internal/conname internal/dn internal/lobby internal/name internal/pki internal/private internal/reason internal/trouble internal/wake internal/wildcard"
+	leaves   = "internal/conname internal/dn internal/lobby internal/name internal/pki internal/private internal/reason internal/socket internal/trouble internal/wake internal/wildcard"
 	wire     = "google.golang.org/grpc google.golang.org/protobuf"
 	anything = "*"
 )
@@ -31,7 +31,7 @@ type layer struct{ folder, ours, others, standard string }
 var layers = []layer{
 	{"proto", "", wire, anything},
 	{"routing", "proto/clusq/v1", wire, "cmp errors fmt iter maps math slices strings"}, // No I/O and no clock.
-	{"client", "proto/clusq/v1", wire, anything},
+	{"client", "proto/clusq/v1 internal/socket", wire, anything},
 	{"repository", "proto internal/store " + leaves, anything, anything},
 	{"transport", "proto internal/protocol " + leaves, anything, anything},
 	{"internal", "proto routing client repository transport", anything, anything},

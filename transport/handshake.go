@@ -17,6 +17,7 @@ import (
 
 	"github.com/clusq/clusq/internal/lobby"
 	"github.com/clusq/clusq/internal/pki"
+	"github.com/clusq/clusq/internal/socket"
 )
 
 const http2 = "h2"
@@ -65,24 +66,24 @@ type acceptor struct {
 	lobby *lobby.Lobby
 }
 
-func (a acceptor) ServerHandshake(socket net.Conn) (net.Conn, credentials.AuthInfo, error) {
-	a.lobby.Wait(socket)
-	leave := func() { a.lobby.Leave(socket) }
+func (a acceptor) ServerHandshake(tcp net.Conn) (net.Conn, credentials.AuthInfo, error) {
+	a.lobby.Wait(tcp)
+	leave := func() { a.lobby.Leave(tcp) }
 	if a.door.Keys == nil {
-		return &tracked{Conn: socket, onClose: leave}, connInfo{nil, socket, a.lobby}, nil
+		return &tracked{Conn: socket.Quicken(tcp), onClose: leave}, connInfo{nil, tcp, a.lobby}, nil
 	}
-	conn := tls.Server(socket, a.door.Keys.Accepting(http2, a.door.CertificateOptional, func(string, error) {})) // Every failure is told of below.
-	if err := conn.HandshakeContext(context.Background()); err != nil {                                          // gRPC has set a deadline.
+	conn := tls.Server(socket.Quicken(tcp), a.door.Keys.Accepting(http2, a.door.CertificateOptional, func(string, error) {})) // Every failure is told of below.
+	if err := conn.HandshakeContext(context.Background()); err != nil {                                                       // gRPC has set a deadline.
 		if cause := explainHandshake(err); cause != nil {
-			a.door.OnRefusal(socket.RemoteAddr().String(), cause)
-			linger(socket)
+			a.door.OnRefusal(tcp.RemoteAddr().String(), cause)
+			linger(tcp)
 		}
 		leave()
 		return nil, nil, err
 	}
 	state := conn.ConnectionState()
-	forget := a.door.Keys.Watch(pki.HolderOfTLS(&state), socket)
-	return &tracked{Conn: conn, onClose: sync.OnceFunc(func() { leave(); forget() })}, connInfo{&state, socket, a.lobby}, nil
+	forget := a.door.Keys.Watch(pki.HolderOfTLS(&state), tcp)
+	return &tracked{Conn: conn, onClose: sync.OnceFunc(func() { leave(); forget() })}, connInfo{&state, tcp, a.lobby}, nil
 }
 
 // explainHandshake returns nil if the caller only went away, or stalled.
@@ -121,11 +122,11 @@ func (s secured) Clone() credentials.TransportCredentials { return s }
 
 // secure makes the handshake before gRPC has the connection, since gRPC would hide why it failed.
 // In TLS 1.3 a refusal of our certificate comes later, and is then stored in alert.
-func (d Dialer) secure(ctx context.Context, socket net.Conn, alert *atomic.Pointer[error]) (net.Conn, credentials.TransportCredentials, error) {
+func (d Dialer) secure(ctx context.Context, tcp net.Conn, alert *atomic.Pointer[error]) (net.Conn, credentials.TransportCredentials, error) {
 	if d.Keys == nil {
-		return socket, insecure.NewCredentials(), nil
+		return socket.Quicken(tcp), insecure.NewCredentials(), nil
 	}
-	conn := tls.Client(socket, d.Keys.Dialling(http2))
+	conn := tls.Client(socket.Quicken(tcp), d.Keys.Dialling(http2))
 	if err := conn.HandshakeContext(ctx); err != nil {
 		if _, plain := errors.AsType[tls.RecordHeaderError](err); plain {
 			err = errors.New("what answers there does not speak TLS; start it with --certs")
@@ -137,6 +138,6 @@ func (d Dialer) secure(ctx context.Context, socket net.Conn, alert *atomic.Point
 	if err := holder.CheckExpected(ctx); err != nil {
 		return nil, nil, err
 	}
-	forget := d.Keys.Watch(holder, socket)
+	forget := d.Keys.Watch(holder, tcp)
 	return &tracked{conn, forget, alert}, secured{insecure.NewCredentials(), connInfo{state: &state}}, nil
 }

@@ -23,6 +23,7 @@ import (
 	"github.com/clusq/clusq/internal/heap"
 	"github.com/clusq/clusq/internal/mqsc"
 	"github.com/clusq/clusq/internal/private"
+	_ "github.com/clusq/clusq/internal/slack" // It acts as the program starts.
 	"github.com/clusq/clusq/internal/version"
 )
 

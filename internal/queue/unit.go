@@ -90,6 +90,12 @@ func (u *Unit) Stage(parcel Parcel) error {
 	return nil
 }
 
+// HasPuts reports whether any have been staged.
+func (u *Unit) HasPuts() (has bool) {
+	u.work.set.store.View(func() { has = len(u.puts) > 0 })
+	return has
+}
+
 func (u *Unit) account(parcel Parcel, count int) {
 	parcel.Reserve(count)
 	u.work.held += count

@@ -2,6 +2,7 @@ package session
 
 import (
 	"context"
+	"runtime"
 	"sync"
 	"time"
 
@@ -22,15 +23,17 @@ type answers struct {
 	stream  clusqv1.QueueService_SessionServer
 	sending sync.Mutex
 
-	mu      sync.Mutex
-	queue   []pending
-	running chan struct{} // Closed when the queue has been sent; nil if it is empty.
+	mu        sync.Mutex
+	queue     []pending
+	unhurried pending       // The last that was added, if it has hurry.
+	running   chan struct{} // Closed when the queue has been sent; nil if it is empty.
 }
 
 type pending struct {
 	answer *clusqv1.Answer
 	ticket store.Ticket // Nil if it waits for nothing.
 	sent   func()       // May be nil.
+	hurry  func()       // Asks for a ticket that is in no hurry. May be nil.
 }
 
 func failed(id uint64, err error) *clusqv1.Answer {
@@ -41,6 +44,10 @@ func failed(id uint64, err error) *clusqv1.Answer {
 func (a *answers) add(next pending) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
+	if a.unhurried.hurry != nil && !a.unhurried.ticket.Closed() { // It would hold this one up.
+		a.unhurried.hurry()
+	}
+	a.unhurried = pending{ticket: next.ticket, hurry: next.hurry}
 	if a.queue = append(a.queue, next); a.running == nil {
 		a.running = make(chan struct{})
 		go a.run()
@@ -96,7 +103,16 @@ func (a *answers) take() (all []pending) {
 	return all
 }
 
+// growStack spares a short-lived goroutine the doublings of its stack, each of which copies and adjusts every frame.
+//
+//go:noinline
+func growStack() {
+	var room [6 << 10]byte
+	runtime.KeepAlive(&room)
+}
+
 func (a *answers) run() {
+	growStack()
 	for all := a.take(); len(all) > 0; all = a.take() {
 		var frame []*clusqv1.Answer
 		for i, next := range all {

@@ -93,14 +93,15 @@ func (c *connection) serveFrame(frame *clusqv1.SessionRequest) error {
 	if !c.journal.settle(frame.GetSettled()) {
 		return fmt.Errorf("a client that gives a client_id must settle its answers before there are %d", maxUnsettled)
 	}
-	for _, call := range frame.GetCalls() {
+	calls := frame.GetCalls()
+	for i, call := range calls {
 		if hello := call.GetHello(); call.GetId() == 0 || (c.identity == nil) != (hello.GetProtocol() > 0) {
 			return errors.New("a session starts with one Hello that names its protocol, and every call has an id above 0")
 		}
 		if c.answers.awaitRoom(c.ctx); c.ctx.Err() != nil {
 			return nil
 		}
-		c.handle(call)
+		c.handle(call, i+1 < len(calls) && calls[i+1].GetGet() != nil)
 	}
 	return nil
 }
@@ -123,7 +124,7 @@ func (c *connection) close() {
 	close(c.closed)
 }
 
-func (c *connection) handle(call *clusqv1.Call) {
+func (c *connection) handle(call *clusqv1.Call, getFollows bool) {
 	var (
 		id     = call.GetId()
 		answer = &clusqv1.Answer{Id: id}
@@ -144,11 +145,8 @@ func (c *connection) handle(call *clusqv1.Call) {
 			return
 		}
 	case *clusqv1.Call_Commit:
-		unit := c.endUnit(kind.Commit.GetUnit())
-		ticket = c.service.store.Update(func(tx *store.Tx) {
-			unit.Commit(tx)
-			c.journal.note(answer)
-		})
+		c.commit(kind.Commit, answer, getFollows)
+		return
 	case *clusqv1.Call_Backout:
 		c.endUnit(kind.Backout.GetUnit()).Backout()
 	case *clusqv1.Call_Close:
@@ -172,6 +170,21 @@ func (c *connection) handle(call *clusqv1.Call) {
 	c.answers.add(pending{answer: answer, ticket: ticket})
 }
 
+// commit is in no hurry for a consumer that has gone on to its next get. The message that it
+// waits for then brings a sync that serves for both.
+func (c *connection) commit(commit *clusqv1.Commit, answer *clusqv1.Answer, getFollows bool) {
+	unit, s := c.endUnit(commit.GetUnit()), c.service.store
+	change := func(tx *store.Tx) {
+		unit.Commit(tx)
+		c.journal.note(answer)
+	}
+	if getFollows && !unit.HasPuts() {
+		c.answers.add(pending{answer: answer, ticket: s.UpdateSoon(change), hurry: s.Reseal})
+	} else {
+		c.answers.add(pending{answer: answer, ticket: s.Update(change)})
+	}
+}
+
 // background runs a call that may wait, for at most the given time. One that the
 // session's end cuts short gets no answer, since it can be made again. run says what it has spent of c.unread.
 func (c *connection) background(id uint64, patience time.Duration, run func(context.Context, *clusqv1.Answer) (int64, error)) error {
@@ -184,6 +197,7 @@ func (c *connection) background(id uint64, patience time.Duration, run func(cont
 	c.waiting[id] = cancel
 	c.waiters.Go(func() {
 		defer cancel()
+		growStack()
 		answer := &clusqv1.Answer{Id: id}
 		spent, err := run(ctx, answer)
 		if c.ctx.Err() != nil {

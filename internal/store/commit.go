@@ -10,6 +10,9 @@ import (
 // maxOpenBytes bounds the open transaction: writers wait here for the disk to catch up.
 const maxOpenBytes = 4 << 20
 
+// maxLinger is the longest that UpdateSoon puts off a commit.
+const maxLinger = 2 * time.Millisecond
+
 // keepBuffer lets a full batch's buffer be used again, rather than grown anew by doubling.
 var keepBuffer = pebble.WithMaxRetainedSizeBytes(2 * maxOpenBytes)
 
@@ -20,7 +23,8 @@ type Tx struct {
 	number   uint64
 	batch    *pebble.Batch
 	sync     bool
-	promised int // The bytes for which room has been taken.
+	promised int       // The bytes for which room has been taken.
+	due      time.Time // Set by UpdateSoon.
 	after    []func()
 	done     chan struct{}
 }
@@ -72,16 +76,47 @@ func (t *Tx) After(fn func()) { t.after = append(t.after, fn) }
 
 // Update runs change under the store's lock. Its writes are committed atomically.
 func (s *Store) Update(change func(*Tx)) Ticket {
+	defer s.work.Ring()
+	return s.write(change)
+}
+
+// UpdateSoon is Update for a change that nobody is waiting for yet. It shares the next commit that
+// something else asks for, and so that commit's sync, if one comes within maxLinger.
+func (s *Store) UpdateSoon(change func(*Tx)) Ticket {
+	return s.write(func(tx *Tx) {
+		if change(tx); tx.due.IsZero() {
+			tx.due = time.Now().Add(maxLinger)
+		}
+		if !s.lingering {
+			s.lingering = true
+			time.AfterFunc(maxLinger, s.endLinger)
+		}
+	})
+}
+
+// endLinger keeps one timer going for all transactions, since to set one can cost a system call.
+func (s *Store) endLinger() {
+	s.View(func() {
+		left := time.Until(s.open.due)
+		if s.lingering = left > 0; s.lingering {
+			time.AfterFunc(left, s.endLinger)
+		} else if !s.open.due.IsZero() {
+			s.work.Ring()
+		}
+	})
+}
+
+func (s *Store) write(change func(*Tx)) Ticket {
 	s.mu.Lock()
+	defer s.mu.Unlock()
 	for s.open.batch.Len() >= maxOpenBytes {
+		s.work.Ring()
 		s.hasRoom.Wait()
 	}
 	tx := s.open
 	change(tx)
 	s.Promise(tx.batch.Len() - tx.promised)
 	tx.promised = tx.batch.Len()
-	s.mu.Unlock()
-	s.work.Ring()
 	return tx.done
 }
 

@@ -37,6 +37,9 @@ func (d strict) OpenDir(path string) (vfs.File, error) {
 
 func (d strict) watch(path string, file vfs.File, err error) (vfs.File, error) {
 	if strings.HasSuffix(path, ".log") {
+		if err == nil {
+			file, err = withRunway(file)
+		}
 		d.store.must("write", err)
 	}
 	if err != nil {

@@ -59,6 +59,8 @@ type Store struct {
 	open    *Tx
 	sealers []func(*Tx)
 	closing bool
+	// lingering is true while a timer is set for endLinger.
+	lingering bool
 
 	written     uint64        // The number of the last commit that had anything to write.
 	synced      atomic.Uint64 // The number of the last synced commit.

@@ -1,8 +1,11 @@
 package store_test
 
 import (
+	"bytes"
 	"fmt"
 	"math/rand/v2"
+	"runtime"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -113,4 +116,42 @@ func TestANearlyFullDiskIsNoticed(t *testing.T) {
 	s := check.Must(store.Open(storetest.Options(nearlyFull{vfs.NewMem()})))(t)
 	check.Equal(t, "low on space", s.LowOnSpace(), true)
 	check.OK(t, s.Close())
+}
+
+func TestAnUnhurriedChangeSharesTheNextSyncOrGetsItsOwn(t *testing.T) {
+	s := storetest.New(t)
+	for _, name := range []string{"alone", "alone again"} {
+		s.UpdateSoon(func(tx *store.Tx) {
+			tx.Set(key(name), []byte(name))
+			tx.Sync()
+		}).Wait()
+		s.LosePower(rand.New(rand.NewPCG(1, 0)))
+		check.Equal(t, "what has survived", string(s.Get(key(name))), name)
+	}
+	check.Eventually(t, "a later change is in the same commit", func() bool {
+		first := s.UpdateSoon((*store.Tx).Sync)
+		runtime.Gosched() // In which a commit that had been asked for would start.
+		second := put(s.Store, "later", true)
+		second.Wait()
+		return first == second
+	}, true)
+}
+
+func TestALogWithARunwayLosesNothingAndIsSound(t *testing.T) {
+	disk := vfs.NewCrashableMem()
+	s, names := check.Must(store.Open(storetest.Options(disk)))(t), check.Numbered("", 280)
+	for _, name := range names {
+		put(s, name[:1], true).Wait()
+	}
+	put(s, "last", true).Wait()
+	crashed := disk.CrashClone(vfs.CrashCloneCfg{})
+	check.OK(t, s.Close())
+	for _, disk := range []vfs.FS{crashed, disk} {
+		padded := slices.ContainsFunc(check.Must(disk.List("/store"))(t), func(name string) bool {
+			return strings.HasSuffix(name, ".log") && bytes.HasSuffix(check.Must(store.ReadFile(disk, "/store/"+name))(t), make([]byte, 100<<10))
+		})
+		check.Equal(t, "a log ends in zeros", padded, true)
+		check.Equal(t, "damage", check.Must(store.Verify(storetest.Options(disk)))(t), nil)
+		check.Equal(t, "the last value", check.Must(readAll(disk))(t)[string(key("last", "b"))], "last")
+	}
 }
