@@ -188,7 +188,7 @@ func TestPasswords(t *testing.T) {
 	session := r.as(fred)
 	r.setUsers("fred:changed:")
 	check.Equal(t, "the old cookie", r.https(bare, http.MethodGet, login, "", "Cookie", cookie).status, http.StatusUnauthorized)
-	check.Contains(t, r.run("REFRESH SECURITY"), "1 client connections")
+	check.Contains(t, r.run("REFRESH SECURITY"), "1 client connection has been ended")
 	r.await("CONN(*) WHERE(APPLTAG EQ 'guest')", "USERID")
 	session.refusesPut("Q", "2035")
 	for _, secret := range []string{"secret", "guessed", "unchecked", strings.TrimPrefix(cookie, "LtpaToken2=")} {

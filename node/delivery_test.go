@@ -213,7 +213,7 @@ func TestUndeliverableMessagesAreKept(t *testing.T) {
 
 	a.run("ALTER QMGR DEADQ(' ')")
 	s.putTo("A", "MISSING", "held")
-	check.EventuallyContains(t, a.problems, "1 messages have arrived for MISSING", "DEADQ")
+	check.EventuallyContains(t, a.problems, "1 message has arrived for MISSING", "DEADQ")
 	a.run("DEFINE QLOCAL(MISSING)")
 	a.expect("MISSING", "held")
 }
@@ -246,8 +246,8 @@ func TestASenderRestoredFromABackupRepeatsNothingByItself(t *testing.T) {
 
 	s.restore(backup).start().put("Q", "new")
 	s.restart().run("START CHANNEL(TO.A)")
-	s.awaitProblem("1 messages may have been delivered already", "RESOLVE CHANNEL(TO.A)")
-	check.Contains(t, s.run("RESOLVE CHANNEL(TO.A) ACTION(COMMIT)"), "1 messages were in doubt; 1 are discarded")
+	s.awaitProblem("1 message may have been delivered already", "RESOLVE CHANNEL(TO.A)")
+	check.Contains(t, s.run("RESOLVE CHANNEL(TO.A) ACTION(COMMIT)"), "1 message was in doubt; 1 is discarded")
 	a.expect("Q", "new")
 	s.awaitSent()
 	a.awaitDepth("Q", 0)

@@ -343,7 +343,7 @@ func TestSuspension(t *testing.T) {
 
 	a.run("SUSPEND QMGR CLUSTER(C) MODE(FORCE)")
 	s.put("ONLY", "waits")
-	check.EventuallyContains(t, s.problems, "1 messages wait", "RESUME QMGR CLUSTER(C)")
+	check.EventuallyContains(t, s.problems, "1 message waits", "RESUME QMGR CLUSTER(C)")
 	a.awaitDepth("ONLY", 0)
 	a.run("RESUME QMGR CLUSTER(C)")
 	a.expect("ONLY", "waits")

@@ -102,11 +102,11 @@ func TestAnAdministratorSettlesForAHostThatIsGone(t *testing.T) {
 	bound := check.Numbered("bound", 600)
 	check.Must(putAll(t.Context(), writer, bound...))(t)
 	s.putTo("A", "Q", "by name")
-	s.refuses("RESOLVE CHANNEL(TO.A) ACTION(RELEASE)", "2 messages on channel TO.A are in doubt")
+	s.refuses("RESOLVE CHANNEL(TO.A) ACTION(RELEASE)", "2 messages are in doubt on channel TO.A")
 
 	check.Contains(t, s.run("RESOLVE CHANNEL(TO.A) ACTION(BACKOUT)"), "2 messages were in doubt", "2 will be sent again")
 	b.expect("Q", "1", "2")
-	check.Contains(t, s.run("RESOLVE CHANNEL(TO.A) ACTION(RELEASE)"), "600 messages are released", "1 messages are addressed")
+	check.Contains(t, s.run("RESOLVE CHANNEL(TO.A) ACTION(RELEASE)"), "600 messages are released", "1 message is addressed")
 	b.expect("Q", bound...)
 	check.Contains(t, s.log.String(), "has resolved a channel", "to_send_again=2", "released=600")
 	a.start().expect("Q", "by name")

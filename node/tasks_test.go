@@ -102,7 +102,7 @@ func TestTask4RemovesAQueueFromAHost(t *testing.T) {
 	toronto.run("ALTER QLOCAL(INVENTQ) CLUSTER(' ')", "ALTER QLOCAL(INVENTQ) PUT(DISABLED)")
 	paris.awaitHosts("INVENTQ", "NEWYORK")
 	check.Equal(t, "shares", paris.spread("INVENTQ", 4), map[string]int{"NEWYORK": 4})
-	toronto.refuses("DELETE QLOCAL(INVENTQ)", "AMQ8143E", "holds 1 messages")
+	toronto.refuses("DELETE QLOCAL(INVENTQ)", "AMQ8143E", "holds 1 message;")
 	toronto.receive("INVENTQ", 1)
 	toronto.await("QUEUE(INVENTQ)", "IPPROCS OPPROCS CURDEPTH", "0/0/0")
 	paris.await("CHSTATUS(TO.TORONTO)", "INDOUBT", "NO")

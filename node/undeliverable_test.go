@@ -46,7 +46,7 @@ func TestWithoutAUsableDeadLetterQueueMessagesAreHeld(t *testing.T) {
 	} {
 		b.run(c.spoil)
 		a.putTo("B", "MISSING", "held")
-		check.EventuallyContains(t, b.problems, "1 messages have arrived for MISSING", c.cause)
+		check.EventuallyContains(t, b.problems, "1 message has arrived for MISSING", c.cause)
 		a.carries(b)
 		b.losePower()
 		b.start().run(c.mend)

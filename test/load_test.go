@@ -22,7 +22,7 @@ func TestBenchCountsItsMessagesAndLeavesNothingBehind(t *testing.T) {
 	check.Contains(t, host.run("", "bench", "Q", "--rate", "100", "--count", "20", "--non-persistent").succeeded(t), "20 messages in", "p99")
 
 	host.run("an order\n", "put", "Q").succeeded(t)
-	host.run("", "bench", "Q").failed(t, 1, "Q has 1 messages", "nobody uses")
+	host.run("", "bench", "Q").failed(t, 1, "Q has 1 message and", "nobody uses")
 	host.run("", "bench", "--size", "3").failed(t, 1, "from 24 to")
 	host.run("", "bench", "--size", "5000000").failed(t, 1, "2031")
 }

@@ -102,5 +102,5 @@ func TestGetSelectsAndClientsUseMQSERVER(t *testing.T) {
 	get := command(t, "get", "Q", "--group", "g", "--json")
 	get.Env = append(get.Env, "MQSERVER=APP/TCP/"+strings.Replace(s.Listen, ":", "(", 1)+")")
 	check.Contains(t, finish(t, get, "").succeeded(t), `"body":"one"`, `"sequence":2`, `"putAppl":"clusq put"`)
-	check.Contains(t, s.mqsc("CLEAR QLOCAL(Q)"), "cleared of 1 messages")
+	check.Contains(t, s.mqsc("CLEAR QLOCAL(Q)"), "cleared of 1 message.")
 }

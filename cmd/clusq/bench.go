@@ -15,6 +15,7 @@ import (
 	"github.com/clusq/clusq/client"
 	"github.com/clusq/clusq/internal/load"
 	"github.com/clusq/clusq/internal/name"
+	"github.com/clusq/clusq/internal/plural"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
@@ -162,7 +163,7 @@ func (o *benchOptions) openConsumers(ctx context.Context) (all []load.Consumer, 
 func (o *benchOptions) checkUnused(_ context.Context, _ *client.Conn, status *clusqv1.StatusResponse) error {
 	for _, q := range status.GetQueues() {
 		if q.GetName() == o.queue && q.GetDepth()+q.GetReaders() > 0 {
-			return fmt.Errorf("%s has %d messages and %d readers at %s; name a queue that nobody uses, or none", o.queue, q.GetDepth(), q.GetReaders(), status.GetQueueManager())
+			return fmt.Errorf("%s has %s and %s at %s; name a queue that nobody uses, or none", o.queue, plural.Messages(q.GetDepth()), plural.Of(q.GetReaders(), "reader", "readers"), status.GetQueueManager())
 		}
 	}
 	return nil

@@ -18,6 +18,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/clusq/clusq/client"
+	"github.com/clusq/clusq/internal/plural"
 )
 
 // getBatch is the most messages that are written out and then committed together.
@@ -126,7 +127,7 @@ func (o *getOptions) run(ctx context.Context, conn *client.Conn, queue string, t
 	out := bufio.NewWriterSize(to, 64<<10)
 	committed, printed, wait := nothing, 0, o.wait
 	uncommitted := func(err error) error {
-		return fmt.Errorf("%w\nthe last %d messages that were printed may still be on the queue", err, printed)
+		return fmt.Errorf("%w\nthe last %s printed may still be on the queue", err, plural.Of(printed, "message that was", "messages that were"))
 	}
 	for left := o.count; ; left -= printed {
 		var messages []client.Message
@@ -147,7 +148,7 @@ func (o *getOptions) run(ctx context.Context, conn *client.Conn, queue string, t
 			return err
 		}
 		if err := o.writeOrGiveUp(ctx, out, messages); err != nil {
-			return fmt.Errorf("%w; the last %d messages stay on the queue", err, len(messages))
+			return fmt.Errorf("%w; the last %s on the queue", err, plural.Of(len(messages), "message stays", "messages stay"))
 		}
 		printed, wait = len(messages), o.wait
 		if committed, err = from.commit(patient); err != nil {

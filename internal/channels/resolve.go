@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/clusq/clusq/internal/name"
+	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/transmit"
 	"github.com/clusq/clusq/transport/channel"
@@ -53,8 +54,8 @@ func (c *Channels) Resolve(decision transmit.Decision) (discarded, freed int, er
 func (c *Channels) nothingToResolve(channelName string) error {
 	for _, saved := range c.config.Outbox.Saved() {
 		if status := saved.Status; status.GetName() == channelName && status.GetCurrentMessages() > 0 {
-			return reason.Errorf(reason.CommandFailed, "channel %s is still connected, and waits for %s to confirm %d messages; to decide in its place, first run STOP CHANNEL(%s) MODE(FORCE)",
-				channelName, status.GetPartner(), status.GetCurrentMessages(), name.Quote(channelName))
+			return reason.Errorf(reason.CommandFailed, "channel %s is still connected, and waits for %s to confirm %s; to decide in its place, first run STOP CHANNEL(%s) MODE(FORCE)",
+				channelName, status.GetPartner(), plural.Messages(status.GetCurrentMessages()), name.Quote(channelName))
 		}
 	}
 	return reason.Errorf(reason.CommandFailed, "channel %s has no message in doubt, so there is nothing to resolve", channelName)
@@ -76,8 +77,8 @@ func (c *Channels) Release(channelName string) (released, addressed int, err err
 		case lane.Queue != "":
 			return 0, 0, reason.Errorf(reason.CommandFailed, "channel %s is in no cluster, so its messages have no other way; alter its CONNAME instead", channelName)
 		case backlog.InDoubt > 0:
-			return 0, 0, reason.Errorf(reason.CommandFailed, "%d messages on channel %s are in doubt, and the rest would overtake them; first run RESOLVE CHANNEL(%s) with ACTION(BACKOUT) or ACTION(COMMIT)",
-				backlog.InDoubt, channelName, name.Quote(channelName))
+			return 0, 0, reason.Errorf(reason.CommandFailed, "%s in doubt on channel %s, and the rest would overtake them; first run RESOLVE CHANNEL(%s) with ACTION(BACKOUT) or ACTION(COMMIT)",
+				plural.Of(backlog.InDoubt, "message is", "messages are"), channelName, name.Quote(channelName))
 		}
 	}
 	if waiting == 0 {

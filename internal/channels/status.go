@@ -10,6 +10,7 @@ import (
 
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/transmit"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/transport/channel"
@@ -219,10 +220,10 @@ func (c *Channels) Problems() []string {
 	problems := c.Notices()
 	for _, b := range c.Backlogs() {
 		if b.GetLastError() != "" {
-			problems = append(problems, fmt.Sprintf("%d messages wait: %s", b.GetCount(), b.GetLastError()))
+			problems = append(problems, fmt.Sprintf("%s: %s", plural.Of(b.GetCount(), "message waits", "messages wait"), b.GetLastError()))
 		} else if b.GetInDoubt() > 0 {
-			problems = append(problems, fmt.Sprintf("%d messages on channel %s may have been delivered already, to an earlier partner or before this data was restored; send them again with RESOLVE CHANNEL(%s) ACTION(BACKOUT), or discard them with ACTION(COMMIT)",
-				b.GetInDoubt(), b.GetChannel(), name.Quote(b.GetChannel())))
+			problems = append(problems, fmt.Sprintf("%s on channel %s may have been delivered already, to an earlier partner or before this data was restored; send them again with RESOLVE CHANNEL(%s) ACTION(BACKOUT), or discard them with ACTION(COMMIT)",
+				plural.Messages(b.GetInDoubt()), b.GetChannel(), name.Quote(b.GetChannel())))
 		}
 	}
 	return problems

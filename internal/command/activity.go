@@ -7,6 +7,7 @@ import (
 
 	"github.com/clusq/clusq/internal/listener"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/service"
 	"github.com/clusq/clusq/internal/session"
@@ -28,7 +29,7 @@ func parseClear(a *arguments) (command, error) {
 	return command{settled: true, run: func(_ context.Context, p *Processor, out *output) error {
 		count, err := p.Queues.Clear(queueName)
 		if err == nil {
-			out.say("AMQ8022I", "Queue %s cleared of %d messages.", queueName, count)
+			out.say("AMQ8022I", "Queue %s cleared of %s.", queueName, plural.Messages(count))
 		}
 		return err
 	}}, nil

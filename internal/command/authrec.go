@@ -10,6 +10,7 @@ import (
 	"github.com/clusq/clusq/internal/authrec"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/wildcard"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
@@ -121,7 +122,7 @@ func parseRefreshSecurity(a *arguments) (command, error) {
 		p.Channels.Readmit(ctx)
 		out.say("AMQ8560I", "Security refreshed.")
 		if ended := p.Sessions.Readmit(ctx); ended > 0 {
-			out.notice(fmt.Sprintf("%d client connections would not be admitted as they are, and have been ended", ended))
+			out.notice(plural.Of(ended, "client connection has", "client connections have") + " been ended, which would no longer be admitted")
 		}
 		return nil
 	}}, nil

@@ -7,6 +7,7 @@ import (
 
 	"github.com/clusq/clusq/internal/channels"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/session"
 	"github.com/clusq/clusq/internal/transmit"
 )
@@ -99,7 +100,8 @@ func parseResolve(a *arguments) (command, error) {
 		}
 		discarded, freed, err := p.Channels.Resolve(transmit.Decision{Channel: channel, Arrived: action == "COMMIT", UpTo: uint64(upTo)})
 		if err == nil {
-			out.say("AMQ8024I", "Channel %s resolved: %d messages were in doubt; %d are discarded, and %d will be sent again.", channel, discarded+freed, discarded, freed)
+			out.say("AMQ8024I", "Channel %s resolved: %s in doubt; %s discarded, and %d will be sent again.", channel,
+				plural.Of(discarded+freed, "message was", "messages were"), plural.Of(discarded, "is", "are"), freed)
 		}
 		return err
 	}}, nil
@@ -110,8 +112,8 @@ func (p *Processor) release(channel string, out *output) error {
 	if err != nil {
 		return err
 	}
-	if out.say("AMQ8024I", "Channel %s resolved: %d messages are released to other instances of their queues.", channel, released); addressed > 0 {
-		out.notice(strconv.Itoa(addressed) + " messages are addressed to a queue manager by name, and wait for it unless DEFINE QREMOTE makes that name an alias of another")
+	if out.say("AMQ8024I", "Channel %s resolved: %s released to other instances.", channel, plural.Of(released, "message is", "messages are")); addressed > 0 {
+		out.notice(plural.Of(addressed, "message is", "messages are") + " addressed to a queue manager by name, and will wait for it unless DEFINE QREMOTE makes that name an alias of another")
 	}
 	return nil
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/clusq/clusq/internal/membership"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/transmit"
@@ -73,7 +74,7 @@ func (l *Leaver) Leave(ctx context.Context, cluster string, patience time.Durati
 	}
 	for _, queueName := range queues {
 		if depth := l.Queues.Usage(queueName).Depth; depth > 0 {
-			d.say("Queue %s still holds %d messages, which applications can get here as before.", queueName, depth)
+			d.say("Queue %s still holds %s, which applications can get here as before.", queueName, plural.Messages(depth))
 		}
 	}
 	d.say("%s has left cluster %s.", l.Catalog.Manager().Name, d.cluster)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/clusq/clusq/internal/descriptor"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
@@ -196,9 +197,10 @@ func (q *Queue) checkUnused(action string, purge bool) error {
 	case name == object.ClusterTransmissionQueue || name == object.ForwardingQueue || q.definition.IsTemplate():
 		return reason.Errorf(reason.InUse, "queue %s is in use by the queue manager itself, and cannot be %s", name, action)
 	case handles+uncommitted > 0:
-		return reason.Errorf(reason.InUse, "queue %s is in use, with %d open handles and %d uncommitted messages, and cannot be %s; DISPLAY QSTATUS TYPE(HANDLE) shows by whom", name, handles, uncommitted, action)
+		return reason.Errorf(reason.InUse, "queue %s is in use, with %s and %s, and cannot be %s; DISPLAY QSTATUS TYPE(HANDLE) shows by whom", name,
+			plural.Of(handles, "open handle", "open handles"), plural.Of(uncommitted, "uncommitted message", "uncommitted messages"), action)
 	case q.list.Len() > 0 && !purge:
-		return reason.Errorf(reason.QueueNotEmpty, "queue %s is not empty, and cannot be %s: it holds %d messages; get them first, or discard them with DELETE %v PURGE", name, action, q.list.Len(), q.definition)
+		return reason.Errorf(reason.QueueNotEmpty, "queue %s is not empty, and cannot be %s: it holds %s; get them first, or discard them with DELETE %v PURGE", name, action, plural.Messages(q.list.Len()), q.definition)
 	}
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/reason"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/routing"
@@ -19,7 +20,7 @@ func (r *Reporter) Status() *clusqv1.StatusResponse {
 	held := map[routing.Name]int{}
 	for _, h := range r.Delivery.Held() {
 		if held[h.To] = h.Count; h.Cause != nil {
-			status.Problems = append(status.Problems, fmt.Sprintf("%d messages have arrived for %v, and wait: %s", h.Count, h.To, reason.Failure(h.Cause).GetCause()))
+			status.Problems = append(status.Problems, fmt.Sprintf("%s arrived for %v, and must wait: %s", plural.Of(h.Count, "message has", "messages have"), h.To, reason.Failure(h.Cause).GetCause()))
 		}
 	}
 	for _, d := range r.Catalog.Match(object.Queues, "*") {
@@ -29,7 +30,7 @@ func (r *Reporter) Status() *clusqv1.StatusResponse {
 	}
 	deadLetters := r.Catalog.Manager().Text(object.DeadLetterQueue)
 	if depth := r.Dispatcher.Usage(deadLetters).Depth; depth > 0 {
-		status.Problems = append(status.Problems, fmt.Sprintf("%d messages could not be delivered; clusq dlq says why", depth))
+		status.Problems = append(status.Problems, fmt.Sprintf("%s could not be delivered; clusq dlq says why", plural.Messages(depth)))
 	} else if deadLetters != "" && r.Catalog.Get(object.Queues, deadLetters) == nil {
 		status.Problems = append(status.Problems, fmt.Sprintf("DEADQ names %s, which does not exist, so undeliverable messages will be held; define it", deadLetters))
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/clusq/clusq/internal/name"
+	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/protocol"
 	"github.com/clusq/clusq/internal/store"
 )
@@ -33,7 +34,7 @@ func (l *lane) reconcile(tx *store.Tx, seq *sequence, receiver protocol.Mark) er
 		}
 		l.dispute = d
 		if atStake := l.backlog().InDoubt; atStake > 0 {
-			return fmt.Errorf("%w; %d messages may have been delivered already: send them again with RESOLVE CHANNEL(%s) ACTION(BACKOUT), which loses nothing, or discard them with ACTION(COMMIT) if you know that they were", err, atStake, name.Quote(seq.id.Channel))
+			return fmt.Errorf("%w; %s may have been delivered already: send them again with RESOLVE CHANNEL(%s) ACTION(BACKOUT), which loses nothing, or discard them with ACTION(COMMIT) if you know that they were", err, plural.Messages(atStake), name.Quote(seq.id.Channel))
 		}
 		l.rollback = fmt.Sprintf("on channel %s to %s, %v; no message was waiting, so the channel has gone on (RESET CHANNEL clears this notice)", seq.id.Channel, seq.partner, err)
 		o.log.Error(l.rollback)
@@ -55,7 +56,7 @@ func (l *lane) reconcile(tx *store.Tx, seq *sequence, receiver protocol.Mark) er
 func (l *lane) checkOtherChannels(channelName string) error {
 	for _, seq := range l.sequences {
 		if other := name.Quote(seq.id.Channel); seq.id.Channel != channelName && seq.inDoubt() > 0 {
-			return fmt.Errorf("%d messages on its transmission queue are in doubt on channel %s; settle them with START CHANNEL(%s), or with RESOLVE CHANNEL(%s)", seq.inDoubt(), seq.id.Channel, other, other)
+			return fmt.Errorf("its transmission queue has %s in doubt on channel %s; settle that with START CHANNEL(%s), or with RESOLVE CHANNEL(%s)", plural.Messages(seq.inDoubt()), seq.id.Channel, other, other)
 		}
 	}
 	return nil
