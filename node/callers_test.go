@@ -16,6 +16,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/reflection"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/emptypb"
@@ -142,9 +143,18 @@ func firstAnswer(ctx context.Context, conn *grpc.ClientConn, method string, requ
 	return nil
 }
 
+func (m *member) servedMethods() (methods []string) {
+	for service, info := range m.node.port.Services().(reflection.ServiceInfoProvider).GetServiceInfo() {
+		for _, method := range info.Methods {
+			methods = append(methods, "/"+service+"/"+method.Name)
+		}
+	}
+	return sorted(methods...)
+}
+
 func TestEveryCallAsEachKindOfCaller(t *testing.T) {
 	r, callers := callersOf(t)
-	check.Equal(t, "the calls that are served, and those with a rule here", r.node.port.Methods(), slices.Sorted(maps.Keys(callRules)))
+	check.Equal(t, "the calls that are served, and those with a rule here", r.servedMethods(), slices.Sorted(maps.Keys(callRules)))
 	conns := map[string]*grpc.ClientConn{}
 	for name, c := range callers {
 		conns[name] = r.rawConn(c.tls)

@@ -32,11 +32,11 @@ import (
 	"github.com/clusq/clusq/internal/survey"
 	"github.com/clusq/clusq/internal/trace"
 	"github.com/clusq/clusq/internal/transmit"
+	"github.com/clusq/clusq/internal/transport/gossip"
 	"github.com/clusq/clusq/internal/upkeep"
 	"github.com/clusq/clusq/internal/version"
 	"github.com/clusq/clusq/repository"
 	"github.com/clusq/clusq/transport"
-	"github.com/clusq/clusq/transport/gossip"
 )
 
 // parts is a queue manager while it is put together. Nothing calls back until all of it exists.

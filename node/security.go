@@ -38,7 +38,9 @@ func (p *parts) openGuard(context.Context) (err error) {
 		return fmt.Errorf("cannot open the audit log: %w", err)
 	}
 	p.node.undo = append(p.node.undo, g.Audit.Close)
-	g.Catalog, g.Policy, p.catalog.Certified, p.seams.dialer.Keys = p.catalog, p.policy, g.Secure(), g.Keys
+	g.Catalog, g.Policy = p.catalog, p.policy
+	p.catalog.Certified = g.Secure()
+	p.seams.dialer.Keys = g.TLS()
 	p.catalog.Observe(g.Observe)
 	return nil
 }

@@ -32,19 +32,19 @@ func TestEachWorkloadAttributeActsAndIsExplained(t *testing.T) {
 	for _, c := range []struct {
 		at        *member
 		set, undo string
-		rule      routing.Rule
+		rule      string
 	}{
-		{a, "ALTER QLOCAL(Q) PUT(DISABLED)", "ALTER QLOCAL(Q) PUT(ENABLED)", routing.RulePutDisabled},
-		{b, "ALTER CHANNEL(TO.B) CHLTYPE(CLUSRCVR) CLWLRANK(1)", "ALTER CHANNEL(TO.B) CHLTYPE(CLUSRCVR) CLWLRANK(0)", routing.RuleChannelRank},
-		{b, "ALTER QLOCAL(Q) CLWLRANK(1)", "ALTER QLOCAL(Q) CLWLRANK(0)", routing.RuleQueueRank},
-		{a, "SUSPEND QMGR CLUSTER(C)", "RESUME QMGR CLUSTER(C)", routing.RuleSuspended},
-		{s, "STOP CHANNEL(TO.A)", "START CHANNEL(TO.A)", routing.RuleHealth},
-		{b, "ALTER CHANNEL(TO.B) CHLTYPE(CLUSRCVR) CLWLPRTY(1)", "ALTER CHANNEL(TO.B) CHLTYPE(CLUSRCVR) CLWLPRTY(0)", routing.RuleChannelPriority},
-		{b, "ALTER QLOCAL(Q) CLWLPRTY(1)", "ALTER QLOCAL(Q) CLWLPRTY(0)", routing.RuleQueuePriority},
-		{s, "ALTER QMGR CLWLMRUC(1)", "ALTER QMGR CLWLMRUC(2)", routing.RuleRecentlyUsed},
+		{a, "ALTER QLOCAL(Q) PUT(DISABLED)", "ALTER QLOCAL(Q) PUT(ENABLED)", "it has PUT(DISABLED)"},
+		{b, "ALTER CHANNEL(TO.B) CHLTYPE(CLUSRCVR) CLWLRANK(1)", "ALTER CHANNEL(TO.B) CHLTYPE(CLUSRCVR) CLWLRANK(0)", "another channel has a higher CLWLRANK"},
+		{b, "ALTER QLOCAL(Q) CLWLRANK(1)", "ALTER QLOCAL(Q) CLWLRANK(0)", "another instance has a higher CLWLRANK"},
+		{a, "SUSPEND QMGR CLUSTER(C)", "RESUME QMGR CLUSTER(C)", "its queue manager is suspended"},
+		{s, "STOP CHANNEL(TO.A)", "START CHANNEL(TO.A)", "another channel is in a better state"},
+		{b, "ALTER CHANNEL(TO.B) CHLTYPE(CLUSRCVR) CLWLPRTY(1)", "ALTER CHANNEL(TO.B) CHLTYPE(CLUSRCVR) CLWLPRTY(0)", "another channel has a higher CLWLPRTY"},
+		{b, "ALTER QLOCAL(Q) CLWLPRTY(1)", "ALTER QLOCAL(Q) CLWLPRTY(0)", "another instance has a higher CLWLPRTY"},
+		{s, "ALTER QMGR CLWLMRUC(1)", "ALTER QMGR CLWLMRUC(2)", "it is not among the most recently used channels (CLWLMRUC)"},
 	} {
 		c.at.run(c.set)
-		s.awaitChoice("Q", "A: "+c.rule.String(), "B 100")
+		s.awaitChoice("Q", "A: "+c.rule, "B 100")
 		check.Equal(t, c.set, s.spread("Q", 4), map[string]int{"B": 4})
 		c.at.run(c.undo)
 		s.awaitChoice("Q", "A 50", "B 50")
@@ -53,7 +53,7 @@ func TestEachWorkloadAttributeActsAndIsExplained(t *testing.T) {
 	b.alterReceiver("CLWLWGHT(25)")
 	s.awaitChoice("Q", "A 75", "B 25")
 	check.Equal(t, "by weight", s.spread("Q", 200), map[string]int{"A": 150, "B": 50})
-	a.awaitChoice("Q", "A 100", "B: "+routing.RuleLocalInstance.String())
+	a.awaitChoice("Q", "A 100", "B: the local instance is preferred (CLWLUSEQ)")
 }
 
 func TestNetPriorityPrefersARouteAndFallsBack(t *testing.T) {
@@ -61,7 +61,7 @@ func TestNetPriorityPrefersARouteAndFallsBack(t *testing.T) {
 	s, a := all[0], all[1]
 	host("Q", a)
 	a.run("DEFINE CHANNEL(FAST.A) CHLTYPE(CLUSRCVR) CLUSTER(C) NETPRTY(2) " + a.conname())
-	s.awaitChoice("Q", "A 100", "A: "+routing.RuleNetPriority.String())
+	s.awaitChoice("Q", "A 100", "A: another channel to it has a higher NETPRTY")
 	s.spread("Q", 4)
 	s.putTo("A", "Q", "by name")
 	s.await("CHSTATUS(*) WHERE(MSGS GT 0)", "CHANNEL MSGS", "FAST.A/5")
@@ -180,7 +180,7 @@ func TestMessagesFollowTheirReaders(t *testing.T) {
 	s, a, b := twoHosts(t, "CLWLREAD(YES)")
 	const unread = ": another instance has a reader, or more room (CLWLREAD)"
 	a.run("ALTER QLOCAL(Q) CLWLPRTY(1)")
-	s.awaitChoice("Q", "A 100", "B: "+routing.RuleQueuePriority.String())
+	s.awaitChoice("Q", "A 100", "B: another instance has a higher CLWLPRTY")
 	s.put("Q", "bound")
 	s.putTo("A", "Q", "addressed")
 	s.spread("Q", 3000)
@@ -197,7 +197,7 @@ func TestMessagesFollowTheirReaders(t *testing.T) {
 	check.Equal(t, "left", sorted(a.drain("Q")...), []string{"addressed", "bound"})
 
 	check.Must(a.conn.OpenReader(t.Context(), "Q", client.ReaderOptions{}))(t)
-	s.awaitChoice("Q", "A 100", "B: "+routing.RuleQueuePriority.String())
+	s.awaitChoice("Q", "A 100", "B: another instance has a higher CLWLPRTY")
 	a.run("ALTER QLOCAL(Q) MAXDEPTH(10)")
 	s.put("Q", check.Numbered("filling", 8)...)
 	s.awaitChoice("Q", "A"+unread, "B 100")

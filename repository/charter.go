@@ -62,12 +62,9 @@ func (d *Directory) SetRule(ctx context.Context, cluster string, rule *peerv1.Ru
 	return err
 }
 
-// RuleType is MQSC's word for a kind of rule, or "" for one that no administrator sets.
-func RuleType(kind peerv1.Rule_Kind) string { return ledger.RuleTypes[kind] }
-
 // Rules returns the rules that hold in a cluster, as far as they are known here. The gossip key is not among them.
 func (d *Directory) Rules(cluster string) []*peerv1.Rule {
-	return slices.DeleteFunc(d.charter(cluster).Rules(), func(r *peerv1.Rule) bool { return r.GetLifted() || RuleType(r.GetKind()) == "" })
+	return slices.DeleteFunc(d.charter(cluster).Rules(), func(r *peerv1.Rule) bool { return r.GetLifted() || name.RuleType(r.GetKind()) == "" })
 }
 
 func (d *Directory) charter(cluster string) *ledger.Charter {

@@ -2,6 +2,8 @@
 //
 // Every record has one owner, which publishes it to the cluster's full repositories.
 // Those agree through raft, and feed each member's cache with the names that it uses.
+//
+// It is a part of a queue manager, which package node runs. Applications do not need it.
 package repository
 
 import (

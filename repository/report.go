@@ -1,7 +1,6 @@
 package repository
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -15,75 +14,54 @@ import (
 	"github.com/clusq/clusq/repository/internal/ledger"
 )
 
-// Members returns the members that are known here, this one included, and asks nobody.
-func (d *Directory) Members() (records []Record) {
-	for _, c := range d.joined() {
-		c.eachOwner(func(record Record, _ *ledger.Owner) { records = append(records, record) })
-	}
-	return sorted(records)
+// Report is how this queue manager stands in one cluster.
+type Report struct {
+	// Status has no members.
+	Status *clusqv1.ClusterStatus
+	// These are those of the status's problems that a caller must tell apart from the rest. Each may be empty.
+	NoQuorum, Unreachable, Exclusion string
+	// Term, Committed and Applied are of its raft log; 0 without a full repository.
+	Term, Committed, Applied uint64
+	// Unreached says, by QMID, why its full repository cannot call a member back.
+	Unreached map[string]string
 }
 
-// Queues returns the known instances of the cluster queues whose names match, and asks nobody.
-func (d *Directory) Queues(matches func(queue string) bool) (records []Record) {
-	for _, c := range d.joined() {
-		c.eachOwner(func(record Record, owner *ledger.Owner) {
-			for _, queue := range owner.Queues {
-				if record.Queue = queue; matches(queue.GetName()) {
-					records = append(records, record)
-				}
-			}
-		})
-	}
-	return sorted(records)
-}
-
-// eachOwner shows this queue manager as it is, not as the cluster last heard.
-// Of an unconfirmed member it shows only the queues that can be opened here.
-func (c *cluster) eachOwner(visit func(Record, *ledger.Owner)) {
-	own := Record{Cluster: c.name, Serving: c.wantsFull.Load() && c.directory.config.Offline}
-	var unconfirmed []Record
-	c.read(func(table *ledger.Table, serving func(*peerv1.Member) bool) {
-		for qmid, owner := range table.Owners() {
-			switch record := (Record{Cluster: c.name, Member: owner.Member, Serving: serving(owner.Member)}); {
-			case qmid == c.directory.config.QMID:
-				own.Serving = own.Serving || c.holdsFull() && record.Serving
-			case owner.Member.GetUnconfirmed():
-				unconfirmed = append(unconfirmed, record)
-			case ledger.Active(owner.Member):
-				visit(record, owner)
-			}
-		}
-	})
-	c.cache.Read(func(table *ledger.Table, _ func(*peerv1.Member) bool) {
-		for _, record := range unconfirmed {
-			visit(record, cmp.Or(table.Owner(record.Member.GetQmid()), &ledger.Owner{}))
-		}
-	})
-	c.owner.Read(func(owner *ledger.Owner) {
-		own.Member = owner.Member
-		visit(own, owner)
-	})
-}
-
-// Admitted returns the clusters that this queue manager is in, less those that refuse it; none if it is offline.
-func (d *Directory) Admitted() (names []string) {
-	for _, c := range d.joined() {
-		if !c.excluded() && !d.config.Offline {
-			names = append(names, c.name)
-		}
-	}
-	return names
-}
-
-// Status describes each cluster, without its members.
-func (d *Directory) Status() (all []*clusqv1.ClusterStatus) {
+// Reports describes each cluster, those that are being left included, and asks nobody.
+func (d *Directory) Reports() (all []Report) {
 	for _, c := range d.all() {
-		all = append(all, c.status())
+		all = append(all, c.report())
 	}
 	return all
 }
 
-func (c *cluster) status() *clusqv1.ClusterStatus {
+func (c *cluster) report() Report {
+	status, standing := c.status()
+	report := Report{Status: status, Unreachable: c.cache.Unreachable(), Exclusion: c.owner.State().Exclusion}
+	if r := c.full.Load(); r != nil {
+		progress := r.Group.Progress()
+		report.Term, report.Committed, report.Applied = progress.Term, progress.Committed, progress.Applied
+		report.Unreached = r.Unreached()
+	}
+
+	problems := status.GetProblems()
+	switch {
+	case standing.GetQuorum():
+	case len(standing.GetVoters()) > 0:
+		report.NoQuorum = full.NoQuorum(c.name, standing.GetVoters())
+		problems = append(problems, report.NoQuorum)
+	case standing != nil && standing.GetRepository() != c.directory.config.Name:
+		problems = append(problems, fmt.Sprintf("its full repository, %s, has yet to join the others, so changes stay provisional; see clusq status there", standing.GetRepository()))
+	}
+	problems = append(problems, c.owner.Refusal(), report.Exclusion, c.doubt.Text())
+	if c.leaving.Load() {
+		problems = append(problems, "it is leaving this cluster, and stays in touch until a full repository has committed that and its waiting messages have gone")
+	}
+	status.Problems = slices.Compact(slices.DeleteFunc(problems, func(text string) bool { return text == "" }))
+	return report
+}
+
+// status has the problems of the cache and of the full repository. It also returns the standing that it goes by, which may be nil.
+func (c *cluster) status() (*clusqv1.ClusterStatus, *peerv1.Standing) {
 	standing, heard := c.cache.Standing()
 	status := &clusqv1.ClusterStatus{Name: c.name, FullRepository: c.wantsFull.Load(), AttachedTo: standing.GetRepository(), Problems: c.cache.Problems()}
 	if !heard.IsZero() {
@@ -103,18 +81,9 @@ func (c *cluster) status() *clusqv1.ClusterStatus {
 		}
 		status.Problems = append(status.Problems, problems...)
 	}
-	status.Leader, status.Voters, status.Quorum, status.ProvisionalRecords = standing.GetLeader(), standing.GetVoters(), standing.GetQuorum(), standing.GetProvisionalRecords()
-	if !status.GetQuorum() && len(status.GetVoters()) > 0 {
-		status.Problems = append(status.Problems, full.NoQuorum(c.name, status.GetVoters()))
-	} else if !status.GetQuorum() && standing != nil && standing.GetRepository() != c.directory.config.Name {
-		status.Problems = append(status.Problems, fmt.Sprintf("its full repository, %s, has yet to join the others, so changes stay provisional; see clusq status there", standing.GetRepository()))
-	}
-	leaving := ""
-	if c.leaving.Load() {
-		leaving = "it is leaving this cluster, and stays in touch until a full repository has committed that and its waiting messages have gone"
-	}
-	status.Problems = slices.Compact(slices.DeleteFunc(append(status.Problems, c.owner.Refusal(), c.owner.State().Exclusion, c.doubt.Text(), leaving), func(text string) bool { return text == "" }))
-	return status
+	status.Leader, status.Voters, status.Quorum = standing.GetLeader(), standing.GetVoters(), standing.GetQuorum()
+	status.ProvisionalRecords = standing.GetProvisionalRecords()
+	return status, standing
 }
 
 // noteDoubt reports the members that are known here and have not been heard from since a recovery.

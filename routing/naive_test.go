@@ -29,16 +29,16 @@ func naiveFilter(candidates []Candidate, policy Policy) []Rule {
 		return c.Health
 	}
 	preferred := func(c Candidate) bool { return policy.PreferLocal && c.Local && c.Demand == Read }
-	apply(RulePutDisabled, func(_, b Candidate) bool { return b.PutDisabled })
-	apply(RuleLocalInstance, func(a, b Candidate) bool { return preferred(a) && !preferred(b) })
-	apply(RuleChannelRank, func(a, b Candidate) bool { return a.ChannelRank > b.ChannelRank })
-	apply(RuleQueueRank, func(a, b Candidate) bool { return a.QueueRank > b.QueueRank })
-	apply(RuleSuspended, func(a, b Candidate) bool { return !a.Suspended && b.Suspended })
-	apply(RuleHealth, func(a, b Candidate) bool { return health(a) > health(b) })
-	apply(RuleDemand, func(a, b Candidate) bool { return a.Demand > b.Demand })
-	apply(RuleNetPriority, func(a, b Candidate) bool { return a.Host == b.Host && a.NetPriority > b.NetPriority })
-	apply(RuleChannelPriority, func(a, b Candidate) bool { return a.ChannelPriority > b.ChannelPriority })
-	apply(RuleQueuePriority, func(a, b Candidate) bool { return a.QueuePriority > b.QueuePriority })
+	apply(rulePutDisabled, func(_, b Candidate) bool { return b.PutDisabled })
+	apply(ruleLocalInstance, func(a, b Candidate) bool { return preferred(a) && !preferred(b) })
+	apply(ruleChannelRank, func(a, b Candidate) bool { return a.ChannelRank > b.ChannelRank })
+	apply(ruleQueueRank, func(a, b Candidate) bool { return a.QueueRank > b.QueueRank })
+	apply(ruleSuspended, func(a, b Candidate) bool { return !a.Suspended && b.Suspended })
+	apply(ruleHealth, func(a, b Candidate) bool { return health(a) > health(b) })
+	apply(ruleDemand, func(a, b Candidate) bool { return a.Demand > b.Demand })
+	apply(ruleNetPriority, func(a, b Candidate) bool { return a.Host == b.Host && a.NetPriority > b.NetPriority })
+	apply(ruleChannelPriority, func(a, b Candidate) bool { return a.ChannelPriority > b.ChannelPriority })
+	apply(ruleQueuePriority, func(a, b Candidate) bool { return a.QueuePriority > b.QueuePriority })
 
 	var channels []int
 	for i, c := range candidates {
@@ -49,7 +49,7 @@ func naiveFilter(candidates []Candidate, policy Policy) []Rule {
 	slices.SortStableFunc(channels, func(a, b int) int { return cmp.Compare(candidates[b].LastUsed, candidates[a].LastUsed) })
 	for place, i := range channels {
 		if policy.MaxChannels > 0 && place >= policy.MaxChannels {
-			removed[i] = RuleRecentlyUsed
+			removed[i] = ruleRecentlyUsed
 		}
 	}
 	return removed

@@ -1,4 +1,6 @@
 // Package routing decides where a message goes. It does no I/O and reads no clock.
+//
+// A program that embeds a queue manager needs only [Exit], to take part in that decision.
 package routing
 
 import (
@@ -6,11 +8,10 @@ import (
 	"math/bits"
 )
 
-// Why Choose found nothing.
-var (
-	ErrPutDisabled = errors.New("every instance is put-disabled")
-	ErrNoCandidate = errors.New("no instance can be reached")
-)
+// ErrPutDisabled is how a choice fails when no candidate takes puts.
+var ErrPutDisabled = errors.New("every instance is put-disabled")
+
+var errNoCandidate = errors.New("no instance can be reached")
 
 // Health ranks the state of the channel to a candidate; higher is better.
 type Health int8
@@ -38,34 +39,34 @@ const (
 // Rule is a step of the workload algorithm.
 type Rule uint8
 
-// The rules, in the order in which they apply.
+// NoRule has removed nothing. The rules follow it in the order in which they apply.
 const (
 	NoRule Rule = iota
-	RulePutDisabled
-	RuleLocalInstance
-	RuleChannelRank
-	RuleQueueRank
-	RuleSuspended
-	RuleHealth
-	RuleDemand
-	RuleNetPriority
-	RuleChannelPriority
-	RuleQueuePriority
-	RuleRecentlyUsed
+	rulePutDisabled
+	ruleLocalInstance
+	ruleChannelRank
+	ruleQueueRank
+	ruleSuspended
+	ruleHealth
+	ruleDemand
+	ruleNetPriority
+	ruleChannelPriority
+	ruleQueuePriority
+	ruleRecentlyUsed
 )
 
 var ruleTexts = [...]string{
-	RulePutDisabled:     "it has PUT(DISABLED)",
-	RuleLocalInstance:   "the local instance is preferred (CLWLUSEQ)",
-	RuleChannelRank:     "another channel has a higher CLWLRANK",
-	RuleQueueRank:       "another instance has a higher CLWLRANK",
-	RuleSuspended:       "its queue manager is suspended",
-	RuleHealth:          "another channel is in a better state",
-	RuleDemand:          "another instance has a reader, or more room (CLWLREAD)",
-	RuleNetPriority:     "another channel to it has a higher NETPRTY",
-	RuleChannelPriority: "another channel has a higher CLWLPRTY",
-	RuleQueuePriority:   "another instance has a higher CLWLPRTY",
-	RuleRecentlyUsed:    "it is not among the most recently used channels (CLWLMRUC)",
+	rulePutDisabled:     "it has PUT(DISABLED)",
+	ruleLocalInstance:   "the local instance is preferred (CLWLUSEQ)",
+	ruleChannelRank:     "another channel has a higher CLWLRANK",
+	ruleQueueRank:       "another instance has a higher CLWLRANK",
+	ruleSuspended:       "its queue manager is suspended",
+	ruleHealth:          "another channel is in a better state",
+	ruleDemand:          "another instance has a reader, or more room (CLWLREAD)",
+	ruleNetPriority:     "another channel to it has a higher NETPRTY",
+	ruleChannelPriority: "another channel has a higher CLWLPRTY",
+	ruleQueuePriority:   "another instance has a higher CLWLPRTY",
+	ruleRecentlyUsed:    "it is not among the most recently used channels (CLWLMRUC)",
 }
 
 // String says why the rule removes a candidate; it is empty for NoRule.
@@ -135,7 +136,7 @@ func Choose(candidates []Candidate, policy Policy) (int, error) {
 // Filter marks each candidate with the rule that removes it. It moves no counter.
 func Filter(candidates []Candidate, policy Policy) error {
 	if len(candidates) == 0 {
-		return ErrNoCandidate
+		return errNoCandidate
 	}
 	// The rules from the ranks to the demand, and then the priorities, each compare as one number.
 	best, left := uint64(0), 0
@@ -144,13 +145,13 @@ func Filter(candidates []Candidate, policy Policy) error {
 	}
 	if best < 1<<putShift {
 		for i := range candidates {
-			candidates[i].RemovedBy = RulePutDisabled
+			candidates[i].RemovedBy = rulePutDisabled
 		}
 		return ErrPutDisabled
 	}
 	for i := range candidates {
 		c := &candidates[i]
-		if c.RemovedBy = firstDifference(c.standing(policy), best, RuleDemand); c.RemovedBy == NoRule {
+		if c.RemovedBy = firstDifference(c.standing(policy), best, ruleDemand); c.RemovedBy == NoRule {
 			left++
 		}
 	}
@@ -164,9 +165,9 @@ func Filter(candidates []Candidate, policy Policy) error {
 	return nil
 }
 
-const putShift = 8 * (RuleDemand - RulePutDisabled)
+const putShift = 8 * (ruleDemand - rulePutDisabled)
 
-// standing has a byte for each rule from RulePutDisabled, the highest, down to RuleDemand.
+// standing has a byte for each rule from rulePutDisabled, the highest, down to ruleDemand.
 func (c *Candidate) standing(policy Policy) uint64 {
 	health, demand := c.Health, c.Demand
 	if policy.keyed {
@@ -204,7 +205,7 @@ func keepHighestPriority(candidates []Candidate) (left int) {
 	}
 	for i := range candidates {
 		if c := &candidates[i]; c.RemovedBy == NoRule {
-			if c.RemovedBy = firstDifference(c.priority(), best, RuleQueuePriority); c.RemovedBy == NoRule {
+			if c.RemovedBy = firstDifference(c.priority(), best, ruleQueuePriority); c.RemovedBy == NoRule {
 				left++
 			}
 		}
@@ -223,7 +224,7 @@ func keepBestRoutes(candidates []Candidate) {
 		}
 		for i := start; i < end; i++ {
 			if c := &candidates[i]; c.RemovedBy == NoRule && c.NetPriority < highest {
-				c.RemovedBy = RuleNetPriority
+				c.RemovedBy = ruleNetPriority
 			}
 		}
 	}
@@ -233,13 +234,13 @@ func keepBestRoutes(candidates []Candidate) {
 func keepRecentlyUsed(candidates []Candidate, limit int) {
 	for i := range candidates {
 		if c := &candidates[i]; c.RemovedBy == NoRule && !c.Local {
-			c.RemovedBy = RuleRecentlyUsed
+			c.RemovedBy = ruleRecentlyUsed
 		}
 	}
 	for range limit {
 		var newest *Candidate
 		for i := range candidates {
-			if c := &candidates[i]; c.RemovedBy == RuleRecentlyUsed && (newest == nil || c.LastUsed > newest.LastUsed) {
+			if c := &candidates[i]; c.RemovedBy == ruleRecentlyUsed && (newest == nil || c.LastUsed > newest.LastUsed) {
 				newest = c
 			}
 		}

@@ -14,16 +14,16 @@ func TestEachRuleRemovesWhatItShould(t *testing.T) {
 	// In each case the first candidate loses to the second, although it is better by every later rule.
 	best := Candidate{ChannelRank: 1, QueueRank: 1, ChannelPriority: 1, QueuePriority: 1}
 	cases := map[Rule][2]Candidate{
-		RulePutDisabled:     {{PutDisabled: true, Local: true, ChannelRank: 9}, {Health: Halted}},
-		RuleLocalInstance:   {best, {Local: true, Suspended: true}},
-		RuleChannelRank:     {{QueueRank: 9}, {ChannelRank: 1, Health: Halted}},
-		RuleQueueRank:       {{}, {QueueRank: 1, Suspended: true, Health: Failing}},
-		RuleSuspended:       {{Suspended: true}, {Health: Halted}},
-		RuleHealth:          {{Health: Halted, NetPriority: 9, ChannelPriority: 9}, {Health: Failing}},
-		RuleNetPriority:     {{ChannelPriority: 9}, {NetPriority: 1}},
-		RuleChannelPriority: {{QueuePriority: 9}, {ChannelPriority: 1}},
-		RuleQueuePriority:   {{LastUsed: 9}, {QueuePriority: 1}},
-		RuleRecentlyUsed:    {{LastUsed: 1, Weight: 99}, {LastUsed: 2}},
+		rulePutDisabled:     {{PutDisabled: true, Local: true, ChannelRank: 9}, {Health: Halted}},
+		ruleLocalInstance:   {best, {Local: true, Suspended: true}},
+		ruleChannelRank:     {{QueueRank: 9}, {ChannelRank: 1, Health: Halted}},
+		ruleQueueRank:       {{}, {QueueRank: 1, Suspended: true, Health: Failing}},
+		ruleSuspended:       {{Suspended: true}, {Health: Halted}},
+		ruleHealth:          {{Health: Halted, NetPriority: 9, ChannelPriority: 9}, {Health: Failing}},
+		ruleNetPriority:     {{ChannelPriority: 9}, {NetPriority: 1}},
+		ruleChannelPriority: {{QueuePriority: 9}, {ChannelPriority: 1}},
+		ruleQueuePriority:   {{LastUsed: 9}, {QueuePriority: 1}},
+		ruleRecentlyUsed:    {{LastUsed: 1, Weight: 99}, {LastUsed: 2}},
 	}
 	for rule, pair := range cases {
 		chosen := check.Must(Choose(pair[:], Policy{PreferLocal: true, MaxChannels: 1}))(t)
@@ -39,7 +39,7 @@ func TestNetPriorityComparesOnlyRoutesToOneHost(t *testing.T) {
 
 func TestNothingToChoose(t *testing.T) {
 	_, err := Choose(nil, Policy{})
-	check.Equal(t, "no candidate", errors.Is(err, ErrNoCandidate), true)
+	check.Equal(t, "no candidate", errors.Is(err, errNoCandidate), true)
 	_, err = Choose([]Candidate{{PutDisabled: true}}, Policy{})
 	check.Equal(t, "all disabled", errors.Is(err, ErrPutDisabled), true)
 }

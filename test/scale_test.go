@@ -20,11 +20,11 @@ import (
 
 	"github.com/clusq/clusq/internal/check"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/transport/gossip"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/repository"
 	"github.com/clusq/clusq/transport"
-	"github.com/clusq/clusq/transport/gossip"
 )
 
 const queuesEach = 10
@@ -61,7 +61,7 @@ func startPartial(b *testing.B, number int, seed string) *partial {
 		OnMember: func(string) {}, InUse: func(string) bool { return false }, Log: slog.New(slog.DiscardHandler), Fatal: func(err error) { panic(err) },
 	}))(b)
 	p.directory.Register(p.port.Services())
-	p.port.Serve(transport.Unguarded())
+	p.port.Serve(transport.Door{})
 	b.Cleanup(func() {
 		check.OK(b, p.directory.Close())
 		p.port.Close()
@@ -90,7 +90,7 @@ func (p *partial) holdChannel(b *testing.B, number int, to server, qmid string) 
 func count(partials []*partial, condition func(*clusqv1.ClusterStatus) bool) func() int {
 	return func() (n int) {
 		for _, p := range partials {
-			if condition(p.directory.Status()[0]) {
+			if condition(p.directory.Reports()[0].Status) {
 				n++
 			}
 		}
@@ -255,7 +255,7 @@ func startGossip(b *testing.B, size int) []*gossiper {
 		for _, repository := range nodes[:min(i, 3)] {
 			roster.Others[repository.qmid] = []string{repository.port.Address()}
 		}
-		node.port.Serve(transport.Unguarded())
+		node.port.Serve(transport.Door{})
 		node.Gossip = gossip.Start(gossip.Config{
 			Name: fmt.Sprint("MEMBER", i), QMID: node.qmid, Profile: gossip.LAN, Port: node.port, Log: slog.New(slog.DiscardHandler), OnAlive: func(string) {},
 			Dialer: transport.Dialer{DialTCP: node.dial}, Rosters: func() map[string]gossip.Roster { return map[string]gossip.Roster{"C": roster} },

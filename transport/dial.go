@@ -14,8 +14,6 @@ import (
 	"google.golang.org/grpc/connectivity"
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/status"
-
-	"github.com/clusq/clusq/internal/pki"
 )
 
 // Dialer connects to other queue managers. The zero value is ready for use.
@@ -23,7 +21,7 @@ type Dialer struct {
 	// DialTCP replaces the network, if it is set.
 	DialTCP func(ctx context.Context, address string) (net.Conn, error)
 	// Keys is nil for connections without TLS.
-	Keys *pki.Keys
+	Keys Keys
 }
 
 var (

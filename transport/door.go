@@ -2,18 +2,30 @@ package transport
 
 import (
 	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"io"
 	"slices"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/peer"
-
-	"github.com/clusq/clusq/internal/pki"
 )
 
-// Door decides who may use a port.
+// Keys is a queue manager's certificate, and what it trusts.
+type Keys interface {
+	// Accepting is the TLS of a port. A caller needs no certificate while optional returns true.
+	// refused is told of one that does not hold.
+	Accepting(protocol string, optional func() bool, refused func(address string, cause error)) *tls.Config
+	// Dialling is the TLS of a call to another queue manager.
+	Dialling(protocol string) *tls.Config
+	// Watch closes a connection once the certificates that its other end has shown, if any, no longer hold.
+	Watch(shown []*x509.Certificate, conn io.Closer) (forget func())
+}
+
+// Door decides who may use a port. The zero value has no TLS, and admits everything.
 type Door struct {
-	// Keys is nil for a port without TLS.
-	Keys *pki.Keys
+	// Keys is nil for a port without TLS. With it, every other field must be set.
+	Keys Keys
 	// CertificateOptional reports whether a caller may come without a certificate.
 	CertificateOptional func() bool
 	// OnRefusal is told why a handshake has failed.
@@ -24,12 +36,18 @@ type Door struct {
 	AdmitTunnel func(ctx context.Context, endpoint string) error
 }
 
-// Unguarded is a door without TLS that admits everything.
-func Unguarded() Door {
-	return Door{
-		Admit:       func(ctx context.Context, _ string) (context.Context, error) { return ctx, nil },
-		AdmitTunnel: func(context.Context, string) error { return nil },
+func (d *Door) admit(ctx context.Context, method string) (context.Context, error) {
+	if d.Admit == nil && d.Keys == nil {
+		return ctx, nil
 	}
+	return d.Admit(ctx, method)
+}
+
+func (d *Door) admitTunnel(ctx context.Context, endpoint string) error {
+	if d.AdmitTunnel == nil && d.Keys == nil {
+		return nil
+	}
+	return d.AdmitTunnel(ctx, endpoint)
 }
 
 // registrar is the only way to the port's server. gRPC's own interceptors would run only once a request has been read.
@@ -47,7 +65,7 @@ func (r registrar) admit(ctx context.Context, method string) (context.Context, e
 			return nil, ctx.Err()
 		}
 	}
-	admitted, err := r.port.door.Admit(ctx, method)
+	admitted, err := r.port.door.admit(ctx, method)
 	if caller, known := peer.FromContext(ctx); known && err == nil {
 		if info, ours := caller.AuthInfo.(connInfo); ours {
 			info.lobby.Serve(info.socket)
@@ -89,15 +107,4 @@ func (r registrar) RegisterService(description *grpc.ServiceDesc, service any) {
 		}
 	}
 	r.port.server.RegisterService(&guarded, service)
-}
-
-// Methods names every call that the port serves, as Door.Admit is given them.
-func (p *Port) Methods() (methods []string) {
-	for service, info := range p.server.GetServiceInfo() {
-		for _, method := range info.Methods {
-			methods = append(methods, "/"+service+"/"+method.Name)
-		}
-	}
-	slices.Sort(methods)
-	return methods
 }

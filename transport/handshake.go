@@ -81,7 +81,7 @@ func (a acceptor) ServerHandshake(socket net.Conn) (net.Conn, credentials.AuthIn
 		return nil, nil, err
 	}
 	state := conn.ConnectionState()
-	forget := a.door.Keys.Watch(pki.HolderOfTLS(&state), socket)
+	forget := a.door.Keys.Watch(state.PeerCertificates, socket)
 	return &tracked{Conn: conn, onClose: sync.OnceFunc(func() { leave(); forget() })}, connInfo{&state, socket, a.lobby}, nil
 }
 
@@ -137,6 +137,6 @@ func (d Dialer) secure(ctx context.Context, socket net.Conn, alert *atomic.Point
 	if err := holder.CheckExpected(ctx); err != nil {
 		return nil, nil, err
 	}
-	forget := d.Keys.Watch(holder, socket)
+	forget := d.Keys.Watch(state.PeerCertificates, socket)
 	return &tracked{conn, forget, alert}, secured{insecure.NewCredentials(), connInfo{state: &state}}, nil
 }

@@ -68,7 +68,7 @@ func (t *tunnels) Tunnel(stream peerv1.TunnelService_TunnelServer) error {
 	if err != nil {
 		return err
 	}
-	if err := t.door.AdmitTunnel(stream.Context(), first.GetEndpoint()); err != nil {
+	if err := t.door.admitTunnel(stream.Context(), first.GetEndpoint()); err != nil {
 		return err
 	}
 	t.mu.Lock()

@@ -82,26 +82,34 @@ var forwarded = []string{"/clusq.v1.AdminService/Command", "/clusq.v1.AdminServi
 
 // Door has the guard decide on a port's connections, calls and tunnels.
 func (g *Guard) Door() transport.Door {
-	return transport.Door{
-		Keys: g.Keys, CertificateOptional: g.CertificateOptional, OnRefusal: g.RefuseAddress,
-		Admit: func(ctx context.Context, method string) (context.Context, error) {
-			p, err := g.admitCall(ctx, method)
-			if err != nil {
-				return nil, reason.Status(err)
-			}
-			return With(ctx, p), nil
-		},
-		AdmitTunnel: func(ctx context.Context, endpoint string) error {
-			if !g.Secure() {
-				return nil
-			}
-			err := g.Clusters.CheckTunnel(endpoint, pki.HolderIn(ctx).Name)
-			if errors.Is(err, net.ErrClosed) {
-				return status.Error(codes.NotFound, err.Error())
-			}
-			return g.RefuseCall(ctx, err)
-		},
+	return transport.Door{Keys: g.TLS(), CertificateOptional: g.certificateOptional, OnRefusal: g.RefuseAddress, Admit: g.admitToPort, AdmitTunnel: g.admitTunnel}
+}
+
+// TLS is Keys as the transport takes them: a nil interface without --certs, and not one that holds a nil pointer.
+func (g *Guard) TLS() transport.Keys {
+	if !g.Secure() {
+		return nil
 	}
+	return g.Keys
+}
+
+func (g *Guard) admitToPort(ctx context.Context, method string) (context.Context, error) {
+	p, err := g.admitCall(ctx, method)
+	if err != nil {
+		return nil, reason.Status(err)
+	}
+	return With(ctx, p), nil
+}
+
+func (g *Guard) admitTunnel(ctx context.Context, endpoint string) error {
+	if !g.Secure() {
+		return nil
+	}
+	err := g.Clusters.CheckTunnel(endpoint, pki.HolderIn(ctx).Name)
+	if errors.Is(err, net.ErrClosed) {
+		return status.Error(codes.NotFound, err.Error())
+	}
+	return g.RefuseCall(ctx, err)
 }
 
 func header(ctx context.Context, key string) string {

@@ -48,8 +48,8 @@ func (g *Guard) Itself() *Principal {
 	return &Principal{Actor: audit.Actor{Manager: g.Manager}, guard: g, privileged: true}
 }
 
-// CertificateOptional reports whether any channel takes a client with no certificate.
-func (g *Guard) CertificateOptional() bool {
+// certificateOptional reports whether any channel takes a client with no certificate.
+func (g *Guard) certificateOptional() bool {
 	return slices.ContainsFunc(g.Catalog.Match(object.Channels, "*"), func(d *object.Definition) bool {
 		return d.Type == object.ServerConnection && d.Text(object.ClientCertificate) == "OPTIONAL"
 	})

@@ -19,12 +19,12 @@ import (
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/store"
 	"github.com/clusq/clusq/internal/transmit"
+	"github.com/clusq/clusq/internal/transport/channel"
 	"github.com/clusq/clusq/internal/trouble"
 	"github.com/clusq/clusq/internal/wake"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/repository"
-	"github.com/clusq/clusq/transport/channel"
 )
 
 // When the queue manager stops, running channels go on for drainTime, and then have settleTime to confirm what they have sent.

@@ -9,7 +9,7 @@ import (
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/reason"
-	"github.com/clusq/clusq/transport/channel"
+	"github.com/clusq/clusq/internal/transport/channel"
 )
 
 // named is the channels of one name. That may be a definition here and a CLUSRCVR elsewhere too.

@@ -6,7 +6,7 @@ import (
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/store"
-	"github.com/clusq/clusq/transport/channel"
+	"github.com/clusq/clusq/internal/transport/channel"
 )
 
 type channelEvent struct {

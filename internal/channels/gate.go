@@ -7,8 +7,8 @@ import (
 	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/transport/channel"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
-	"github.com/clusq/clusq/transport/channel"
 )
 
 // gate implements transmit.Gate. Its errors are read at the other end.

@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/transport/channel"
 	"github.com/clusq/clusq/repository"
-	"github.com/clusq/clusq/transport/channel"
 )
 
 // Manual is a CLUSSDR that an administrator has defined, in one of its clusters.

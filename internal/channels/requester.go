@@ -9,11 +9,11 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/clusq/clusq/internal/transport/channel"
 	"github.com/clusq/clusq/internal/trouble"
 	"github.com/clusq/clusq/internal/wake"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/transport"
-	"github.com/clusq/clusq/transport/channel"
 )
 
 // requesters is the RQSTR channels that have been started. Each calls its partner until that calls back, or lets the channel become inactive.

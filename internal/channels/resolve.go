@@ -7,7 +7,7 @@ import (
 	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/transmit"
-	"github.com/clusq/clusq/transport/channel"
+	"github.com/clusq/clusq/internal/transport/channel"
 )
 
 // lanes returns those from which the channels of a name send, or have sent before they were altered or deleted.

@@ -7,7 +7,7 @@ import (
 	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/transmit"
-	"github.com/clusq/clusq/transport/channel"
+	"github.com/clusq/clusq/internal/transport/channel"
 )
 
 // servers has the SDR and SVR channels of each transmission queue, in order of preference. It is safe for concurrent use.

@@ -12,8 +12,8 @@ import (
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/transmit"
+	"github.com/clusq/clusq/internal/transport/channel"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
-	"github.com/clusq/clusq/transport/channel"
 )
 
 func isConnected(state clusqv1.ChannelState) bool {

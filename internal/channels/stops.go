@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/clusq/clusq/internal/nameset"
-	"github.com/clusq/clusq/transport/channel"
+	"github.com/clusq/clusq/internal/transport/channel"
 )
 
 // stops is the channels that may not run. A key without a partner stands for all of its name.

@@ -14,7 +14,6 @@ import (
 	"github.com/clusq/clusq/internal/pki"
 	"github.com/clusq/clusq/internal/reason"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
-	"github.com/clusq/clusq/repository"
 )
 
 var clusterRuleKinds = []peerv1.Rule_Kind{peerv1.Rule_KIND_JOIN, peerv1.Rule_KIND_REPOSITORY, peerv1.Rule_KIND_GATEWAY, peerv1.Rule_KIND_QUEUE, peerv1.Rule_KIND_REVOKED}
@@ -22,7 +21,7 @@ var clusterRuleKinds = []peerv1.Rule_Kind{peerv1.Rule_KIND_JOIN, peerv1.Rule_KIN
 func (a *arguments) clusterRuleKind() peerv1.Rule_Kind {
 	types := make([]string, len(clusterRuleKinds))
 	for i, kind := range clusterRuleKinds {
-		types[i] = repository.RuleType(kind)
+		types[i] = name.RuleType(kind)
 	}
 	if at := slices.Index(types, a.word("TYPE", types...)); at >= 0 {
 		return clusterRuleKinds[at]
@@ -78,7 +77,7 @@ func parseSetClusterRule(a *arguments) (command, error) {
 	if rule.GetKind() == peerv1.Rule_KIND_UNSPECIFIED {
 		return command{}, a.subject.Errorf("SET CLUSAUTH needs a TYPE: JOIN, REPOS, GATEWAY, QUEUE or REVOKED")
 	}
-	a.title += " TYPE(" + repository.RuleType(rule.GetKind()) + ")"
+	a.title += " TYPE(" + name.RuleType(rule.GetKind()) + ")"
 	revokes := rule.GetKind() == peerv1.Rule_KIND_REVOKED && !rule.GetLifted()
 	if rule.Subject = a.ruleSubject(rule.GetKind()); !rule.GetLifted() {
 		if rule.Description = a.text("DESCR"); !revokes {
@@ -122,7 +121,7 @@ func parseDisplayClusterRules(a *arguments) (command, error) {
 }
 
 func clusterRuleRow(cluster string, rule *peerv1.Rule) []object.Value {
-	row := []object.Value{object.Text("CLUSAUTH", cluster), object.Text("TYPE", repository.RuleType(rule.GetKind()))}
+	row := []object.Value{object.Text("CLUSAUTH", cluster), object.Text("TYPE", name.RuleType(rule.GetKind()))}
 	switch managers := object.List("QMNAMES", rule.GetManagers()...); rule.GetKind() {
 	case peerv1.Rule_KIND_REVOKED:
 		row = append(row, object.Text("SERIAL", rule.GetSubject()))

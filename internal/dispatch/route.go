@@ -7,9 +7,9 @@ import (
 	"github.com/clusq/clusq/internal/channels"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/transmit"
+	"github.com/clusq/clusq/internal/transport/channel"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	"github.com/clusq/clusq/repository"
-	"github.com/clusq/clusq/transport/channel"
 )
 
 // route is an instance of a queue or of an alias, and the way to it. It is never changed once shared.

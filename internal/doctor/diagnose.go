@@ -9,7 +9,6 @@ import (
 
 	"github.com/clusq/clusq/internal/name"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
-	"github.com/clusq/clusq/repository"
 )
 
 // ward is a survey, indexed by QMID.
@@ -108,7 +107,7 @@ func (w ward) repositories(cluster *clusqv1.ClusterStatus) []*clusqv1.Finding {
 			start, authorOf(w.reports[w.GetQmid()]).clusq("see which addresses are being tried", "status"))}
 	case !quorum:
 		return []*clusqv1.Finding{whole.finding(failure, noQuorum, fmt.Sprintf("the full repositories of cluster %s have no quorum, so changes stay provisional and removals wait; the voters are %s", clusterName, cmp.Or(abridged(voters), "not yet known")),
-			start, w.keeper(cluster).mqsc("or, if a majority is gone for good, start the group again on a survivor", "%s", repository.RecoverCommand(clusterName)))}
+			start, w.keeper(cluster).mqsc("or, if a majority is gone for good, start the group again on a survivor", "RESET CLUSTER(%s) ACTION(RECOVER)", name.Quote(clusterName)))}
 	case len(full) >= 3:
 		return nil
 	}

@@ -11,7 +11,6 @@ import (
 	"github.com/clusq/clusq/internal/report"
 	"github.com/clusq/clusq/internal/store"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
-	"github.com/clusq/clusq/repository"
 )
 
 // maxAlike bounds the findings of one check at one member.
@@ -58,17 +57,13 @@ func (p place) bounded(found []*clusqv1.Finding) (kept []*clusqv1.Finding) {
 
 // clusters leaves quorum to Diagnose, which hears from all the repositories.
 func (p *Patient) clusters() (found []*clusqv1.Finding) {
-	vitals := map[string]repository.Vitals{}
-	for _, v := range p.Directory.Vitals() {
-		vitals[v.Cluster] = v
-	}
-	for _, cluster := range p.Directory.Status() {
-		for _, line := range append(cluster.GetProblems(), p.Gossip.Problems(cluster.GetName())...) {
-			switch v := vitals[cluster.GetName()]; line {
-			case repository.NoQuorumProblem(cluster.GetName(), cluster.GetVoters()):
-			case v.Unreachable:
+	for _, r := range p.Directory.Reports() {
+		for _, line := range append(r.Status.GetProblems(), p.Gossip.Problems(r.Status.GetName())...) {
+			switch line {
+			case r.NoQuorum:
+			case r.Unreachable:
 				found = append(found, p.here().unreachable(p.here().problem(failure, unreachable, line).GetText()))
-			case v.Exclusion:
+			case r.Exclusion:
 				found = append(found, p.here().problem(failure, excluded, line))
 			default:
 				found = append(found, p.here().problem(warning, otherProblem, line))

@@ -18,11 +18,10 @@ import (
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/transmit"
+	"github.com/clusq/clusq/internal/transport/channel"
+	"github.com/clusq/clusq/internal/transport/gossip"
 	"github.com/clusq/clusq/internal/wake"
-	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/repository"
-	"github.com/clusq/clusq/transport/channel"
-	"github.com/clusq/clusq/transport/gossip"
 )
 
 const (
@@ -206,7 +205,7 @@ func (d *departure) finish(ctx context.Context) error {
 	const commitPatience = 10 * time.Second
 	ctx, cancel := context.WithTimeout(ctx, max(d.patience, commitPatience))
 	defer cancel()
-	for slices.ContainsFunc(d.Directory.Status(), func(status *clusqv1.ClusterStatus) bool { return status.GetName() == d.cluster }) {
+	for slices.ContainsFunc(d.Directory.Reports(), func(r repository.Report) bool { return r.Status.GetName() == d.cluster }) {
 		if !wake.Sleep(ctx, poll) {
 			return errors.New("the repositories have not confirmed that, or messages still wait to be sent")
 		}

@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/transport/gossip"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
-	"github.com/clusq/clusq/transport/gossip"
 )
 
 // Rosters names the gossip pools to be in, each with the members that are known here.

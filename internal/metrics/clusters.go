@@ -26,7 +26,6 @@ var livenessLabels = map[clusqv1.Liveness]string{
 }
 
 func (c collector) clusters(s scrape) {
-	full := map[string]bool{}
 	for _, cluster := range c.Clusters() {
 		name, age := cluster.GetName(), time.Since(c.Started).Seconds()
 		if cluster.CacheAgeSeconds != nil {
@@ -43,18 +42,20 @@ func (c collector) clusters(s scrape) {
 		for liveness, label := range livenessLabels {
 			set(s, gossip, counts[liveness], name, label)
 		}
-		if full[name] = cluster.GetFullRepository(); full[name] {
+		if cluster.GetFullRepository() {
 			set(s, quorum, oneIf(cluster.GetQuorum()), name)
 			set(s, leader, oneIf(cluster.GetQuorum() && cluster.GetLeader() == c.Name), name)
 			set(s, voters, len(cluster.GetVoters()), name)
 			set(s, provisional, cluster.GetProvisionalRecords(), name)
 		}
 	}
-	for _, v := range c.Directory.Vitals() {
-		if set(s, reachable, oneIf(v.Unreachable == ""), v.Cluster); full[v.Cluster] {
-			set(s, term, v.Term, v.Cluster)
-			set(s, committed, v.Committed, v.Cluster)
-			set(s, applied, v.Applied, v.Cluster)
+	for _, r := range c.Directory.Reports() {
+		name := r.Status.GetName()
+		set(s, reachable, oneIf(r.Unreachable == ""), name)
+		if r.Status.GetFullRepository() {
+			set(s, term, r.Term, name)
+			set(s, committed, r.Committed, name)
+			set(s, applied, r.Applied, name)
 		}
 	}
 }

@@ -201,8 +201,9 @@ func (k *Keys) Dialling(protocol string) *tls.Config {
 	}
 }
 
-// Watch closes a connection once the certificate at its other end no longer holds. holder may be nil.
-func (k *Keys) Watch(holder *Holder, conn io.Closer) (forget func()) {
+// Watch closes a connection once the certificate at its other end no longer holds. shown may be empty.
+func (k *Keys) Watch(shown []*x509.Certificate, conn io.Closer) (forget func()) {
+	holder := NewHolder(shown)
 	if holder == nil {
 		return func() {}
 	}

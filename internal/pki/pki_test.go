@@ -90,9 +90,9 @@ func TestAConnectionEndsWithItsCertificateOrItsAuthority(t *testing.T) {
 	check.Must(next.IssueNode(dir, "QM", []string{"h"}, time.Hour))(t)
 	keys := check.Must(Load(dir, "QM", quiet))(t)
 	expiring, distrusted, lasting := make(closer, 1), make(closer, 1), make(closer, 1)
-	keys.Watch(check.Must(next.IssueClient(t.TempDir(), "a", time.Second))(t), expiring)
-	keys.Watch(check.Must(old.IssueClient(t.TempDir(), "b", time.Hour))(t), distrusted)
-	keys.Watch(check.Must(next.IssueClient(t.TempDir(), "c", time.Hour))(t), lasting)
+	keys.Watch(check.Must(next.IssueClient(t.TempDir(), "a", time.Second))(t).Chain, expiring)
+	keys.Watch(check.Must(old.IssueClient(t.TempDir(), "b", time.Hour))(t).Chain, distrusted)
+	keys.Watch(check.Must(next.IssueClient(t.TempDir(), "c", time.Hour))(t).Chain, lasting)
 	go keys.Run(t.Context())
 	closed := func() []int { return []int{len(expiring), len(distrusted), len(lasting)} }
 	check.Eventually(t, "closed", closed, []int{1, 0, 0})

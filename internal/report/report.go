@@ -19,9 +19,9 @@ import (
 	"github.com/clusq/clusq/internal/session"
 	"github.com/clusq/clusq/internal/store"
 	"github.com/clusq/clusq/internal/transmit"
+	"github.com/clusq/clusq/internal/transport/gossip"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/repository"
-	"github.com/clusq/clusq/transport/gossip"
 )
 
 // Reporter reads the parts of a queue manager, and changes none.

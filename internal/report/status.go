@@ -48,20 +48,20 @@ func (r *Reporter) Clusters() []*clusqv1.ClusterStatus {
 		at := seat{record.Cluster, record.Member.GetQmid()}
 		hosted[at] = append(hosted[at], record.Queue.GetName())
 	}
-	members, unreached := map[string][]*clusqv1.MemberStatus{}, map[string]map[string]string{}
-	for _, vitals := range r.Directory.Vitals() {
-		unreached[vitals.Cluster] = vitals.Unreached
-	}
-	for _, record := range r.Directory.Members() {
-		m := record.Member
-		members[record.Cluster] = append(members[record.Cluster], &clusqv1.MemberStatus{
-			Name: m.GetName(), Qmid: m.GetQmid(), Addresses: m.GetAddresses(), FullRepository: record.Serving, Suspended: m.GetSuspended(),
-			Liveness: r.liveness(m.GetQmid()), Queues: hosted[seat{record.Cluster, m.GetQmid()}], Unreachable: unreached[record.Cluster][m.GetQmid()],
-		})
-	}
-	clusters := r.Directory.Status()
-	for _, cluster := range clusters {
-		cluster.Members, cluster.Problems = members[cluster.GetName()], append(cluster.Problems, r.Gossip.Problems(cluster.GetName())...)
+	members := r.Directory.Members()
+	var clusters []*clusqv1.ClusterStatus
+	for _, report := range r.Directory.Reports() {
+		cluster := report.Status
+		cluster.Problems = append(cluster.Problems, r.Gossip.Problems(cluster.GetName())...)
+		for _, record := range members {
+			if m := record.Member; record.Cluster == cluster.GetName() {
+				cluster.Members = append(cluster.Members, &clusqv1.MemberStatus{
+					Name: m.GetName(), Qmid: m.GetQmid(), Addresses: m.GetAddresses(), FullRepository: record.Serving, Suspended: m.GetSuspended(),
+					Liveness: r.liveness(m.GetQmid()), Queues: hosted[seat{record.Cluster, m.GetQmid()}], Unreachable: report.Unreached[m.GetQmid()],
+				})
+			}
+		}
+		clusters = append(clusters, cluster)
 	}
 	return clusters
 }

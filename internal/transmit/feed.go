@@ -10,10 +10,10 @@ import (
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
+	"github.com/clusq/clusq/internal/transport/channel"
 	"github.com/clusq/clusq/internal/wake"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	"github.com/clusq/clusq/routing"
-	"github.com/clusq/clusq/transport/channel"
 )
 
 // A channel numbers no more while this much is unconfirmed; a larger message travels alone.

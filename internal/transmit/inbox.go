@@ -11,11 +11,11 @@ import (
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/protocol"
 	"github.com/clusq/clusq/internal/store"
+	"github.com/clusq/clusq/internal/transport/channel"
 	"github.com/clusq/clusq/internal/wake"
 	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
-	"github.com/clusq/clusq/transport/channel"
 )
 
 // maxInlets bounds the senders whose positions are remembered. None can be forgotten without risking a repeat.

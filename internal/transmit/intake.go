@@ -13,10 +13,10 @@ import (
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
+	"github.com/clusq/clusq/internal/transport/channel"
 	"github.com/clusq/clusq/internal/wake"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
-	"github.com/clusq/clusq/transport/channel"
 )
 
 // maxEchoes bounds those that wait for one connection's next report. Further ones are dropped.

@@ -6,10 +6,10 @@ import (
 	"github.com/clusq/clusq/internal/descriptor"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
+	"github.com/clusq/clusq/internal/transport/channel"
 	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	"github.com/clusq/clusq/routing"
-	"github.com/clusq/clusq/transport/channel"
 )
 
 // Lane names either a transmission queue outside any cluster, or a cluster channel.

@@ -15,10 +15,10 @@ import (
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
+	"github.com/clusq/clusq/internal/transport/channel"
 	"github.com/clusq/clusq/internal/trouble"
 	"github.com/clusq/clusq/internal/wake"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
-	"github.com/clusq/clusq/transport/channel"
 )
 
 // Outbox is the transmission queues. Each channel has its own lane, so that one dead

@@ -11,9 +11,9 @@ import (
 	"github.com/clusq/clusq/internal/protocol"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
+	"github.com/clusq/clusq/internal/transport/channel"
 	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
-	"github.com/clusq/clusq/transport/channel"
 )
 
 // sequence is a protocol.Sender, kept in the store.

@@ -17,9 +17,9 @@ import (
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
 	"github.com/clusq/clusq/internal/store/storetest"
+	"github.com/clusq/clusq/internal/transport/channel"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
-	"github.com/clusq/clusq/transport/channel"
 )
 
 var (

@@ -90,11 +90,6 @@ func (c *Charter) Rules() []*peerv1.Rule {
 	})
 }
 
-// RuleTypes has MQSC's word for each kind of rule that an administrator sets.
-var RuleTypes = map[peerv1.Rule_Kind]string{
-	peerv1.Rule_KIND_JOIN: "JOIN", peerv1.Rule_KIND_REPOSITORY: "REPOS", peerv1.Rule_KIND_GATEWAY: "GATEWAY", peerv1.Rule_KIND_QUEUE: "QUEUE", peerv1.Rule_KIND_REVOKED: "REVOKED",
-}
-
 // check takes a nil rule to allow everybody.
 func (c *Charter) check(r *peerv1.Rule, manager, deed string) error {
 	if r == nil || slices.ContainsFunc(r.GetManagers(), func(pattern string) bool { return wildcard.Match(pattern, manager) }) {
@@ -105,7 +100,7 @@ func (c *Charter) check(r *peerv1.Rule, manager, deed string) error {
 		profile = " PROFILE('" + r.GetSubject() + "')"
 	}
 	return fmt.Errorf("%s may not %s cluster %s, by the rule CLUSAUTH(%s) TYPE(%s)%s; add it to that rule's QMNAMES on a full repository",
-		manager, deed, c.cluster, name.Quote(c.cluster), RuleTypes[r.GetKind()], profile)
+		manager, deed, c.cluster, name.Quote(c.cluster), name.RuleType(r.GetKind()), profile)
 }
 
 // CheckJoin fails if a queue manager may not be a member.

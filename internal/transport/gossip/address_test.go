@@ -51,7 +51,7 @@ func (z *zone) lookUp(_ context.Context, host string) (found []netip.Addr, err e
 // startMember advertises the port under each of hosts, and calls the others.
 func startMember(t *testing.T, name, hosts string, dns *zone, others map[string][]string) (g *Gossip, portNumber string) {
 	port := check.Must(transport.Listen("127.0.0.1:0"))(t)
-	port.Serve(transport.Unguarded())
+	port.Serve(transport.Door{})
 	_, portNumber, _ = net.SplitHostPort(port.Address())
 	var own []string
 	for host := range strings.FieldsSeq(hosts) {
