@@ -10,6 +10,7 @@ import (
 
 	"github.com/clusq/clusq/client"
 	"github.com/clusq/clusq/internal/doctor"
+	"github.com/clusq/clusq/internal/plural"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
@@ -65,11 +66,11 @@ func writeDiagnosis(out io.Writer, diagnosis *clusqv1.DoctorResponse, certs stri
 	}
 	scope := "the queue manager, which is in no cluster"
 	if clusters := diagnosis.GetClusters(); len(clusters) > 0 {
-		scope = fmt.Sprintf("%d of %s of %s", diagnosis.GetAnswered(), plural(int(diagnosis.GetMembers()), "member"), strings.Join(clusters, ", "))
+		scope = fmt.Sprintf("%d of %s of %s", diagnosis.GetAnswered(), plural.Of(int(diagnosis.GetMembers()), "member", "members"), strings.Join(clusters, ", "))
 	}
 	verdict := "nothing is wrong"
 	if found := len(diagnosis.GetFindings()); found > 0 {
-		verdict = plural(errors, "error") + ", " + plural(found-errors, "warning")
+		verdict = plural.Of(errors, "error", "errors") + ", " + plural.Of(found-errors, "warning", "warnings")
 	}
 	p.line("Examined %s: %s.", scope, verdict)
 	return p.Flush()
@@ -103,11 +104,4 @@ func capitalised(text string) string {
 		return text
 	}
 	return strings.ToUpper(text[:1]) + text[1:]
-}
-
-func plural(count int, noun string) string {
-	if count != 1 {
-		noun += "s"
-	}
-	return fmt.Sprint(count, " ", noun)
 }

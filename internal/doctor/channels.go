@@ -9,6 +9,7 @@ import (
 
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/reason"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
@@ -52,12 +53,12 @@ func (p place) backlog(link *clusqv1.LinkReport, down bool) (found []*clusqv1.Fi
 			cures = slices.Insert(cures, 0, start)
 		}
 		found = append(found, p.finding(failure, inDoubt, fmt.Sprintf("channel %s at %s is in doubt about %s, which %s may or may not have received",
-			link.GetChannel(), p.name, counted(link.GetInDoubt(), "message", "messages"), partner), cures...))
+			link.GetChannel(), p.name, plural.Of(link.GetInDoubt(), "message", "messages"), partner), cures...))
 	}
 	if link.GetWaiting() == link.GetInDoubt() {
 		return found
 	}
-	waiting := fmt.Sprintf("%s at %s for %s, the oldest for %v", counted(link.GetWaiting()-link.GetInDoubt(), "message waits", "messages wait"), p.name, partner, age(link.GetOldestAgeSeconds()))
+	waiting := fmt.Sprintf("%s at %s for %s, the oldest for %v", plural.Of(link.GetWaiting()-link.GetInDoubt(), "message waits", "messages wait"), p.name, partner, age(link.GetOldestAgeSeconds()))
 	switch {
 	case link.GetChannel() == "":
 		return append(found, p.finding(failure, stuckMessages, waiting+": no channel serves that transmission queue",
@@ -83,7 +84,7 @@ func (p *Patient) held() (found []*clusqv1.Finding) {
 	for _, h := range p.Delivery.Held() {
 		if h.Cause != nil {
 			found = append(found, p.here().problem(warning, heldMessages,
-				fmt.Sprintf("%s arrived at %s for %v, and cannot be put: %s", counted(h.Count, "message has", "messages have"), p.Name, h.To, reason.Failure(h.Cause).GetCause())))
+				fmt.Sprintf("%s arrived at %s for %v, and cannot be put: %s", plural.Of(h.Count, "message has", "messages have"), p.Name, h.To, reason.Failure(h.Cause).GetCause())))
 		}
 	}
 	return found

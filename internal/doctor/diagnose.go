@@ -118,10 +118,10 @@ func (w ward) repositories(cluster *clusqv1.ClusterStatus) []*clusqv1.Finding {
 	}
 	f := whole.finding(warning, fewRepositories, fmt.Sprintf("cluster %s has %s", clusterName, risk))
 	for _, candidate := range candidates[:min(len(candidates), 3-len(full))] {
-		f.Cures = append(f.Cures, candidate.mqsc("run three: promote "+candidate.name, "ALTER QMGR REPOS(%s)", name.Quote(clusterName)))
+		f.Cures = append(f.Cures, candidate.mqsc("to have three, promote "+candidate.name, "ALTER QMGR REPOS(%s)", name.Quote(clusterName)))
 	}
 	if len(full)+len(candidates) < 3 {
-		f.Cures = append(f.Cures, whole.shell("run three: start another on a further host", "clusq serve NAME --repository --join "+ShellWord(w.keeper(cluster).address)))
+		f.Cures = append(f.Cures, whole.shell("to have three, start another on a further host", "clusq serve NAME --repository --join "+ShellWord(w.keeper(cluster).address)))
 	}
 	return []*clusqv1.Finding{f}
 }

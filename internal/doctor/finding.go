@@ -87,13 +87,6 @@ func ShellWord(text string) string {
 	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
 }
 
-func counted[Number int | int64](count Number, one, many string) string {
-	if count == 1 {
-		return "1 " + one
-	}
-	return fmt.Sprint(count, " ", many)
-}
-
 func abridged(names []string) string {
 	const shown = 5
 	if len(names) > shown+1 {

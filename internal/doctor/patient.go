@@ -8,6 +8,7 @@ import (
 
 	"github.com/clusq/clusq/internal/membership"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/report"
 	"github.com/clusq/clusq/internal/store"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
@@ -107,7 +108,7 @@ func (p *Patient) certificate() (found []*clusqv1.Finding, problem string) {
 	if !first.Equal(own) {
 		whose, advice = "the certificate of the authority of "+p.Name, "make a new authority in DIR, add its ca.crt to everyone's, and then renew"
 	}
-	severity, when := warning, "expires in "+counted(int(left.Hours()/24), "day", "days")
+	severity, when := warning, "expires in "+plural.Of(int(left.Hours()/24), "day", "days")
 	if left <= 0 {
 		severity, when = failure, "has expired"
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/queue"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
@@ -34,14 +35,14 @@ func (p *Patient) queues() (found []*clusqv1.Finding) {
 		case q.Depth == 0:
 			continue
 		case d.Name == deadLetterQueue:
-			found = append(found, here.finding(warning, deadLetters, fmt.Sprintf("%s has %s on %s", p.Name, counted(q.Depth, "dead letter", "dead letters"), d.Name),
+			found = append(found, here.finding(warning, deadLetters, fmt.Sprintf("%s has %s on %s", p.Name, plural.Of(q.Depth, "dead letter", "dead letters"), d.Name),
 				here.clusq("see why", "dlq"), here.clusq("mend that, and send them on", "dlq retry")))
 		case growsUnread(q):
 			cure := here.clusq("start its consumer; this shows what waits for it", "get "+ShellWord(d.Name)+" --browse --count 10")
 			if !d.On(object.Get) {
 				cure = here.mqsc("let it be read", "ALTER QLOCAL(%s) GET(ENABLED)", name.Quote(d.Name))
 			}
-			found = append(found, here.finding(warning, noReader, fmt.Sprintf("queue %s at %s is growing, to %s so far, and has no reader", d.Name, p.Name, counted(q.Depth, "message", "messages")), cure))
+			found = append(found, here.finding(warning, noReader, fmt.Sprintf("queue %s at %s is growing, to %s so far, and has no reader", d.Name, p.Name, plural.Of(q.Depth, "message", "messages")), cure))
 		}
 		const percent, maxMaxDepth = 100, 999_999_999
 		if limit := int64(d.Int(object.MaxDepth)); int64(q.Depth)*percent >= limit*int64(d.Int(object.DepthHigh)) {

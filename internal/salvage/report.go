@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
 	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
@@ -32,26 +33,19 @@ func (r Report) Lines() (lines []string) {
 		switch what := describe(l.Purpose); {
 		case l.Found+l.Recorded == 0:
 		case l.Found == l.Recorded:
-			lines = append(lines, fmt.Sprintf("Kept %s %s.", messages(l.Found), what))
+			lines = append(lines, fmt.Sprintf("Kept %s %s.", plural.Messages(l.Found), what))
 		case l.Stray:
-			lines = append(lines, fmt.Sprintf("Kept %s %s, since nothing says where they were.", messages(l.Found), what))
+			lines = append(lines, fmt.Sprintf("Kept %s %s, since nothing says where they were.", plural.Messages(l.Found), what))
 		case l.Found < l.Recorded:
-			lines = append(lines, fmt.Sprintf("Kept %d of the %s %s: %d lost.", l.Found, messages(l.Recorded), what, l.Recorded-l.Found))
+			lines = append(lines, fmt.Sprintf("Kept %d of the %s %s: %d lost.", l.Found, plural.Messages(l.Recorded), what, l.Recorded-l.Found))
 		default:
-			lines = append(lines, fmt.Sprintf("Kept %s %s, where the last count was %d: some may have been taken already.", messages(l.Found), what, l.Recorded))
+			lines = append(lines, fmt.Sprintf("Kept %s %s, where the last count was %d: some may have been taken already.", plural.Messages(l.Found), what, l.Recorded))
 		}
 	}
 	if len(r.Defined) > 0 {
 		lines = append(lines, "Defined with default attributes: "+strings.Join(r.Defined, ", ")+".")
 	}
 	return lines
-}
-
-func messages(count int) string {
-	if count == 1 {
-		return "1 message"
-	}
-	return fmt.Sprint(count, " messages")
 }
 
 func describe(purpose *diskv1.Purpose) string {
