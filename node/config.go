@@ -60,7 +60,7 @@ type Config struct {
 	// It is called concurrently, and must not block.
 	WorkloadExit routing.Exit
 
-	// Log is slog's default if it is nil.
+	// Log is slog's default if it is nil. Each line gets the attribute qmgr.
 	Log *slog.Logger
 	// Fatal is told of a failed disk, after which nothing more is confirmed. It should
 	// end the process, and by default it panics.
@@ -68,7 +68,7 @@ type Config struct {
 }
 
 func (c *Config) complete(ctx context.Context) error {
-	c.Log = cmp.Or(c.Log, slog.Default())
+	c.Log = cmp.Or(c.Log, slog.Default()).With("qmgr", c.Name)
 	if c.Fatal == nil {
 		c.Fatal = func(err error) { panic(err) }
 	}

@@ -104,7 +104,7 @@ func (n *Node) start(ctx context.Context, config Config, seams seams) error {
 	p.scriptProblems.Store(new(slices.Concat(problems, p.listeners.StartAll(ctx), p.services.StartAll())))
 	n.announce(&config)
 	n.ready.Store(true)
-	config.Log.Info("the queue manager is ready", "name", config.Name, "qmid", data.QMID, "listen", port.Address(), "advertise", p.advertise, "http", n.httpAddress, "data", config.Data)
+	config.Log.Info("the queue manager is ready", "qmid", data.QMID, "listen", port.Address(), "advertise", p.advertise, "http", n.httpAddress, "data", config.Data)
 	return nil
 }
 

@@ -39,13 +39,14 @@ CLUSRCVR named TO.<NAME>, REPOS, and a CLUSSDR. Queue managers may start in any 
 			if config.WideArea = profile == "wan"; !config.WideArea && profile != "lan" {
 				return fmt.Errorf("--gossip takes lan or wan, not %q", profile)
 			}
-			config.Name, config.Log = args[0], log.With("qmgr", args[0])
-			slog.SetDefault(config.Log) // For libraries that use package log.
+			config.Name, config.Log = args[0], log
+			log = log.With("qmgr", config.Name)
+			slog.SetDefault(log) // For libraries that use package log.
 			if !cmd.Flags().Changed("data") {
 				config.Data = filepath.Join("clusq-data", folderFor(config.Name))
 			}
 			config.Fatal = func(err error) {
-				config.Log.Error("the queue manager stops, so that it confirms nothing that the disk lacks", "cause", err)
+				log.Error("the queue manager stops, so that it confirms nothing that the disk lacks", "cause", err)
 				os.Exit(1)
 			}
 			n, err := node.Start(cmd.Context(), config)
@@ -57,9 +58,9 @@ CLUSRCVR named TO.<NAME>, REPOS, and a CLUSSDR. Queue managers may start in any 
 				err = n.Close()
 			}
 			if err == nil {
-				config.Log.Info("the queue manager has stopped")
+				log.Info("the queue manager has stopped")
 			} else if format == "json" { // A program is reading.
-				config.Log.Error("the queue manager has failed", "cause", err)
+				log.Error("the queue manager has failed", "cause", err)
 				return &exitError{status: 1}
 			}
 			return err
