@@ -60,11 +60,12 @@ func (r *requesters) start(channelName string, addresses func() []string) {
 func (r *requesters) call(ctx context.Context, channelName string, addresses []string, one *requester) (done bool) {
 	var failures []string
 	for _, address := range addresses {
-		err := r.receivers.Request(ctx, channelName, address, func() {
-			one.connected.Store(true)
+		started := time.Now()
+		err := r.receivers.Request(ctx, channelName, address, func() { one.connected.Store(true) })
+		if one.connected.Swap(false) && time.Since(started) >= trouble.Steady || err == nil {
 			one.problem.Clear()
-		})
-		if one.connected.Store(false); err == nil || ctx.Err() != nil {
+		}
+		if err == nil || ctx.Err() != nil {
 			return true
 		}
 		failures = append(failures, address+": "+transport.Explain(err))

@@ -16,6 +16,9 @@ const (
 	memory = 10 * time.Minute
 )
 
+// Steady is how long a new connection must last for its problem to be over. One that fails sooner is one more retry.
+const Steady = 5 * time.Second
+
 // Note is the current problem of one activity. The zero value has none.
 type Note struct {
 	mu   sync.Mutex

@@ -30,7 +30,8 @@ type sender struct {
 	retryNow, reviewNow wake.Bell
 	calls               chan call
 	problem             trouble.Note
-	wanted              bool // Guarded by the lock of Senders.
+	told                trouble.Note // What the log has said. It outlasts connections that fail at once.
+	wanted              bool         // Guarded by the lock of Senders.
 	closing             *atomic.Bool
 	// cut ends the connection at once, and rest ends it in order and leaves the channel inactive.
 	cut, rest atomic.Bool
@@ -93,12 +94,28 @@ func (s *sender) pause(ctx context.Context, route Route, cause error) {
 	})
 	title := strings.TrimSuffix("channel "+s.key.Channel+" to "+s.key.Partner, " to ")
 	if !again {
-		s.problem.Set(s.log, fmt.Sprintf("%s has used up its retries, and is stopped until START CHANNEL: %v", title, cause))
+		s.report(fmt.Sprintf("%s has used up its retries, and is stopped until START CHANNEL: %v", title, cause))
 		s.config.OnExhausted(s.key)
 		return
 	}
-	s.problem.Set(s.log, fmt.Sprintf("%s is retrying: %v", title, cause))
+	s.report(fmt.Sprintf("%s is retrying: %v", title, cause))
 	s.retryNow.Wait(ctx, pause)
+}
+
+func (s *sender) report(problem string) {
+	s.problem.Record(problem)
+	s.told.Set(s.log, problem)
+}
+
+// recovered logs the end of a problem, once a connection has moved a message or has lasted.
+func (s *sender) recovered() {
+	if s.told.Clear() {
+		s.logRunning()
+	}
+}
+
+func (s *sender) logRunning() {
+	s.log.Info("the channel is running", "address", s.status().GetAddress())
 }
 
 // awaitStart waits while the channel is stopped, and reports whether it may go on.
@@ -110,6 +127,7 @@ func (s *sender) awaitStart(ctx context.Context) bool {
 			s.retryNow.Wait(ctx, time.Minute)
 		}
 		s.problem.Clear()
+		s.told.Clear()
 		s.rest.Store(false)
 		s.restart()
 	}
@@ -205,7 +223,10 @@ func (s *sender) carry(ctx, attempt context.Context, stream sendingStream, route
 	s.note(acceptance.GetProgress(), false)
 	s.update(func() { s.retry = protocol.Retry{} })
 	s.problem.Clear()
-	s.log.Info("the channel is running", "address", stream.address)
+	if s.told.Text() == "" {
+		s.logRunning()
+	}
+	defer time.AfterFunc(trouble.Steady, s.recovered).Stop()
 	event := Event{Key: Key{acceptance.GetReceiverName(), s.key.Channel}, Running: true}
 	s.config.OnEvent(event)
 
@@ -226,6 +247,9 @@ func (s *sender) note(progress *peerv1.Progress, moved bool) {
 			s.active = time.Now()
 		}
 	})
+	if moved {
+		s.recovered()
+	}
 }
 
 // shouldEnd is true of a connection that is idle or stopped, or whose partner has been altered, moved or replaced.
