@@ -155,6 +155,11 @@ func (p *Processor) unmet(d *object.Definition) (notices []string) {
 	if d.On(object.Trigger) && !d.IsTransmissionQueue() && d.Text(object.TriggerType) != "NONE" && (d.Text(object.InitiationQueue) == "" || d.Text(object.ProcessName) == "") {
 		notices = append(notices, "a queue triggers only once it has an INITQ and a PROCESS")
 	}
+	if pattern := d.Text(object.ClusterChannels); pattern != "" && !d.IsTemplate() {
+		if rivals := p.claimants(pattern); len(rivals) > 1 {
+			notices = append(notices, strings.Join(rivals, " and ")+" have the same CLCHNAME, so its channels use only "+rivals[0]+"; give each queue its own")
+		}
+	}
 	if d.Type == object.AliasQueue && d.Text(object.Target) != d.Name {
 		if target := p.Catalog.Get(object.Queues, d.Text(object.Target)); target != nil && target.Type == object.AliasQueue {
 			notices = append(notices, "an alias never leads to a local alias, so it can be opened only if "+target.Name+" is a cluster queue elsewhere")
@@ -170,6 +175,17 @@ func (p *Processor) unmet(d *object.Definition) (notices []string) {
 		}
 	}
 	return notices
+}
+
+// claimants returns the queues that have a CLCHNAME, in order of name, which is the order in which they are chosen.
+func (p *Processor) claimants(pattern string) (queues []string) {
+	for _, d := range p.Catalog.Match(object.Queues, "*") {
+		made := d.Text(object.DefinitionType) == object.PermanentDynamic // By DEFCLXQ, so it yields to any other.
+		if d.Text(object.ClusterChannels) == pattern && !d.IsTemplate() && !made {
+			queues = append(queues, d.Name)
+		}
+	}
+	return queues
 }
 
 func parseDefine(a *arguments) (command, error) {
