@@ -84,6 +84,23 @@ func TestADumpLoadsFromTheCommandLine(t *testing.T) {
 	check.Contains(t, clusq(t, copied.run("", "dump").succeeded(t), "mqsc", "-v").succeeded(t), "Would not act:\n  TOPIC is only stored")
 }
 
+func TestADumpListsTheClustersRulesAsCommandsInComments(t *testing.T) {
+	t.Parallel()
+	rules := []string{
+		"SET CLUSAUTH('C') TYPE(JOIN) QMNAMES('A','app.*') DESCR('It''s ours')",
+		"SET CLUSAUTH('C') TYPE(QUEUE) PROFILE('PAY.**') QMNAMES(' ')",
+		"SET CLUSAUTH('C') TYPE(REVOKED) SERIAL('5C0F')",
+	}
+	s := plan(t, "A", "--cluster", "C", "--repository").start()
+	check.EventuallyContains(t, func() string { return s.run("", "status").stdout }, "Quorum: yes")
+	s.mqsc(strings.Join(rules, "\n"))
+	dump := s.run("", "dump").succeeded(t)
+	for _, rule := range rules {
+		check.Contains(t, dump, "\n* "+rule+"\n")
+	}
+	plan(t, "LAB", "--no-channels").start().mqsc(dump)
+}
+
 // BenchmarkScript loads definitions into a member of a cluster that has three full repositories.
 func BenchmarkScript(b *testing.B) {
 	const definitions = 10_000

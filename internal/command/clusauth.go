@@ -30,9 +30,11 @@ func (a *arguments) clusterRuleKind() peerv1.Rule_Kind {
 	return peerv1.Rule_KIND_UNSPECIFIED
 }
 
+var subjectKeywords = map[peerv1.Rule_Kind]string{peerv1.Rule_KIND_QUEUE: "PROFILE", peerv1.Rule_KIND_REVOKED: "SERIAL"}
+
 // ruleSubject takes what tells apart the rules of one kind.
 func (a *arguments) ruleSubject(kind peerv1.Rule_Kind) (subject string) {
-	keyword := map[peerv1.Rule_Kind]string{peerv1.Rule_KIND_QUEUE: "PROFILE", peerv1.Rule_KIND_REVOKED: "SERIAL"}[kind]
+	keyword := subjectKeywords[kind]
 	if keyword == "" {
 		return ""
 	}
@@ -133,4 +135,23 @@ func clusterRuleRow(cluster string, rule *peerv1.Rule) []object.Value {
 	}
 	altered := time.Unix(0, int64(rule.GetVersion()))
 	return append(row, object.Text("DESCR", rule.GetDescription()), object.Text("ALTDATE", altered.Format(time.DateOnly)), object.Text("ALTTIME", altered.Format("15.04.05")))
+}
+
+// clusterRuleSource is the command that sets a rule.
+func clusterRuleSource(cluster string, rule *peerv1.Rule) string {
+	text := "SET CLUSAUTH(" + object.Quote(cluster) + ") TYPE(" + repository.RuleType(rule.GetKind()) + ")"
+	if keyword := subjectKeywords[rule.GetKind()]; keyword != "" {
+		text += " " + keyword + "(" + object.Quote(rule.GetSubject()) + ")"
+	}
+	if rule.GetKind() != peerv1.Rule_KIND_REVOKED {
+		var quoted []string
+		for _, manager := range rule.GetManagers() {
+			quoted = append(quoted, object.Quote(manager))
+		}
+		text += " QMNAMES(" + cmp.Or(strings.Join(quoted, ","), object.Quote("")) + ")"
+	}
+	if rule.GetDescription() != "" {
+		text += " DESCR(" + object.Quote(rule.GetDescription()) + ")"
+	}
+	return text
 }

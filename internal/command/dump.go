@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/clusq/clusq/internal/object"
+	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 )
 
 // Dump writes the script that gives a new queue manager this one's configuration. Unless all is set,
@@ -33,6 +34,9 @@ func (p *Processor) Dump(to io.Writer, all bool) error {
 	for _, text := range p.Policy.Dump() {
 		d.command(text)
 	}
+	for _, cluster := range p.Directory.Clusters() {
+		d.clusterRules(cluster, p.Directory.Rules(cluster))
+	}
 	return d.out.Flush()
 }
 
@@ -51,6 +55,16 @@ type dump struct {
 func (d *dump) printf(format string, args ...any) { _, _ = fmt.Fprintf(d.out, format, args...) } // Flush reports a failure.
 
 func (d *dump) command(parts ...string) { d.printf("\n%s\n", strings.Join(parts, " +\n   ")) }
+
+// clusterRules writes comments. The rules are the cluster's: a member cannot set them, and an old dump must not put them back.
+func (d *dump) clusterRules(cluster string, rules []*peerv1.Rule) {
+	if len(rules) > 0 {
+		d.printf("\n* Cluster %s keeps these rules itself. To set them again, run them on a full repository.\n", cluster)
+	}
+	for _, rule := range rules {
+		d.printf("* %s\n", clusterRuleSource(cluster, rule))
+	}
+}
 
 // definitionsOf puts the template first, and leaves out temporary queues.
 func (d *dump) definitionsOf(t *object.Type) (definitions []*object.Definition) {
