@@ -1,8 +1,10 @@
 version: v2
+inputs:
+  - directory: proto
 plugins:
-  - local: [../.ci/tool, protoc-gen-go]
+  - local: [.ci/tool, protoc-gen-go]
     out: .
-    opt: paths=source_relative
-  - local: [../.ci/tool, protoc-gen-go-grpc]
+    opt: module=github.com/clusq/clusq
+  - local: [.ci/tool, protoc-gen-go-grpc]
     out: .
-    opt: paths=source_relative
+    opt: module=github.com/clusq/clusq

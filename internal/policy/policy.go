@@ -11,10 +11,10 @@ import (
 
 	"github.com/clusq/clusq/internal/authrec"
 	"github.com/clusq/clusq/internal/chlauth"
+	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/store"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 )
 
 // maxRecords bounds the authority records, which are all in memory.

@@ -7,13 +7,13 @@ import (
 
 	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/descriptor"
+	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
 	"github.com/clusq/clusq/internal/trouble"
 	"github.com/clusq/clusq/internal/wake"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 )
 
 // Set is all the local queues. The store's lock guards it.

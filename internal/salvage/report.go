@@ -5,10 +5,10 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 )
 
 // Report says what has been kept, and what has not.

@@ -11,10 +11,10 @@ import (
 
 	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/descriptor"
+	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )

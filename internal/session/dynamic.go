@@ -8,11 +8,11 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/clusq/clusq/internal/catalog"
+	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/store"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 

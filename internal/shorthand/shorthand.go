@@ -17,12 +17,12 @@ import (
 
 	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/conname"
+	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/membership"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/store"
 	"github.com/clusq/clusq/internal/trouble"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 )
 

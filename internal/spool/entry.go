@@ -3,8 +3,8 @@ package spool
 import (
 	"fmt"
 
+	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/store"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 )
 
 // Entry is one message's place in a list. Taking it hides it from others until

@@ -3,8 +3,8 @@ package spool
 import (
 	"iter"
 
+	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/store"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 )
 
 // Glance returns the stored bytes of an entry that is free, or whose taker calls it.

@@ -1,9 +1,9 @@
 package spool
 
 import (
+	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/store"
 	"github.com/clusq/clusq/internal/wake"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 )
 
 // MaxPriority is the highest priority; the lowest is 0.

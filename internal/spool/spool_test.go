@@ -11,9 +11,9 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/clusq/clusq/internal/check"
+	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/store"
 	"github.com/clusq/clusq/internal/store/storetest"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 

@@ -8,12 +8,12 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/protocol"
 	"github.com/clusq/clusq/internal/store"
 	"github.com/clusq/clusq/internal/transport/channel"
 	"github.com/clusq/clusq/internal/wake"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )

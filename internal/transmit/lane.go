@@ -4,10 +4,10 @@ import (
 	"slices"
 
 	"github.com/clusq/clusq/internal/descriptor"
+	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
 	"github.com/clusq/clusq/internal/transport/channel"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	"github.com/clusq/clusq/routing"
 )

@@ -8,11 +8,11 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/protocol"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
 	"github.com/clusq/clusq/internal/transport/channel"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
+	"github.com/clusq/clusq/internal/diskv1"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	"github.com/clusq/clusq/repository/internal/ledger"
 	"github.com/clusq/clusq/repository/internal/remote"

@@ -16,7 +16,7 @@ import (
 	"github.com/hashicorp/raft"
 	"google.golang.org/protobuf/proto"
 
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
+	"github.com/clusq/clusq/internal/diskv1"
 )
 
 // AsideSuffix ends the name of a folder that has been found damaged.

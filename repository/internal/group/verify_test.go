@@ -15,7 +15,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/clusq/clusq/internal/check"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
+	"github.com/clusq/clusq/internal/diskv1"
 )
 
 var harms = flag.Int("harms", 600, "how many flipped bits each of raft's files is tried with")

@@ -1279,7 +1279,7 @@ const file_clusq_disk_v1_disk_proto_rawDesc = "" +
 	"\x06digest\x18\x04 \x01(\aR\x06digest\x1a:\n" +
 	"\fServersEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\bR\x05value:\x028\x01B3Z1github.com/clusq/clusq/proto/clusq/disk/v1;diskv1b\x06proto3"
+	"\x05value\x18\x02 \x01(\bR\x05value:\x028\x01B(Z&github.com/clusq/clusq/internal/diskv1b\x06proto3"
 
 var (
 	file_clusq_disk_v1_disk_proto_rawDescOnce sync.Once
