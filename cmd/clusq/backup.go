@@ -3,12 +3,13 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
-	"path/filepath"
 
 	"github.com/spf13/cobra"
 
 	"github.com/clusq/clusq/client"
+	"github.com/clusq/clusq/internal/private"
 	"github.com/clusq/clusq/node"
 )
 
@@ -25,20 +26,10 @@ func newBackup() *cobra.Command {
 				if info, err := os.Stat(args[0]); err == nil && !info.Mode().IsRegular() {
 					return fmt.Errorf("%s is not an ordinary file; name one", args[0])
 				}
-				file, err := os.CreateTemp(filepath.Dir(args[0]), ".clusq-backup-")
-				if err != nil {
-					return fmt.Errorf("cannot write beside %s: %w", args[0], err)
+				if err := private.Replace(args[0], func(file io.Writer) error { return conn.Backup(cmd.Context(), file) }); err != nil {
+					return err
 				}
-				if err = errors.Join(conn.Backup(cmd.Context(), file), file.Sync(), file.Close()); err == nil {
-					err = os.Rename(file.Name(), args[0])
-				}
-				if err != nil {
-					return errors.Join(err, os.Remove(file.Name()))
-				}
-				if dir, err := os.Open(filepath.Dir(args[0])); err == nil {
-					_, _ = dir.Sync(), dir.Close() // Not every system can sync a folder.
-				}
-				_, err = fmt.Fprintf(cmd.OutOrStdout(), "Backed up %s to %s.\n", conn.Manager(), args[0])
+				_, err := fmt.Fprintf(cmd.OutOrStdout(), "Backed up %s to %s.\n", conn.Manager(), args[0])
 				return err
 			})
 		},

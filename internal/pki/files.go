@@ -24,44 +24,47 @@ type files struct {
 
 type issued struct{ issuer, serial string }
 
-func pathsIn(dir string) []string {
-	return []string{filepath.Join(dir, AuthorityFile), filepath.Join(dir, Node+".crt"), filepath.Join(dir, Node+".key"), filepath.Join(dir, revocationFile)}
+// paths are those of a queue manager's folder. Only the revocations may be missing.
+type paths struct{ authority, certificate, key, revocations string }
+
+func pathsIn(dir string) paths {
+	return paths{filepath.Join(dir, AuthorityFile), filepath.Join(dir, Node+".crt"), filepath.Join(dir, Node+".key"), filepath.Join(dir, revocationFile)}
 }
 
-func readFiles(dir, manager string) (*files, error) {
-	const authority, certificate, key, revocations = 0, 1, 2, 3
-	paths := pathsIn(dir)
-	data := make([][]byte, len(paths))
-	for i, path := range paths {
+func (p paths) all() []string { return []string{p.authority, p.certificate, p.key, p.revocations} }
+
+func readFiles(paths paths, manager string) (*files, error) {
+	data := map[string][]byte{}
+	for _, path := range paths.all() {
 		var err error
-		if data[i], err = private.Read(path); errors.Is(err, fs.ErrNotExist) && i != revocations {
+		if data[path], err = private.Read(path); errors.Is(err, fs.ErrNotExist) && path != paths.revocations {
 			return nil, fmt.Errorf("%s is missing; make the folder with clusq cert node %s", path, manager)
 		} else if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return nil, err
 		}
 	}
 	f := &files{roots: x509.NewCertPool(), revoked: map[issued]bool{}}
-	roots, err := parseCertificates(paths[authority], data[authority])
-	chain, errChain := parseCertificates(paths[certificate], data[certificate])
+	roots, err := parseCertificates(paths.authority, data[paths.authority])
+	chain, errChain := parseCertificates(paths.certificate, data[paths.certificate])
 	if err = errors.Join(err, errChain); err != nil {
 		return nil, err
 	}
 	for _, root := range roots {
 		f.roots.AddCert(root)
 	}
-	if f.own, err = tls.X509KeyPair(data[certificate], data[key]); err != nil {
-		return nil, fmt.Errorf("%s is not the key of %s, in PEM form and with no passphrase (%w)", paths[key], paths[certificate], err)
+	if f.own, err = tls.X509KeyPair(data[paths.certificate], data[paths.key]); err != nil {
+		return nil, fmt.Errorf("%s is not the key of %s, in PEM form and with no passphrase (%w)", paths.key, paths.certificate, err)
 	}
 	if err := NewHolder(chain).CheckIs(manager); err != nil {
-		return nil, fmt.Errorf("%s: %w; it needs the common name %s, a host name or IP address, and the usages serverAuth and clientAuth", paths[certificate], err, manager)
+		return nil, fmt.Errorf("%s: %w; it needs the common name %s, a host name or IP address, and the usages serverAuth and clientAuth", paths.certificate, err, manager)
 	}
 	for _, usage := range []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth} {
 		if f.chain, err = f.verify(chain, usage); err != nil {
-			return nil, fmt.Errorf("%s: %w", paths[certificate], err)
+			return nil, fmt.Errorf("%s: %w", paths.certificate, err)
 		}
 	}
-	if err := f.readRevocations(data[revocations]); err != nil {
-		return nil, fmt.Errorf("%s is not a revocation list in PEM or DER form: %w", paths[revocations], err)
+	if err := f.readRevocations(data[paths.revocations]); err != nil {
+		return nil, fmt.Errorf("%s is not a revocation list in PEM or DER form: %w", paths.revocations, err)
 	}
 	return f, nil
 }

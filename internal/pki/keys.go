@@ -10,11 +10,9 @@ import (
 	"log/slog"
 	"maps"
 	"os"
-	"path/filepath"
 	"runtime"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/clusq/clusq/internal/private"
@@ -32,13 +30,10 @@ type Keys struct {
 	// Revoked returns the cluster that has revoked a serial number, or "". Set it before any connection.
 	Revoked func(serial string) (cluster string)
 
-	dir, manager       string
-	log                *slog.Logger
-	files              atomic.Pointer[files]
-	unreadable, expiry trouble.Note
-
-	loading sync.Mutex
-	stamp   string
+	dir, manager string
+	log          *slog.Logger
+	files        private.Follower[files]
+	expiry       trouble.Note
 
 	mu      sync.Mutex
 	watched map[*watch]struct{}
@@ -54,53 +49,33 @@ type watch struct {
 // Load reads a folder that clusq cert node, or another authority, has made.
 func Load(dir, manager string, log *slog.Logger) (*Keys, error) {
 	k := &Keys{dir: dir, manager: manager, log: log, watched: map[*watch]struct{}{}, Revoked: func(string) string { return "" }}
+	k.files = private.Follower[files]{Paths: pathsIn(dir).all(), What: "certificates", Read: k.read, Log: log}
 	return k, k.Reload()
 }
 
 // Reload reads the files again. If they are not in order, those that were stay in use.
-func (k *Keys) Reload() error {
-	k.loading.Lock()
-	defer k.loading.Unlock()
-	return k.reload()
-}
+func (k *Keys) Reload() error { return k.files.Reload() }
 
-func (k *Keys) reload() error {
-	k.stamp = private.Stamp(pathsIn(k.dir)...)
-	f, err := readFiles(k.dir, k.manager)
+func (k *Keys) read() (*files, error) {
+	f, err := readFiles(pathsIn(k.dir), k.manager)
 	if err != nil {
-		if k.files.Load() != nil {
-			k.unreadable.Set(k.log, fmt.Sprintf("the earlier certificates stay in use: %v", err))
-		}
-		return err
+		return nil, err
 	}
-	k.files.Store(f)
-	k.unreadable.Clear()
 	k.log.Info("the certificates are read", "serial", serialOf(f.chain[0]), "expires", f.chain[0].NotAfter)
 	k.noteExpiry(f)
-	key := filepath.Join(k.dir, Node+".key")
+	key := pathsIn(k.dir).key
 	if info, err := os.Stat(key); err == nil && info.Mode().Perm()&0o004 != 0 && runtime.GOOS != "windows" {
 		k.log.Warn("every user of this machine may read the private key; run chmod 600 on it", "file", key)
 	}
-	return nil
-}
-
-// fresh is cheap beside a handshake, so each has the files as they are.
-func (k *Keys) fresh() *files {
-	stamp := private.Stamp(pathsIn(k.dir)...)
-	k.loading.Lock()
-	defer k.loading.Unlock()
-	if stamp != k.stamp {
-		_ = k.reload() // It is among the problems.
-	}
-	return k.files.Load()
+	return f, nil
 }
 
 // Own is this queue manager's certificate.
-func (k *Keys) Own() *Holder { return NewHolder(k.files.Load().chain) }
+func (k *Keys) Own() *Holder { return NewHolder(k.files.Last().chain) }
 
 // Problems says what an administrator must do about the files.
 func (k *Keys) Problems() []string {
-	problems := trouble.Texts(&k.unreadable, &k.expiry)
+	problems := append(k.files.Problems(), trouble.Texts(&k.expiry)...)
 	if cluster := k.Revoked(k.Own().Serial()); cluster != "" {
 		problems = append(problems, fmt.Sprintf("cluster %s has revoked this queue manager's certificate; give it another with clusq cert node", cluster))
 	}
@@ -113,7 +88,7 @@ func (f *files) firstToExpire() *x509.Certificate {
 
 // Expiry is the certificate of the chain that expires first, and the problem that tells of that; empty while it is far off.
 func (k *Keys) Expiry() (first *x509.Certificate, problem string) {
-	return k.files.Load().firstToExpire(), k.expiry.Text()
+	return k.files.Last().firstToExpire(), k.expiry.Text()
 }
 
 // Dir is the folder of the files.
@@ -137,7 +112,7 @@ func (k *Keys) noteExpiry(f *files) {
 
 // Check fails if a certificate that a handshake has verified has since expired, or been revoked.
 func (k *Keys) Check(holder *Holder) error {
-	f := k.files.Load()
+	f := k.files.Last()
 	for _, c := range holder.Chain {
 		serial := serialOf(c)
 		if c == holder.Chain[0] && time.Now().After(c.NotAfter) {
@@ -165,7 +140,7 @@ func (k *Keys) verify(f *files, presented []*x509.Certificate, usage x509.ExtKey
 // refused is told of one that does not.
 func (k *Keys) Accepting(protocol string, optional func() bool, refused func(address string, cause error)) *tls.Config {
 	return &tls.Config{MinVersion: tls.VersionTLS13, GetConfigForClient: func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
-		f, asked := k.fresh(), tls.RequireAnyClientCert
+		f, asked := k.files.Fresh(), tls.RequireAnyClientCert
 		if optional() {
 			asked = tls.RequestClientCert
 		}
@@ -188,7 +163,7 @@ func (k *Keys) Accepting(protocol string, optional func() bool, refused func(add
 // Dialling is the TLS of a call to another queue manager. Members are known by name and may
 // be at any address, so the host is not compared here: each protocol compares the name.
 func (k *Keys) Dialling(protocol string) *tls.Config {
-	f := k.fresh()
+	f := k.files.Fresh()
 	return &tls.Config{
 		MinVersion: tls.VersionTLS13, NextProtos: []string{protocol}, InsecureSkipVerify: true, // VerifyConnection verifies.
 		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return &f.own, nil },
@@ -207,7 +182,7 @@ func (k *Keys) Watch(shown []*x509.Certificate, conn io.Closer) (forget func()) 
 	if holder == nil {
 		return func() {}
 	}
-	w := &watch{holder, conn, k.files.Load()}
+	w := &watch{holder, conn, k.files.Last()}
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	k.watched[w] = struct{}{}
@@ -221,7 +196,7 @@ func (k *Keys) Watch(shown []*x509.Certificate, conn io.Closer) (forget func()) 
 // Run follows the files, the clock and the revocations until ctx ends.
 func (k *Keys) Run(ctx context.Context) {
 	for wake.Sleep(ctx, reviewInterval) {
-		f := k.fresh()
+		f := k.files.Fresh()
 		k.noteExpiry(f)
 		k.mu.Lock()
 		all := slices.Collect(maps.Keys(k.watched))

@@ -57,17 +57,17 @@ func TestAnotherAuthorityWithAnIntermediateAndARevocationList(t *testing.T) {
 	write(t, dir, "node.crt", pemOf(node), pemOf(middle))
 	keys := check.Must(Load(dir, "QM", quiet))(t)
 	presented := []*x509.Certificate{user.Leaf, middle.Leaf}
-	check.OK(t, keys.verify(keys.fresh(), presented, x509.ExtKeyUsageClientAuth))
+	check.OK(t, keys.verify(keys.files.Fresh(), presented, x509.ExtKeyUsageClientAuth))
 
 	list := &x509.RevocationList{Number: user.Leaf.SerialNumber, RevokedCertificateEntries: []x509.RevocationListEntry{{SerialNumber: user.Leaf.SerialNumber, RevocationTime: time.Now()}}}
 	der := check.Must(x509.CreateRevocationList(rand.Reader, list, middle.Leaf, middle.PrivateKey.(crypto.Signer)))(t)
 	for _, form := range [][]byte{der, encode("X509 CRL", der)} {
 		write(t, dir, revocationFile, form)
-		check.Fails(t, keys.verify(keys.fresh(), presented, x509.ExtKeyUsageClientAuth), "revoked in ca.crl")
+		check.Fails(t, keys.verify(keys.files.Fresh(), presented, x509.ExtKeyUsageClientAuth), "revoked in ca.crl")
 	}
 	write(t, dir, revocationFile, []byte("garbage"))
 	check.Fails(t, keys.Reload(), "not a revocation list")
-	check.Fails(t, keys.verify(keys.fresh(), presented, x509.ExtKeyUsageClientAuth), "revoked in ca.crl")
+	check.Fails(t, keys.verify(keys.files.Fresh(), presented, x509.ExtKeyUsageClientAuth), "revoked in ca.crl")
 
 	serverOnly := signed(t, x509.Certificate{DNSNames: []string{"h"}, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth}}, "QM", root)
 	check.OK(t, writePair(dir, Node, serverOnly.Leaf, serverOnly.PrivateKey))

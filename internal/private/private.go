@@ -1,4 +1,4 @@
-// Package private reads and writes the small files that hold secrets.
+// Package private reads, writes and follows the files that only their owner may see.
 package private
 
 import (
@@ -25,32 +25,31 @@ func Read(path string) ([]byte, error) {
 	return data, err
 }
 
-// Write replaces a file in one step, so that a reader never sees half. Only the owner can read it, or a folder made for it.
+// Write is Replace for data that is at hand. It makes the folder, which only the owner can read, if there is none.
 func Write(path string, data []byte) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err
 	}
-	file, err := os.CreateTemp(filepath.Dir(path), ".new-*")
-	if err != nil {
+	return Replace(path, func(file io.Writer) error {
+		_, err := file.Write(data)
 		return err
+	})
+}
+
+// Replace puts what fill writes in the place of a file, in one step and only if fill succeeds. Only the owner can read it.
+func Replace(path string, fill func(io.Writer) error) error {
+	file, err := os.CreateTemp(filepath.Dir(path), ".clusq-new-")
+	if err != nil {
+		return fmt.Errorf("cannot write beside %s: %w", path, err)
 	}
-	_, err = file.Write(data)
-	if err = errors.Join(err, file.Sync(), file.Close()); err == nil {
+	if err = errors.Join(fill(file), file.Sync(), file.Close()); err == nil {
 		err = os.Rename(file.Name(), path)
 	}
 	if err != nil {
-		_ = os.Remove(file.Name())
+		return errors.Join(err, os.Remove(file.Name()))
 	}
-	return err
-}
-
-// Stamp changes when one of the files does, comes or goes.
-func Stamp(paths ...string) (stamp string) {
-	for _, path := range paths {
-		if info, err := os.Stat(path); err == nil {
-			stamp += fmt.Sprint(info.Size(), info.ModTime().UnixNano(), info.Mode())
-		}
-		stamp += ";"
+	if dir, err := os.Open(filepath.Dir(path)); err == nil {
+		_, _ = dir.Sync(), dir.Close() // Not every system can sync a folder.
 	}
-	return stamp
+	return nil
 }

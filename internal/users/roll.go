@@ -6,17 +6,14 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"errors"
-	"fmt"
 	"io/fs"
 	"log/slog"
 	"maps"
 	"runtime"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/clusq/clusq/internal/private"
-	"github.com/clusq/clusq/internal/trouble"
 	"github.com/clusq/clusq/internal/wake"
 )
 
@@ -25,16 +22,13 @@ var ErrWrong = errors.New("the user or the password is wrong")
 
 // Roll is the file as it is now. It is safe for concurrent use.
 type Roll struct {
-	path       string
-	log        *slog.Logger
-	file       atomic.Pointer[File]
-	unreadable trouble.Note
-	turns      turns
+	path  string
+	file  private.Follower[File]
+	turns turns
 	// hashing leaves half the cores to the messages, whatever the logins.
 	hashing chan struct{}
 
-	mu    sync.Mutex
-	stamp string
+	mu sync.Mutex
 	// proven has a keyed digest of the last right password for each hash, so that only a first login is slow.
 	proven map[Hash][]byte
 	pepper string
@@ -42,58 +36,45 @@ type Roll struct {
 
 // Open takes a file that does not exist for one with no users.
 func Open(path string, log *slog.Logger) (*Roll, error) {
-	r := &Roll{path: path, log: log, hashing: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2)), proven: map[Hash][]byte{}, pepper: rand.Text()}
+	r := &Roll{path: path, hashing: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2)), proven: map[Hash][]byte{}, pepper: rand.Text()}
+	r.file = private.Follower[File]{Paths: []string{path}, What: "users", Read: r.read, Log: log}
 	return r, r.Reload()
 }
 
 // Reload reads the file again. If it is not in order, what was read before stays in use.
-func (r *Roll) Reload() error {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.reload()
-}
+func (r *Roll) Reload() error { return r.file.Reload() }
 
-func (r *Roll) reload() error {
-	r.stamp = private.Stamp(r.path)
+// read also forgets the passwords that the file no longer has.
+func (r *Roll) read() (*File, error) {
 	file, err := Read(r.path)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		if r.file.Load() != nil {
-			r.unreadable.Set(r.log, fmt.Sprintf("the earlier users stay in use: %v", err))
-		}
-		return err
+		return nil, err
 	}
-	r.file.Store(&file)
-	r.unreadable.Clear()
 	current := map[Hash]bool{}
 	for _, user := range file {
 		current[user.Password] = true
 	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	maps.DeleteFunc(r.proven, func(hash Hash, _ []byte) bool { return !current[hash] })
-	return nil
+	return &file, nil
 }
 
 // Follow reads the file if it has changed.
-func (r *Roll) Follow() {
-	stamp := private.Stamp(r.path)
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if stamp != r.stamp {
-		_ = r.reload() // It is among the problems.
-	}
-}
+func (r *Roll) Follow() { r.file.Fresh() }
 
 // Problems says what is wrong with the file.
 func (r *Roll) Problems() []string {
 	r.Follow()
-	return trouble.Texts(&r.unreadable)
+	return r.file.Problems()
 }
 
 // Groups returns those of a user, which the caller must not change.
-func (r *Roll) Groups(user string) []string { return (*r.file.Load())[user].Groups }
+func (r *Roll) Groups(user string) []string { return (*r.file.Last())[user].Groups }
 
 // Has reports whether the file names a user.
 func (r *Roll) Has(user string) bool {
-	_, has := (*r.file.Load())[user]
+	_, has := (*r.file.Last())[user]
 	return has
 }
 
@@ -105,7 +86,7 @@ type Login struct {
 
 // Holds reports whether the user still has the password with which the login was made.
 func (r *Roll) Holds(login Login) bool {
-	return login.hash != Hash{} && (*r.file.Load())[login.User].Password == login.hash
+	return login.hash != Hash{} && (*r.file.Last())[login.User].Password == login.hash
 }
 
 // LogIn checks a password. After a wrong one it takes delay to say so, and that long no other is checked for the same user and host.
@@ -114,7 +95,7 @@ func (r *Roll) LogIn(ctx context.Context, host, user, password string, delay tim
 	if err != nil {
 		return Login{}, err
 	}
-	login := Login{user, (*r.file.Load())[user].Password}
+	login := Login{user, (*r.file.Last())[user].Password}
 	if r.matches(ctx, login.hash, password) {
 		done()
 		return login, nil
