@@ -20,7 +20,7 @@ const module = "github.com/clusq/clusq/"
 // Each name below covers a package and those under it.
 const (
 	// leaves know nothing of queues or clusters, so any layer of the server may use them.
-	leaves   = "internal/conname internal/dn internal/lobby internal/name internal/pki internal/private internal/reason internal/trouble internal/wake internal/wildcard"
+	leaves   = "internal/conname internal/dn internal/lobby internal/name internal/pki internal/plural internal/private internal/reason internal/trouble internal/wake internal/wildcard"
 	wire     = "google.golang.org/grpc google.golang.org/protobuf"
 	anything = "*"
 )
@@ -32,8 +32,9 @@ var layers = []layer{
 	{"proto", "", wire, anything},
 	{"routing", "proto/clusq/v1", wire, "cmp errors fmt iter maps math slices strings"}, // No I/O and no clock.
 	{"client", "proto/clusq/v1", wire, anything},
-	{"repository", "proto internal/store " + leaves, anything, anything},
-	{"transport", "proto internal/protocol " + leaves, anything, anything},
+	{"repository", "proto internal/diskv1 internal/store " + leaves, anything, anything},
+	{"transport", "proto " + leaves, anything, anything},
+	{"internal/transport", "proto transport internal/protocol " + leaves, anything, anything},
 	{"internal", "proto routing client repository transport", anything, anything},
 	{"node", "proto routing client repository transport internal", anything, anything},
 	{"cmd", "proto routing client repository transport internal node", anything, anything},
@@ -45,10 +46,14 @@ var layers = []layer{
 var homes = map[string]string{
 	"github.com/hashicorp/raft":           "repository/internal/group",
 	"github.com/hashicorp/raft-boltdb":    "repository/internal/group",
-	"github.com/hashicorp/memberlist":     "transport/gossip",
+	"github.com/hashicorp/memberlist":     "internal/transport/gossip",
 	"github.com/prometheus/client_golang": "internal/metrics",
+	"github.com/cockroachdb/pebble":       "internal/store internal/folder internal/users internal/fault repository/internal/group node",
 	"github.com/spf13/cobra":              "cmd",
 }
+
+// behindNode is what cmd reaches only by way of other packages.
+const behindNode = "routing repository transport"
 
 func covers(names, importPath string) bool {
 	return names == anything || slices.ContainsFunc(strings.Fields(names), func(name string) bool { return strings.HasPrefix(importPath+"/", name+"/") })
@@ -83,6 +88,9 @@ func breaches(imports map[string][]string) (found []string) {
 		}
 		l, reached := layers[at], []string{start}
 		for _, imported := range direct {
+			if own := strings.TrimPrefix(imported, module); l.folder == "cmd" && covers(behindNode, own) {
+				found = append(found, start+" imports "+own)
+			}
 			for library, home := range homes {
 				if covers(library, imported) && !covers(home, start) {
 					found = append(found, start+" imports "+imported)
@@ -116,9 +124,10 @@ func TestImportsGoOneWay(t *testing.T) {
 	for breach, want := range map[[2]string]string{
 		{"routing", "time"}:                             "routing imports time",
 		{"proto/clusq/v1", "go.etcd.io/bbolt"}:          "client by way of proto/clusq/v1 imports go.etcd.io/bbolt",
-		{"internal/wake", module + "internal/queue"}:    "transport/gossip by way of internal/wake imports internal/queue",
+		{"internal/wake", module + "internal/queue"}:    "internal/transport/gossip by way of internal/wake imports internal/queue",
 		{"internal/queue", module + "node"}:             "internal/queue imports node",
 		{"internal/queue", "github.com/hashicorp/raft"}: "internal/queue imports github.com/hashicorp/raft",
+		{"cmd/clusq", module + "repository"}:            "cmd/clusq imports repository",
 		{"util", "fmt"}:                                 "util is in no layer",
 	} {
 		changed := maps.Clone(imports)

@@ -27,18 +27,6 @@ const (
 
 var loopback = []string{"localhost", "127.0.0.1", "::1"}
 
-// group is a command that only holds others.
-func group(use, short, example string, commands ...*cobra.Command) *cobra.Command {
-	cmd := &cobra.Command{Use: use, Short: short, Example: example, Args: cobra.ArbitraryArgs, RunE: func(cmd *cobra.Command, args []string) error {
-		if len(args) > 0 {
-			return fmt.Errorf("%s has no command %q; see %[1]s --help", cmd.CommandPath(), args[0])
-		}
-		return cmd.Help()
-	}}
-	cmd.AddCommand(commands...)
-	return cmd
-}
-
 func newCert() *cobra.Command {
 	return group("cert", "Make, show and revoke certificates", `  clusq cert ca ca
   clusq cert node LONDON --ca ca --host london.example.com --out london

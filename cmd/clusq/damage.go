@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -11,7 +10,6 @@ import (
 	"github.com/clusq/clusq/internal/folder"
 	"github.com/clusq/clusq/internal/mqsc"
 	"github.com/clusq/clusq/internal/store"
-	"github.com/clusq/clusq/repository"
 )
 
 // incompleteStatus ends a salvage that has made a folder, but not of everything.
@@ -66,7 +64,7 @@ func newVerify() *cobra.Command {
 					lines = append(lines, "Damaged: "+damage.String())
 					cures = []string{fmt.Sprintf("copy what can be read to a new folder with clusq salvage %s --to NEW, or restore a backup", data.dir)}
 				}
-				raft := repository.Verify(filepath.Join(data.dir, folder.RaftDir))
+				raft := stopped.VerifyRaft()
 				for _, damage := range raft {
 					lines = append(lines, "Damaged: "+damage.Error())
 				}

@@ -3,6 +3,7 @@ package main
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -32,7 +33,7 @@ type getOptions struct {
 	count                   int
 	wait                    time.Duration
 	browse, json, exclusive bool
-	ids                     [3]string
+	id, correlation, group  string
 	selector                client.Selector
 	toTerminal              bool
 }
@@ -56,11 +57,8 @@ A pipe accepts more than its reader may use, so use --count rather than ` + "`| 
 			if o.count < 0 || o.wait < 0 {
 				return errors.New("--count and --wait cannot be negative")
 			}
-			for i, id := range []*client.ID{&o.selector.ID, &o.selector.CorrelationID, &o.selector.GroupID} {
-				var err error
-				if *id, err = client.ParseID(o.ids[i]); err != nil {
-					return err
-				}
+			if err := o.parseSelector(); err != nil {
+				return err
 			}
 			o.toTerminal = term.IsTerminal(int(os.Stdout.Fd()))
 			return o.with(cmd.Context(), func(conn *client.Conn) error { return o.run(cmd.Context(), conn, args[0], cmd.OutOrStdout()) })
@@ -71,11 +69,19 @@ A pipe accepts more than its reader may use, so use --count rather than ` + "`| 
 	cmd.Flags().DurationVar(&o.wait, "wait", 0, "stop once the queue has been empty for this `DURATION`")
 	cmd.Flags().BoolVar(&o.browse, "browse", false, "leave the messages on the queue")
 	cmd.Flags().BoolVar(&o.exclusive, "exclusive", false, "be the queue's only reader")
-	cmd.Flags().StringVar(&o.ids[0], "msg-id", "", "only the message with this `ID`")
-	cmd.Flags().StringVar(&o.ids[1], "correl-id", "", "only messages with this correlation `ID`")
-	cmd.Flags().StringVar(&o.ids[2], "group", "", "only messages with this group `ID`")
+	cmd.Flags().StringVar(&o.id, "msg-id", "", "only the message with this `ID`")
+	cmd.Flags().StringVar(&o.correlation, "correl-id", "", "only messages with this correlation `ID`")
+	cmd.Flags().StringVar(&o.group, "group", "", "only messages with this group `ID`")
 	cmd.Flags().BoolVar(&o.json, "json", false, "print each message as a line of JSON, with its descriptor")
 	return cmd
+}
+
+func (o *getOptions) parseSelector() error {
+	id, errID := client.ParseID(o.id)
+	correlation, errCorrelation := client.ParseID(o.correlation)
+	group, errGroup := client.ParseID(o.group)
+	o.selector = client.Selector{ID: id, CorrelationID: correlation, GroupID: group}
+	return cmp.Or(errID, errCorrelation, errGroup)
 }
 
 type (
@@ -211,58 +217,4 @@ func speltOut(text []byte) (shown []byte) {
 		text = text[size:]
 	}
 	return shown
-}
-
-type messageLine struct {
-	Body           *string                    `json:"body,omitempty"`
-	BodyBase64     []byte                     `json:"bodyBase64,omitempty"`
-	ID             string                     `json:"msgId"`
-	CorrelationID  string                     `json:"correlId"`
-	GroupID        string                     `json:"groupId,omitempty"`
-	Priority       int                        `json:"priority"`
-	Persistent     bool                       `json:"persistent"`
-	ReplyToQueue   string                     `json:"replyToQ"`
-	ReplyToQMgr    string                     `json:"replyToQMgr"`
-	PutTime        time.Time                  `json:"putTime"`
-	PutManager     string                     `json:"putQMgr"`
-	Expires        time.Time                  `json:"expires,omitzero"`
-	Properties     map[string]client.Property `json:"properties,omitempty"`
-	Format         string                     `json:"format,omitempty"`
-	Sequence       uint32                     `json:"sequence,omitempty"`
-	LastInGroup    bool                       `json:"lastInGroup,omitempty"`
-	Key            string                     `json:"key,omitempty"`
-	Feedback       client.Feedback            `json:"feedback,omitempty"`
-	BackoutCount   int                        `json:"backoutCount"`
-	PutApplication string                     `json:"putAppl"`
-	DeadLetter     *deadLetterLine            `json:"deadLetter,omitempty"`
-}
-
-type deadLetterLine struct {
-	Reason  int32     `json:"reason"`
-	Queue   string    `json:"destQ"`
-	Manager string    `json:"destQMgr"`
-	Time    time.Time `json:"time"`
-}
-
-func describe(m client.Message) messageLine {
-	line := messageLine{
-		ID: m.ID.String(), CorrelationID: m.CorrelationID.String(), Priority: *m.Priority, Persistent: m.Persistence == client.Persistent,
-		ReplyToQueue: m.ReplyToQueue, ReplyToQMgr: m.ReplyToManager, PutTime: m.PutTime.UTC(), PutManager: m.OriginManager, Properties: m.Properties,
-		Format: m.Format, Key: m.Key, Sequence: m.Sequence, LastInGroup: m.LastInGroup, Feedback: m.Feedback, BackoutCount: m.BackoutCount, PutApplication: m.OriginApplication,
-	}
-	if utf8.Valid(m.Body) {
-		line.Body = new(string(m.Body))
-	} else {
-		line.BodyBase64 = m.Body
-	}
-	if m.GroupID != (client.ID{}) {
-		line.GroupID = m.GroupID.String()
-	}
-	if m.Lifetime > 0 {
-		line.Expires = line.PutTime.Add(m.Lifetime)
-	}
-	if dead := m.DeadLetter; dead != nil {
-		line.DeadLetter = &deadLetterLine{int32(dead.Reason), dead.Queue, dead.Manager, dead.Time.UTC()}
-	}
-	return line
 }

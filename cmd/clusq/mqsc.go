@@ -2,9 +2,7 @@ package main
 
 import (
 	"bufio"
-	"context"
 	"fmt"
-	"io"
 	"os"
 	"sync"
 	"time"
@@ -112,15 +110,4 @@ func (o *mqscOptions) run(cmd *cobra.Command) error {
 		})
 	}
 	return exitStatus(c.tally, err)
-}
-
-// interruptible returns a reader that fails once ctx ends, even while in has nothing to give.
-func interruptible(ctx context.Context, in io.Reader) io.Reader {
-	reader, writer := io.Pipe()
-	context.AfterFunc(ctx, func() { _ = writer.CloseWithError(context.Cause(ctx)) })
-	go func() { // It may outlive the command, which ends the process.
-		_, err := io.Copy(writer, in)
-		_ = writer.CloseWithError(err)
-	}()
-	return reader
 }

@@ -1,21 +1,16 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
-	"encoding/json"
 	"fmt"
 	"io"
 	"strings"
-	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
-	"google.golang.org/protobuf/encoding/protojson"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/clusq/clusq/client"
-	"github.com/clusq/clusq/internal/mqsc"
+	"github.com/clusq/clusq/internal/name"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
@@ -46,28 +41,6 @@ func newStatus() *cobra.Command {
 	target.register(cmd)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print it as JSON")
 	return cmd
-}
-
-func writeJSON(out io.Writer, message proto.Message) error {
-	encoded, err := protojson.MarshalOptions{EmitDefaultValues: true}.Marshal(message)
-	if err != nil {
-		return err
-	}
-	var indented bytes.Buffer // protojson varies its own spacing on purpose.
-	if err := json.Indent(&indented, encoded, "", "  "); err != nil {
-		return err
-	}
-	_, err = fmt.Fprintln(out, &indented)
-	return err
-}
-
-// page lines up tab-separated columns.
-type page struct{ *tabwriter.Writer }
-
-func newPage(out io.Writer) page { return page{tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)} }
-
-func (p page) line(format string, args ...any) {
-	_, _ = fmt.Fprintln(p, mqsc.Printable(fmt.Sprintf(format, args...))) // Flush reports a failure.
 }
 
 func (p page) problems(indent string, problems []string) {
@@ -166,15 +139,7 @@ func (p page) cluster(c *clusqv1.ClusterStatus) {
 	}
 }
 
-func lastWord(value fmt.Stringer) string {
-	text := strings.Replace(value.String(), "UNSPECIFIED", "UNKNOWN", 1)
-	return text[strings.LastIndex(text, "_")+1:]
-}
-
 func abridged(names []string) string {
 	const shown = 4
-	if len(names) > shown+1 {
-		return fmt.Sprintf("%s and %d more", strings.Join(names[:shown], ", "), len(names)-shown)
-	}
-	return strings.Join(names, ", ")
+	return name.Abridge(names, shown)
 }

@@ -1,24 +1,19 @@
 package main
 
 import (
-	"bufio"
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
-	"io/fs"
 	"maps"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
-	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
 	"github.com/clusq/clusq/internal/name"
-	"github.com/clusq/clusq/internal/private"
 	"github.com/clusq/clusq/internal/users"
 )
 
@@ -46,59 +41,12 @@ func (u *userFile) path() (string, error) {
 	return cmp.Or(u.file, filepath.Join(u.certs, users.FileName)), nil
 }
 
-// edit holds a lock, so that of two at once neither undoes the other.
 func (u *userFile) edit(change func(users.File) error) error {
 	path, err := u.path()
 	if err != nil {
 		return err
 	}
-	lock, err := vfs.Default.Lock(path + ".lock")
-	if err != nil {
-		return fmt.Errorf("%s cannot be locked (%w); check that its folder can be written, and that no other clusq user is at work", path, err)
-	}
-	defer func() { _ = lock.Close() }()
-	file, err := users.Read(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		file, err = users.File{}, nil
-	}
-	if err == nil {
-		err = change(file)
-	}
-	if err != nil {
-		return err
-	}
-	return private.Write(path, file.Encode())
-}
-
-// askPassword reads from the terminal, which does not show it.
-func askPassword(cmd *cobra.Command, question string) (string, error) {
-	input := int(os.Stdin.Fd())
-	state, err := term.GetState(input)
-	if err != nil {
-		return "", err
-	}
-	_, _ = fmt.Fprint(cmd.ErrOrStderr(), question)
-	defer func() { _, _ = fmt.Fprintln(cmd.ErrOrStderr()) }()
-	typed := make(chan []byte, 1)
-	go func() { // It may outlive the command, which ends the process.
-		password, _ := term.ReadPassword(input)
-		typed <- password
-	}()
-	select {
-	case password := <-typed:
-		return string(password), nil
-	case <-cmd.Context().Done():
-		return "", errors.Join(cmd.Context().Err(), term.Restore(input, state))
-	}
-}
-
-func firstLineOf(in io.Reader) (string, error) {
-	const beyondAnyPassword = 4096
-	line, err := bufio.NewReader(io.LimitReader(in, beyondAnyPassword)).ReadString('\n')
-	if errors.Is(err, io.EOF) {
-		err = nil
-	}
-	return strings.TrimRight(strings.TrimPrefix(line, "\ufeff"), "\r\n"), err
+	return users.Edit(path, change)
 }
 
 func newPassword(cmd *cobra.Command) (hash users.Hash, err error) {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/clusq/clusq/internal/salvage"
 	"github.com/clusq/clusq/internal/store"
+	"github.com/clusq/clusq/repository"
 )
 
 // Offline does some work on a folder with no queue manager. After a failed write
@@ -83,6 +84,11 @@ func (f *Stopped) Verify() ([]store.Damage, error) {
 		found = append(found, store.Damage{File: path, Finding: fmt.Sprintf("cannot be read (%v)", f.unreadable)})
 	}
 	return found, err
+}
+
+// VerifyRaft reads the files of its full repositories. Each error names one that is damaged.
+func (f *Stopped) VerifyRaft() []error {
+	return repository.Verify(f.options.FS.PathJoin(f.options.Dir, RaftDir))
 }
 
 // Salvage fills an empty folder with what can be read, or leaves it empty. Like a backup, it leaves raft's files out.

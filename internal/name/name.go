@@ -101,6 +101,14 @@ func CheckQMID(qmid string) error {
 	return nil
 }
 
+// Abridge lists the first few names and counts the rest, unless that is only one.
+func Abridge(names []string, shown int) string {
+	if len(names) > shown+1 {
+		return fmt.Sprintf("%s and %d more", strings.Join(names[:shown], ", "), len(names)-shown)
+	}
+	return strings.Join(names, ", ")
+}
+
 // Quote writes a name as MQSC needs it, which folds one without quotes to upper case.
 func Quote(name string) string {
 	if name == strings.ToUpper(name) {

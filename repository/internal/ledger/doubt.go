@@ -3,7 +3,6 @@ package ledger
 import (
 	"fmt"
 	"slices"
-	"strings"
 
 	"google.golang.org/protobuf/proto"
 
@@ -49,8 +48,5 @@ func DoubtProblem(cluster string, members []string) string {
 // Roll lists members' names for an administrator: sorted, and only the first few.
 func Roll(members []string) string {
 	const shown = 10
-	if members = slices.Sorted(slices.Values(members)); len(members) > shown {
-		return fmt.Sprintf("%s and %d more", strings.Join(members[:shown], ", "), len(members)-shown)
-	}
-	return strings.Join(members, ", ")
+	return name.Abridge(slices.Sorted(slices.Values(members)), shown)
 }

@@ -1,0 +1,56 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+)
+
+// interruptible returns a reader that fails once ctx ends, even while in has nothing to give.
+func interruptible(ctx context.Context, in io.Reader) io.Reader {
+	reader, writer := io.Pipe()
+	context.AfterFunc(ctx, func() { _ = writer.CloseWithError(context.Cause(ctx)) })
+	go func() { // It may outlive the command, which ends the process.
+		_, err := io.Copy(writer, in)
+		_ = writer.CloseWithError(err)
+	}()
+	return reader
+}
+
+// askPassword reads from the terminal, which does not show it.
+func askPassword(cmd *cobra.Command, question string) (string, error) {
+	input := int(os.Stdin.Fd())
+	state, err := term.GetState(input)
+	if err != nil {
+		return "", err
+	}
+	_, _ = fmt.Fprint(cmd.ErrOrStderr(), question)
+	defer func() { _, _ = fmt.Fprintln(cmd.ErrOrStderr()) }()
+	typed := make(chan []byte, 1)
+	go func() { // It may outlive the command, which ends the process.
+		password, _ := term.ReadPassword(input)
+		typed <- password
+	}()
+	select {
+	case password := <-typed:
+		return string(password), nil
+	case <-cmd.Context().Done():
+		return "", errors.Join(cmd.Context().Err(), term.Restore(input, state))
+	}
+}
+
+func firstLineOf(in io.Reader) (string, error) {
+	const beyondAnyPassword = 4096
+	line, err := bufio.NewReader(io.LimitReader(in, beyondAnyPassword)).ReadString('\n')
+	if errors.Is(err, io.EOF) {
+		err = nil
+	}
+	return strings.TrimRight(strings.TrimPrefix(line, "\ufeff"), "\r\n"), err
+}
