@@ -119,7 +119,13 @@ func (a Address) matches(c *Caller) bool {
 // compareAddresses puts IP patterns before host names, and those before any. The first narrower part from the left decides.
 func compareAddresses(a, b Address) int {
 	rank := func(a Address) int {
-		return slices.Index([]bool{a.spans != nil, a.IsHostName(), true}, true)
+		switch {
+		case a.spans != nil:
+			return 0
+		case a.IsHostName():
+			return 1
+		}
+		return 2
 	}
 	narrower := func(a, b span) int { return cmp.Compare(a.high-a.low, b.high-b.low) }
 	return cmp.Or(cmp.Compare(rank(a), rank(b)), slices.CompareFunc(a.spans, b.spans, narrower), wildcard.Compare(cmp.Or(a.text, "*"), cmp.Or(b.text, "*")))

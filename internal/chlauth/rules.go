@@ -10,8 +10,8 @@ import (
 	"github.com/clusq/clusq/internal/wildcard"
 )
 
-// MaxRules bounds a queue manager's rules, all of which a new connection may be held against.
-const MaxRules = 10_000
+// maxRules bounds a queue manager's rules, all of which a new connection may be held against.
+const maxRules = 10_000
 
 // Rules is in order of precedence. It is replaced, never changed.
 type Rules []*Rule
@@ -42,8 +42,8 @@ func (rs Rules) Apply(action Action, r *Rule) (Rules, error) {
 	switch {
 	case !exists && action == Remove:
 		return nil, reason.Errorf(reason.RuleNotFound, "channel authentication record not found; DISPLAY CHLAUTH('%s') MATCH(EXACT) shows those of this profile", r.Profile)
-	case !exists && len(rs) >= MaxRules:
-		return nil, reason.Errorf(reason.ResourceProblem, "there are already %d channel authentication records, the most allowed; remove some", MaxRules)
+	case !exists && len(rs) >= maxRules:
+		return nil, reason.Errorf(reason.ResourceProblem, "there are already %d channel authentication records, the most allowed; remove some", maxRules)
 	case !exists:
 		return slices.Insert(slices.Clone(rs), at, r), nil
 	case action == Add && !r.Type.IsList():

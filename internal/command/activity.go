@@ -13,17 +13,6 @@ import (
 	"github.com/clusq/clusq/internal/session"
 )
 
-// simple is a command that does one thing, which advertises nothing, and says so.
-func simple(id, done string, do func(*Processor) error) (command, error) {
-	return command{settled: true, run: func(_ context.Context, p *Processor, out *output) error {
-		err := do(p)
-		if err == nil {
-			out.say(id, "%s", done)
-		}
-		return err
-	}}, nil
-}
-
 func parseClear(a *arguments) (command, error) {
 	queueName := a.name(object.Queues)
 	return command{settled: true, run: func(_ context.Context, p *Processor, out *output) error {
@@ -36,7 +25,7 @@ func parseClear(a *arguments) (command, error) {
 }
 
 func parseStopConnection(a *arguments) (command, error) {
-	id := a.name(object.Managers)
+	id := a.plainName()
 	a.text("EXTCONN") // CONN alone names a connection.
 	return simple("AMQ8457I", "Connection "+id+" stopped.", func(p *Processor) error {
 		if p.Sessions.Stop(func(c session.Identity) bool { return c.ID == id }) == 0 {
@@ -47,7 +36,7 @@ func parseStopConnection(a *arguments) (command, error) {
 }
 
 func parseStartService(a *arguments) (command, error) {
-	service, mayBeRunning := a.name(object.Services), a.word("IGNSTATE", "YES", "NO") == "YES"
+	service, mayBeRunning := a.name(object.Services), a.ignoresState()
 	if service == object.AMQPService {
 		c, err := simple("AMQ8733I", "START SERVICE accepted.", func(*Processor) error { return nil })
 		c.findings = []finding{{subject: "START SERVICE(" + service + ")", effect: "does nothing, since " + object.AMQP.Why}}
@@ -62,7 +51,7 @@ func parseStartService(a *arguments) (command, error) {
 }
 
 func parseStopService(a *arguments) (command, error) {
-	serviceName, mayBeStopped := a.name(object.Services), a.word("IGNSTATE", "YES", "NO") == "YES"
+	serviceName, mayBeStopped := a.name(object.Services), a.ignoresState()
 	return simple("AMQ8732I", "STOP SERVICE accepted.", func(p *Processor) error {
 		d := p.Catalog.Get(object.Services, serviceName)
 		running := slices.ContainsFunc(p.Services.Servers(), func(s *service.Server) bool { return s.Definition.Name == serviceName })
@@ -74,7 +63,7 @@ func parseStopService(a *arguments) (command, error) {
 }
 
 func parseStartListener(a *arguments) (command, error) {
-	listenerName, mayBeRunning := object.Listener.Template, a.word("IGNSTATE", "YES", "NO") == "YES"
+	listenerName, mayBeRunning := object.Listener.Template, a.ignoresState()
 	if a.subject.Values != nil {
 		listenerName = a.name(object.Listeners)
 	}
@@ -88,7 +77,7 @@ func parseStartListener(a *arguments) (command, error) {
 }
 
 func parseStopListener(a *arguments) (command, error) {
-	listenerName, mayBeStopped := a.name(object.Listeners), a.word("IGNSTATE", "YES", "NO") == "YES"
+	listenerName, mayBeStopped := a.name(object.Listeners), a.ignoresState()
 	return simple("AMQ8706I", "STOP LISTENER accepted.", func(p *Processor) error {
 		if err := p.Listeners.Stop(listenerName); !mayBeStopped || !errors.Is(err, listener.ErrNotRunning) {
 			return err

@@ -13,7 +13,6 @@ import (
 	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/wildcard"
-	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
 // entities takes PRINCIPAL and GROUP, each of which may be a list.
@@ -62,11 +61,6 @@ func (a *arguments) recordKeys(profileKeyword string) (keys []authrec.Key) {
 		return []authrec.Key{{}}
 	}
 	return keys
-}
-
-// missing complains of an absent parameter, unless one is left over that may be its misspelling.
-func (a *arguments) missing(format string, args ...any) {
-	a.lack = cmp.Or(a.lack, a.subject.Errorf(format, args...))
 }
 
 // rights returns apart those that were named and mean nothing for the kind, and those that were named and do nothing in clusq.
@@ -135,17 +129,8 @@ func (p *Processor) forgetAuthorities(d *object.Definition) error {
 }
 
 func parseDeleteAuthority(a *arguments) (command, error) {
-	keys, mayBeAbsent := a.recordKeys("PROFILE"), a.word("IGNSTATE", "YES", "NO") == "YES"
+	keys, mayBeAbsent := a.recordKeys("PROFILE"), a.ignoresState()
 	return simple("AMQ8863I", "Authority record deleted.", func(p *Processor) error { return p.Policy.Delete(keys, mayBeAbsent) })
-}
-
-// columns takes the bare keywords that choose among a row's attributes. With none of them, or ALL, it keeps everything.
-func (a *arguments) columns(always int, optional ...string) func([]object.Value) []object.Value {
-	asked := slices.DeleteFunc(optional, func(keyword string) bool { return !a.bare(keyword) })
-	all := a.bare("ALL") || len(asked) == 0
-	return func(row []object.Value) []object.Value {
-		return append(row[:always:always], slices.DeleteFunc(row[always:], func(v object.Value) bool { return !all && !slices.Contains(asked, v.GetName()) })...)
-	}
 }
 
 func authorityRow(identity object.Keyword, r authrec.Record) []object.Value {
@@ -153,10 +138,6 @@ func authorityRow(identity object.Keyword, r authrec.Record) []object.Value {
 		object.Text(identity, r.Profile), object.Text("ENTITY", r.Entity.Name), object.Text("ENTTYPE", r.Entity.Keyword()),
 		object.Text("OBJTYPE", string(r.Kind)), object.List("AUTHLIST", r.Rights.Words()...),
 	}
-}
-
-func (o *output) row(id, title string, values []object.Value) {
-	o.replies = append(o.replies, &clusqv1.Reply{Id: id, Text: "Display " + title + " details.", Attributes: values})
 }
 
 func parseDisplayAuthority(a *arguments) (command, error) {

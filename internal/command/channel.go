@@ -2,7 +2,6 @@ package command
 
 import (
 	"context"
-	"strconv"
 	"strings"
 
 	"github.com/clusq/clusq/internal/channels"
@@ -14,22 +13,9 @@ import (
 
 const maxSequence = 999999999
 
-// number returns absent if the parameter is.
-func (a *arguments) number(keyword string, lowest, highest, absent int) int {
-	p, given := a.take(keyword, true)
-	if !given {
-		return absent
-	}
-	number, err := strconv.Atoi(strings.TrimSpace(a.single(p)))
-	if err != nil || number < lowest || number > highest {
-		a.fail(p, "%s takes a number from %d to %d", keyword, lowest, highest)
-	}
-	return number
-}
-
-func parseStart(a *arguments) (command, error) {
+func parseStartChannel(a *arguments) (command, error) {
 	channel := a.name(object.Channels)
-	a.word("IGNSTATE", "YES", "NO") // Starting a channel that runs is never an error.
+	a.ignoresState() // Starting a channel that runs is never an error.
 	a.word("CHLTYPE", "AMQP", "MQTT")
 	return command{settled: true, run: func(_ context.Context, p *Processor, out *output) error {
 		if d := p.Catalog.Get(object.Channels, channel); d != nil && d.Type.Class != object.Acts {
@@ -45,9 +31,9 @@ func parseStart(a *arguments) (command, error) {
 	}}, nil
 }
 
-func parseStop(a *arguments) (command, error) {
+func parseStopChannel(a *arguments) (command, error) {
 	channel, status, mode := a.name(object.Channels), a.word("STATUS", "STOPPED", "INACTIVE"), a.word("MODE", "QUIESCE", "FORCE", "TERMINATE")
-	a.word("IGNSTATE", "YES", "NO")
+	a.ignoresState()
 	if a.word("CHLTYPE", "AMQP", "MQTT") != "" {
 		a.text("CLIENTID") // Such a channel has no client.
 	}
@@ -86,7 +72,7 @@ func parseResetChannel(a *arguments) (command, error) {
 	return simple("AMQ8023I", "Channel "+channel+" reset.", func(p *Processor) error { return p.Channels.Reset(channel, uint64(next)) })
 }
 
-func parseResolve(a *arguments) (command, error) {
+func parseResolveChannel(a *arguments) (command, error) {
 	channel, action, upTo := a.name(object.Channels), a.word("ACTION", "COMMIT", "BACKOUT", "RELEASE"), a.number("SEQNUM", 1, maxSequence, 0)
 	switch {
 	case action == "":

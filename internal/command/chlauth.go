@@ -63,7 +63,7 @@ func parseSetRule(a *arguments) (command, error) {
 	}
 	c, err := simple("AMQ8877I", "Channel authentication record set.", func(p *Processor) error {
 		now := time.Now()
-		r.AlteredDate, r.AlteredTime = now.Format(time.DateOnly), now.Format("15.04.05")
+		r.AlteredDate, r.AlteredTime = now.Format(time.DateOnly), now.Format(object.ClockLayout)
 		return p.Policy.SetRule(action, r)
 	})
 	if r.Custom != "" {

@@ -75,7 +75,7 @@ func (a *arguments) managerPatterns() (patterns []string) {
 
 func parseSetClusterRule(a *arguments) (command, error) {
 	const maxDescription = 128
-	cluster, rule := a.name(object.Managers), &peerv1.Rule{Kind: a.clusterRuleKind(), Lifted: a.word("ACTION", "REPLACE", "REMOVE") == "REMOVE"}
+	cluster, rule := a.plainName(), &peerv1.Rule{Kind: a.clusterRuleKind(), Lifted: a.word("ACTION", "REPLACE", "REMOVE") == "REMOVE"}
 	if rule.GetKind() == peerv1.Rule_KIND_UNSPECIFIED {
 		return command{}, a.subject.Errorf("SET CLUSAUTH needs a TYPE: JOIN, REPOS, GATEWAY, QUEUE or REVOKED")
 	}
@@ -132,8 +132,8 @@ func clusterRuleRow(cluster string, rule *peerv1.Rule) []object.Value {
 	default:
 		row = append(row, managers)
 	}
-	altered := time.Unix(0, int64(rule.GetVersion()))
-	return append(row, object.Text("DESCR", rule.GetDescription()), object.Text("ALTDATE", altered.Format(time.DateOnly)), object.Text("ALTTIME", altered.Format("15.04.05")))
+	row = append(row, object.Text("DESCR", rule.GetDescription()))
+	return append(row, object.Moment("ALTDATE", "ALTTIME", time.Unix(0, int64(rule.GetVersion())))...)
 }
 
 // clusterRuleSource is the command that sets a rule.

@@ -8,7 +8,7 @@ import (
 	"github.com/clusq/clusq/internal/reason"
 )
 
-func parsePing(a *arguments) (command, error) {
+func parsePingManager(a *arguments) (command, error) {
 	a.noName()
 	return command{settled: true, run: func(_ context.Context, p *Processor, out *output) error {
 		out.say("AMQ8415I", "Queue manager %s answers the ping.", p.Catalog.Manager().Name)
@@ -68,7 +68,7 @@ func parseResume(a *arguments) (command, error) {
 	}}, nil
 }
 
-func parseRefresh(a *arguments) (command, error) {
+func parseRefreshCluster(a *arguments) (command, error) {
 	pattern, repositoriesToo := a.pattern(), a.word("REPOS", "YES", "NO") == "YES"
 	return command{settled: true, run: func(ctx context.Context, p *Processor, out *output) error {
 		var done output
@@ -98,8 +98,8 @@ func (p *Processor) matchingClusters(pattern name.Pattern) (matching []string) {
 	return matching
 }
 
-func parseReset(a *arguments) (command, error) {
-	cluster, action := a.name(object.Managers), a.word("ACTION", "FORCEREMOVE", "READMIT", "RECOVER")
+func parseResetCluster(a *arguments) (command, error) {
+	cluster, action := a.plainName(), a.word("ACTION", "FORCEREMOVE", "READMIT", "RECOVER")
 	var (
 		member, qmid string
 		notices      []string

@@ -72,10 +72,6 @@ func (a *arguments) bySubscriptionID() error {
 	return reason.Errorf(reason.UnknownObject, "subscription not found, since clusq gives none an id; name it, as in SUB(name)")
 }
 
-func failing(err error) (command, error) {
-	return simple("", "", func(*Processor) error { return err })
-}
-
 func badValue(err error) error { return reason.Errorf(reason.BadAttributeValue, "%v", err) }
 
 // values takes the attributes of a type, with findings on those that do not act.
@@ -251,7 +247,7 @@ func parseDelete(a *arguments) (command, error) {
 	if a.subject.Keyword == "CHANNEL" && a.word("CHLTABLE", "QMGRTBL", "CLNTTBL") == "CLNTTBL" {
 		family = object.ClientChannels
 	}
-	mayBeAbsent := a.word("IGNSTATE", "YES", "NO") == "YES"
+	mayBeAbsent := a.ignoresState()
 	if refusal := a.bySubscriptionID(); refusal != nil {
 		return failing(refusal)
 	}

@@ -59,13 +59,6 @@ func parseIdle(a *arguments) (command, error) {
 	return c, err
 }
 
-// required is word for a parameter that must be given.
-func (a *arguments) required(keyword string, words ...string) {
-	if a.word(keyword, words...) == "" {
-		a.missing("%s needs a %s: %s", a.title, keyword, strings.Join(words, ", "))
-	}
-}
-
 // mainframeWords are the verbs, subjects and parameters that only IBM MQ for z/OS has.
 var mainframeWords = strings.Fields(`ARCHIVE BACKUP MOVE RECOVER RVERIFY BUFFPOOL CFSTATUS CFSTRUCT MAXSMSGS PSID QSTATS SMDS SMDSCONN STGCLASS THREAD TPIPE TRACE
 	CHLDISP CMDSCOPE DEFCDISP INDXTYPE NLTYPE QSGDISP`)

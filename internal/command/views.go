@@ -120,8 +120,10 @@ func queueStatusOptions(a *arguments, d *display) {
 	case open != "INPUT" && open != "OUTPUT":
 	case handles:
 		d.filters = append(d.filters, filter{object.Keyword(open), operators["NE"], "NO"})
+	case open == "INPUT":
+		d.filters = append(d.filters, filter{"IPPROCS", operators["GT"], "0"})
 	default:
-		d.filters = append(d.filters, filter{object.Keyword(open[:1] + "PPROCS"), operators["GT"], "0"})
+		d.filters = append(d.filters, filter{"OPPROCS", operators["GT"], "0"})
 	}
 }
 

@@ -14,8 +14,10 @@ import (
 	"github.com/clusq/clusq/internal/wildcard"
 )
 
+type attributeType struct{ keyword, oid string }
+
 // attributes are in IBM MQ's order of precedence, with the object identifier of each.
-var attributes = []struct{ keyword, oid string }{
+var attributes = []attributeType{
 	{"SERIALNUMBER", ""}, {"MAIL", "0.9.2342.19200300.100.1.3"}, {"E", "1.2.840.113549.1.9.1"}, {"UID", "0.9.2342.19200300.100.1.1"},
 	{"CN", "2.5.4.3"}, {"T", "2.5.4.12"}, {"OU", "2.5.4.11"}, {"DC", "0.9.2342.19200300.100.1.25"}, {"O", "2.5.4.10"}, {"STREET", "2.5.4.9"},
 	{"L", "2.5.4.7"}, {"ST", "2.5.4.8"}, {"PC", "2.5.4.17"}, {"C", "2.5.4.6"},
@@ -68,7 +70,7 @@ func Parse(text string) (n Name, err error) {
 	for text != "" {
 		keyword, rest, found := strings.Cut(text, "=")
 		keyword = strings.ToUpper(strings.TrimSpace(keyword))
-		at := slices.IndexFunc(attributes, func(a struct{ keyword, oid string }) bool { return a.keyword == cmp.Or(synonyms[keyword], keyword) })
+		at := slices.IndexFunc(attributes, func(a attributeType) bool { return a.keyword == cmp.Or(synonyms[keyword], keyword) })
 		if !found || at < 0 {
 			return nil, fmt.Errorf("%.40q does not start with an attribute of a distinguished name; write them as in 'CN=app,OU=Payments,O=Shop,C=GB'", text)
 		}

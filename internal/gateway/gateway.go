@@ -56,28 +56,28 @@ func (g *Gateway) Call(ctx context.Context, manager string, call func(context.Co
 	if err := call(access.Forward(ctx), conn); reason.FromStatus(err) != nil {
 		return reason.FromStatus(err)
 	} else if err != nil {
-		return reason.Errorf(clusqv1.Reason_REASON_CONNECTION_BROKEN, "%s did not finish its answer (%s), so the command may or may not have been carried out; check with DISPLAY", manager, transport.Explain(err))
+		return reason.Errorf(reason.ConnectionBroken, "%s did not finish its answer (%s), so the command may or may not have been carried out; check with DISPLAY", manager, transport.Explain(err))
 	}
 	return nil
 }
 
 func (g *Gateway) connect(ctx context.Context, manager string) (*grpc.ClientConn, error) {
 	if g.Offline {
-		return nil, reason.Errorf(clusqv1.Reason_REASON_Q_MGR_NOT_AVAILABLE, "the gateway runs under --no-channels, and dials nobody; send the request to %s itself", manager)
+		return nil, reason.Errorf(reason.ManagerNotAvailable, "the gateway runs under --no-channels, and dials nobody; send the request to %s itself", manager)
 	}
 	found, err := g.Directory.FindManager(ctx, manager)
 	if err != nil {
 		return nil, err
 	}
 	if len(found.Records) == 0 {
-		return nil, reason.Errorf(clusqv1.Reason_REASON_Q_MGR_NAME_ERROR, "queue manager %s not found in the gateway's clusters%s; DISPLAY CLUSQMGR(*) on a full repository lists them",
+		return nil, reason.Errorf(reason.NoSuchManager, "queue manager %s not found in the gateway's clusters%s; DISPLAY CLUSQMGR(*) on a full repository lists them",
 			manager, name.Suggest(manager, slices.Values([]string{found.Similar})))
 	}
 	member := found.Records[0].Member
 	var addresses, failures []string
 	for _, record := range found.Records {
 		if record.Member.GetQmid() != member.GetQmid() {
-			return nil, reason.Errorf(clusqv1.Reason_REASON_Q_MGR_NAME_ERROR, "clusters %s and %s each have a different %s; send the request to the one that you mean", found.Records[0].Cluster, record.Cluster, manager)
+			return nil, reason.Errorf(reason.NoSuchManager, "clusters %s and %s each have a different %s; send the request to the one that you mean", found.Records[0].Cluster, record.Cluster, manager)
 		}
 		addresses = append(addresses, record.Member.GetAddresses()...)
 		for _, receiver := range record.Member.GetReceivers() {
@@ -94,7 +94,7 @@ func (g *Gateway) connect(ctx context.Context, manager string) (*grpc.ClientConn
 		}
 		failures = append(failures, address+": "+transport.Explain(err))
 	}
-	return nil, reason.Errorf(clusqv1.Reason_REASON_Q_MGR_NOT_AVAILABLE, "%s cannot be reached (%s), and the command was not sent; start it, or try again later", manager, strings.Join(failures, "; "))
+	return nil, reason.Errorf(reason.ManagerNotAvailable, "%s cannot be reached (%s), and the command was not sent; start it, or try again later", manager, strings.Join(failures, "; "))
 }
 
 // dial checks who answers, since another queue manager may have taken over the address. The connection never redials.

@@ -21,19 +21,21 @@ func (c collector) channels(s scrape) {
 		set(s, channelAge, link.GetOldestAgeSeconds(), channel, partner)
 	}
 	// Partners in different clusters may share a name, and a series that is given twice fails the whole scrape.
+	type series struct{ channel, partner, direction string }
 	type flow struct{ messages, batches, bytes int64 }
-	flows := map[[3]string]flow{}
+	flows := map[series]flow{}
 	for _, status := range c.Channels.Status() {
-		labels, bytes := [3]string{status.GetName(), status.GetPartner(), "in"}, status.GetBytesReceived()
+		direction, bytes := "in", status.GetBytesReceived()
 		if status.GetSender() {
-			labels[2], bytes = "out", status.GetBytesSent()
+			direction, bytes = "out", status.GetBytesSent()
 		}
-		f := flows[labels]
-		flows[labels] = flow{f.messages + status.GetMessages(), f.batches + status.GetBatches(), f.bytes + bytes}
+		of := series{status.GetName(), status.GetPartner(), direction}
+		f := flows[of]
+		flows[of] = flow{f.messages + status.GetMessages(), f.batches + status.GetBatches(), f.bytes + bytes}
 	}
-	for labels, f := range flows {
-		set(s, channelMessages, f.messages, labels[:]...)
-		set(s, channelBatches, f.batches, labels[:]...)
-		set(s, channelBytes, f.bytes, labels[:]...)
+	for of, f := range flows {
+		set(s, channelMessages, f.messages, of.channel, of.partner, of.direction)
+		set(s, channelBatches, f.batches, of.channel, of.partner, of.direction)
+		set(s, channelBytes, f.bytes, of.channel, of.partner, of.direction)
 	}
 }

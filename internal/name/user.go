@@ -7,13 +7,13 @@ import (
 	"unicode/utf8"
 )
 
-// MaxUserLength is that of a certificate's common name.
-const MaxUserLength = 64
+// maxUserLength is that of a certificate's common name.
+const maxUserLength = 64
 
 // CheckUser accepts the name of a user or a group.
 func CheckUser(user string) error {
-	if user == "" || user != strings.TrimSpace(user) || strings.ContainsAny(user, "*:") || CheckText(user, MaxUserLength) != nil {
-		return fmt.Errorf("%.70q is not the name of a user or group, which is 1 to %d printable characters, with no * or : and no blank at either end", user, MaxUserLength)
+	if user == "" || user != strings.TrimSpace(user) || strings.ContainsAny(user, "*:") || CheckText(user, maxUserLength) != nil {
+		return fmt.Errorf("%.70q is not the name of a user or group, which is 1 to %d printable characters, with no * or : and no blank at either end", user, maxUserLength)
 	}
 	return nil
 }

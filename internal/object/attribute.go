@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 	"unicode"
 	"unicode/utf8"
 
@@ -49,6 +50,17 @@ func YesNo(keyword Keyword, yes bool) Value {
 	}
 	return Text(keyword, "NO")
 }
+
+// Moment makes the two values that show a time, such as ALTDATE and ALTTIME. Both are blank for the zero time.
+func Moment(date, clock Keyword, t time.Time) []Value {
+	if t.IsZero() {
+		return []Value{Text(date, ""), Text(clock, "")}
+	}
+	return []Value{Text(date, t.Format(time.DateOnly)), Text(clock, t.Format(ClockLayout))}
+}
+
+// ClockLayout is how MQSC shows a time of day.
+const ClockLayout = "15.04.05"
 
 // Kind is the shape of an attribute's value.
 type Kind int

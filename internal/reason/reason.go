@@ -68,6 +68,9 @@ const (
 	WrongAliasTarget     = clusqv1.Reason_REASON_ALIAS_BASE_Q_TYPE_ERROR
 	StoppedByExit        = clusqv1.Reason_REASON_STOPPED_BY_CLUSTER_EXIT
 	ExitFailed           = clusqv1.Reason_REASON_CLUSTER_EXIT_ERROR
+	ConnectionBroken     = clusqv1.Reason_REASON_CONNECTION_BROKEN
+	NoSuchManager        = clusqv1.Reason_REASON_Q_MGR_NAME_ERROR // To connect to. UnknownManager is one to send to.
+	ManagerNotAvailable  = clusqv1.Reason_REASON_Q_MGR_NOT_AVAILABLE
 	CommandFailed        = clusqv1.Reason_REASON_COMMAND_FAILED
 	NoChannelStatus      = clusqv1.Reason_REASON_CHL_STATUS_NOT_FOUND
 	AlreadyExists        = clusqv1.Reason_REASON_OBJECT_ALREADY_EXISTS
@@ -101,4 +104,9 @@ func Of(err error) Code {
 // Failure is err as the wire carries it.
 func Failure(err error) *clusqv1.Failure {
 	return &clusqv1.Failure{Reason: Of(err), Cause: strings.ToValidUTF8(err.Error(), "?")}
+}
+
+// FromFailure is the inverse of Failure.
+func FromFailure(failure *clusqv1.Failure) error {
+	return &refusal{failure.GetReason(), failure.GetCause()}
 }

@@ -32,7 +32,7 @@ func Status(err error) error {
 func FromStatus(err error) error {
 	for _, detail := range status.Convert(err).Details() {
 		if failure, is := detail.(*clusqv1.Failure); is {
-			return Errorf(failure.GetReason(), "%s", failure.GetCause())
+			return FromFailure(failure)
 		}
 	}
 	return nil

@@ -82,14 +82,6 @@ var (
 	}
 )
 
-// moment gives blanks for the zero time.
-func moment(date, clock object.Keyword, t time.Time) Row {
-	if t.IsZero() {
-		return Row{object.Text(date, ""), object.Text(clock, "")}
-	}
-	return Row{object.Text(date, t.Format(time.DateOnly)), object.Text(clock, t.Format("15.04.05"))}
-}
-
 // oldestInTransit has, by transmission queue, when its oldest message was put.
 func (r *Reporter) oldestInTransit() map[string]time.Time {
 	oldest := map[string]time.Time{}
@@ -125,7 +117,7 @@ func (r *Reporter) queueStatusRows(pattern name.Pattern) (rows []Row) {
 			uncommitted = object.Number("UNCOM", int64(usage.Uncommitted))
 		}
 		rows = append(rows, slices.Concat(Row{object.Text("QUEUE", d.Name), object.Text("TYPE", "QUEUE"), uncommitted, object.Number("MSGAGE", secondsSince(oldest))}, usage.Values(),
-			moment("LPUTDATE", "LPUTTIME", usage.LastPut), moment("LGETDATE", "LGETTIME", usage.LastGet)))
+			object.Moment("LPUTDATE", "LPUTTIME", usage.LastPut), object.Moment("LGETDATE", "LGETTIME", usage.LastGet)))
 	}
 	return rows
 }
@@ -172,7 +164,7 @@ func (r *Reporter) connectionRows(pattern name.Pattern) (rows []Row) {
 			state = "ACTIVE"
 		}
 		if pattern.Matches(c.ID) {
-			rows = append(rows, slices.Concat(describeConnection(c, "CONN"), moment("CONNDATE", "CONNTIME", c.Since),
+			rows = append(rows, slices.Concat(describeConnection(c, "CONN"), object.Moment("CONNDATE", "CONNTIME", c.Since),
 				Row{object.Text("UOWSTATE", state), object.Number("UOWMSGS", int64(c.Uncommitted))}))
 		}
 	}
@@ -213,14 +205,14 @@ func (r *Reporter) managerStatusRows(name.Pattern) []Row {
 	if r.Channels.Offline() {
 		initiator = "STOPPED"
 	}
-	return []Row{append(moment("STARTDA", "STARTTI", r.Started), object.Text("CHINIT", initiator), object.Text("CMDSERV", "RUNNING"),
+	return []Row{append(object.Moment("STARTDA", "STARTTI", r.Started), object.Text("CHINIT", initiator), object.Text("CMDSERV", "RUNNING"),
 		object.Text("QMNAME", r.Name), object.Text("STATUS", "RUNNING"), object.Number("CONNS", int64(len(r.Sessions.Connections()))))}
 }
 
 func (r *Reporter) serviceStatusRows(pattern name.Pattern) (rows []Row) {
 	for _, s := range r.Services.Servers() {
 		if pattern.Matches(s.Definition.Name) {
-			rows = append(rows, slices.Concat(s.Definition.Values(), moment("STARTDA", "STARTTI", s.Since),
+			rows = append(rows, slices.Concat(s.Definition.Values(), object.Moment("STARTDA", "STARTTI", s.Since),
 				Row{object.Text("SERVICE", s.Definition.Name), object.Text("STATUS", "RUNNING"), object.Number("PID", int64(s.PID))}))
 		}
 	}
@@ -232,7 +224,7 @@ func (r *Reporter) listenerStatusRows(pattern name.Pattern) (rows []Row) {
 		if pattern.Matches(l.Definition.Name) {
 			host, port, _ := net.SplitHostPort(l.Address)
 			number, _ := strconv.ParseInt(port, 10, 32)
-			rows = append(rows, slices.Concat(l.Definition.With("", object.Text(object.IPAddress, host), object.Number(object.Port, number)).Values(), moment("STARTDA", "STARTTI", l.Since),
+			rows = append(rows, slices.Concat(l.Definition.With("", object.Text(object.IPAddress, host), object.Number(object.Port, number)).Values(), object.Moment("STARTDA", "STARTTI", l.Since),
 				Row{object.Text("LISTENER", l.Definition.Name), object.Text("STATUS", "RUNNING"), object.Number("PID", int64(os.Getpid()))}))
 		}
 	}

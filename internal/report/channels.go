@@ -76,7 +76,7 @@ func (r *Reporter) channelStatusRows(pattern name.Pattern) (rows []Row) {
 		if s.GetState() == clusqv1.ChannelState_CHANNEL_STATE_STOPPED || s.GetState() == clusqv1.ChannelState_CHANNEL_STATE_RETRYING {
 			agent = "NOT RUNNING"
 		}
-		row := slices.Concat(positionRow(s), moment("CHSTADA", "CHSTATI", timeOf(s.GetStartedUnixNanos())), moment("LSTMSGDA", "LSTMSGTI", timeOf(s.GetLastMessageUnixNanos())), Row{
+		row := slices.Concat(positionRow(s), object.Moment("CHSTADA", "CHSTATI", timeOf(s.GetStartedUnixNanos())), object.Moment("LSTMSGDA", "LSTMSGTI", timeOf(s.GetLastMessageUnixNanos())), Row{
 			object.Flag("CURRENT", true), object.Text("SUBSTATE", substate(s)), object.Text("MCASTAT", agent), object.Text("LASTERR", s.GetLastError()),
 			object.YesNo("STOPREQ", s.GetState() == clusqv1.ChannelState_CHANNEL_STATE_STOPPING), object.Number("MSGS", s.GetMessages()), object.Number("BATCHES", s.GetBatches()),
 			object.Number("BUFSSENT", s.GetFramesSent()), object.Number("BUFSRCVD", s.GetFramesReceived()), object.Number("BYTSSENT", s.GetBytesSent()), object.Number("BYTSRCVD", s.GetBytesReceived()),

@@ -27,9 +27,10 @@ func (r *Reporter) Tallies() []queue.Tally {
 // Links describes each sending channel that is active or has messages, once.
 // Messages that no channel serves have a link with no channel, and their transmission queue for a partner.
 func (r *Reporter) Links() (all []*clusqv1.LinkReport) {
-	links := map[[2]string]*clusqv1.LinkReport{}
+	type ends struct{ channel, partner string }
+	links := map[ends]*clusqv1.LinkReport{}
 	find := func(channel, partner string) *clusqv1.LinkReport {
-		key := [2]string{channel, partner}
+		key := ends{channel, partner}
 		if links[key] == nil {
 			links[key] = &clusqv1.LinkReport{Channel: channel, Partner: partner, State: clusqv1.ChannelState_CHANNEL_STATE_INACTIVE}
 			all = append(all, links[key])

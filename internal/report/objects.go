@@ -75,14 +75,14 @@ func plainTable(subject, unkept string) *Table {
 
 func (r *Reporter) managerRows(name.Pattern) []Row {
 	return r.definitionRows(object.Managers, "*", func(d *object.Definition) Row {
-		return append(moment("CRDATE", "CRTIME", d.Created), object.Text("QMNAME", r.Name), object.Text("QMID", r.QMID), object.Text("VERSION", r.Version),
+		return append(object.Moment("CRDATE", "CRTIME", d.Created), object.Text("QMNAME", r.Name), object.Text("QMID", r.QMID), object.Text("VERSION", r.Version),
 			object.Number("CMDLEVEL", commandLevel), object.YesNo("DISTL", false), object.Number("MAXPRTY", spool.MaxPriority), object.Text("PLATFORM", "UNIX"), object.Flag("SYNCPT", true))
 	})
 }
 
 func (r *Reporter) definitionRows(family object.Family, pattern name.Pattern, extra func(*object.Definition) Row) (rows []Row) {
 	for _, d := range r.Catalog.Match(family, pattern) {
-		rows = append(rows, slices.Concat(extra(d), moment("ALTDATE", "ALTTIME", d.Altered), d.Values()))
+		rows = append(rows, slices.Concat(extra(d), object.Moment("ALTDATE", "ALTTIME", d.Altered), d.Values()))
 	}
 	return rows
 }
@@ -94,7 +94,7 @@ func (r *Reporter) queueRows(pattern name.Pattern) []Row {
 			row = append(row, r.Dispatcher.Usage(d.Name).Values()...)
 		}
 		if d.Type == object.LocalQueue || d.Type == object.ModelQueue {
-			row = append(row, moment("CRDATE", "CRTIME", d.Created)...)
+			row = append(row, object.Moment("CRDATE", "CRTIME", d.Created)...)
 		}
 		return row
 	})

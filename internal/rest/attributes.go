@@ -42,7 +42,11 @@ func marshalValue(attribute object.Value) ([]byte, error) {
 func withFlagsAsWords(values []object.Value) (words Attributes) {
 	for _, value := range values {
 		if flag, is := value.GetValue().(*clusqv1.Attribute_Flag); is {
-			value = object.Text(object.Keyword(value.GetName()), map[bool]string{true: "yes", false: "no"}[flag.Flag])
+			word := "no"
+			if flag.Flag {
+				word = "yes"
+			}
+			value = object.Text(object.Keyword(value.GetName()), word)
 		}
 		words = append(words, value)
 	}

@@ -9,13 +9,6 @@ import (
 	"strings"
 
 	"github.com/clusq/clusq/internal/reason"
-	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
-)
-
-const (
-	unknownManager = clusqv1.Reason_REASON_Q_MGR_NAME_ERROR
-	// NotAuthorized is the reason for which a known caller is refused.
-	NotAuthorized = reason.NotAuthorized
 )
 
 // Error is a refused request. Any other error is given a status by its reason code.
@@ -41,19 +34,19 @@ func badRequest(format string, args ...any) error {
 
 // statuses leaves out the reasons that are the request's own fault. 503 says that nothing was done, and a later try may work.
 var statuses = map[int][]reason.Code{
-	http.StatusForbidden:             {NotAuthorized},
-	http.StatusNotFound:              {unknownManager, reason.UnknownManager, reason.UnknownObject, reason.QueueDeleted},
+	http.StatusForbidden:             {reason.NotAuthorized},
+	http.StatusNotFound:              {reason.NoSuchManager, reason.UnknownManager, reason.UnknownObject, reason.QueueDeleted},
 	http.StatusMethodNotAllowed:      {reason.PutInhibited, reason.GetInhibited, reason.ClusterPutInhibited},
 	http.StatusRequestEntityTooLarge: {reason.TooBigForQueue, reason.TooBigForManager, reason.TooBigForChannel},
 	http.StatusInternalServerError:   {reason.Unexpected},
-	http.StatusBadGateway:            {clusqv1.Reason_REASON_CONNECTION_BROKEN},
+	http.StatusBadGateway:            {reason.ConnectionBroken},
 	http.StatusServiceUnavailable: {
-		clusqv1.Reason_REASON_Q_MGR_NOT_AVAILABLE, reason.Stopping, reason.QueueFull, reason.NoSpace, reason.InUse,
+		reason.ManagerNotAvailable, reason.Stopping, reason.QueueFull, reason.NoSpace, reason.InUse,
 		reason.ChannelNotAvailable, reason.ResourceProblem, reason.ClusterResolution, reason.NoDestinations,
 	},
 }
 
-var ids = map[reason.Code]string{NotAuthorized: "MQWB0103E", unknownManager: "MQWB0009E"}
+var ids = map[reason.Code]string{reason.NotAuthorized: "MQWB0103E", reason.NoSuchManager: "MQWB0009E"}
 
 var explanations = map[int]string{
 	http.StatusInternalServerError: "The queue manager could not serve the request.",

@@ -31,7 +31,7 @@ type call struct {
 func (a *API) readCall(r *http.Request, parameters ...string) (c call, err error) {
 	manager := r.PathValue("qmgr")
 	if manager != a.Name {
-		return c, reason.Errorf(unknownManager, "queue manager %.48q not found here; this is %s, so put that in the path (a put reaches another one's queue as QUEUE@QMGR)", manager, a.Name)
+		return c, reason.Errorf(reason.NoSuchManager, "queue manager %.48q not found here; this is %s, so put that in the path (a put reaches another one's queue as QUEUE@QMGR)", manager, a.Name)
 	}
 	if _, err = a.target(r); err != nil {
 		return c, err

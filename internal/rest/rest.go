@@ -48,9 +48,9 @@ func (a *API) target(r *http.Request) (string, error) {
 	}
 	switch {
 	case gateway != "" && gateway != a.Name:
-		return "", reason.Errorf(unknownManager, "gateway queue manager %.48q not found here; this is %s, so name that in %s", gateway, a.Name, gatewayHeader)
+		return "", reason.Errorf(reason.NoSuchManager, "gateway queue manager %.48q not found here; this is %s, so name that in %s", gateway, a.Name, gatewayHeader)
 	case manager != a.Name && (gateway == "" || name.Check(manager, name.MaxLength) != nil):
-		return "", reason.Errorf(unknownManager, "queue manager %.48q not found here; this is %s, which runs commands on other members of its clusters if you add the header %s: %[2]s", manager, a.Name, gatewayHeader)
+		return "", reason.Errorf(reason.NoSuchManager, "queue manager %.48q not found here; this is %s, which runs commands on other members of its clusters if you add the header %s: %[2]s", manager, a.Name, gatewayHeader)
 	}
 	return manager, nil
 }

@@ -57,10 +57,6 @@ func askMember[Request, Response proto.Message](a *API, r *http.Request, request
 	}
 }
 
-func errorOf(failure *clusqv1.Failure) error {
-	return reason.Errorf(failure.GetReason(), "%s", failure.GetCause())
-}
-
 // Peek answers with the starts of a queue's first messages.
 func (a *API) Peek(w http.ResponseWriter, r *http.Request) error {
 	request := &clusqv1.PeekRequest{Queue: r.PathValue("queue")}
@@ -74,7 +70,7 @@ func (a *API) Peek(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	if response.GetFailure() != nil {
-		return errorOf(response.GetFailure())
+		return reason.FromFailure(response.GetFailure())
 	}
 	return writeMessage(w, response)
 }
@@ -109,7 +105,7 @@ func (a *API) deadLetters(w http.ResponseWriter, r *http.Request, request *clusq
 		return err
 	}
 	if response.GetFailure() != nil && len(response.GetGroups()) == 0 {
-		return errorOf(response.GetFailure())
+		return reason.FromFailure(response.GetFailure())
 	}
 	return writeMessage(w, response)
 }

@@ -90,8 +90,9 @@ func (s *Salvager) mendBatches() error {
 		err := proto.Unmarshal(value, &batch)
 		batch.Entries = slices.DeleteFunc(batch.Entries, func(ref *diskv1.EntryRef) bool {
 			at := place{ref.GetList(), ref.GetArrival()}
-			defer func() { seen[at] = true }()
-			return seen[at] || !s.lists.IsOutbound(s.into, ref)
+			repeated := seen[at]
+			seen[at] = true
+			return repeated || !s.lists.IsOutbound(s.into, ref)
 		})
 		const numberBytes = 8
 		sender := append(store.SpaceSender.Key(), key[1:len(key)-numberBytes]...)

@@ -54,8 +54,8 @@ type Shorthand struct {
 
 var settingKey = store.SpaceSetting.Key("shorthand")
 
-// ReceiverName is TO.<manager>. A long name is cut, and ends in a hash of the whole.
-func ReceiverName(manager string) string {
+// receiverName is TO.<manager>. A long name is cut, and ends in a hash of the whole.
+func receiverName(manager string) string {
 	const hashLength = 6
 	full := "TO." + manager
 	if len(full) <= name.MaxChannelLength {
@@ -87,7 +87,7 @@ func (s *Shorthand) enter(cluster string) error {
 	config := &s.config
 	config.Membership.SetJoin(cluster, config.Join)
 	manager := config.Catalog.Manager()
-	receiver := ReceiverName(manager.Name)
+	receiver := receiverName(manager.Name)
 	moved := cluster != s.applied.GetCluster()
 	var values []object.Value
 	if moved {

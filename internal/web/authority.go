@@ -11,35 +11,35 @@ import (
 	"github.com/clusq/clusq/internal/rest"
 )
 
-// Need is what a route asks of its caller.
-type Need int
+// need is what a route asks of its caller.
+type need int
 
 const (
-	probe    Need = iota + 1 // It is answered whatever the request's host name, and however busy the server.
+	probe    need = iota + 1 // It is answered whatever the request's host name, and however busy the server.
 	nothing                  // Anybody may call it.
 	password                 // The handler checks credentials itself.
 	identity                 // Any user who may connect may call it.
 
-	// Display needs DSP authority on the queue manager.
-	Display
-	// Use is like identity, for a handler that runs commands or opens queues. Those check the user's authority, as they do over gRPC.
-	Use
-	// Administer is for administrators.
-	Administer
+	// display needs DSP authority on the queue manager.
+	display
+	// use is like identity, for a handler that runs commands or opens queues. Those check the user's authority, as they do over gRPC.
+	use
+	// administer is for administrators.
+	administer
 )
 
-func (n Need) permit(user *access.Principal, r *http.Request) error {
+func (n need) permit(user *access.Principal, r *http.Request) error {
 	switch n {
-	case identity, Use:
+	case identity, use:
 		return nil
-	case Display:
+	case display:
 		return user.Permit(authrec.Manager, "", authrec.Display)
 	}
 	return user.PermitAdministration(r.Pattern)
 }
 
-// Credentials is the body of a login.
-type Credentials struct {
+// credentials is the body of a login.
+type credentials struct {
 	User     string `json:"username"`
 	Password string `json:"password"`
 }

@@ -14,7 +14,6 @@ import (
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/rest"
 	"github.com/clusq/clusq/internal/wildcard"
-	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
 const (
@@ -70,8 +69,8 @@ func (s *Server) serveRoute(route route, w http.ResponseWriter, r *http.Request)
 	}
 	s.lobby.Serve(rest.ConnOf(r))
 	// Until the start-up scripts have run, a put would miss its queue.
-	if route.need != identity && route.need != Display && !s.API.Ready() {
-		return reason.Errorf(clusqv1.Reason_REASON_Q_MGR_NOT_AVAILABLE, "%s is starting or stopping; try again once /readyz answers 200", s.API.Name)
+	if route.need != identity && route.need != display && !s.API.Ready() {
+		return reason.Errorf(reason.ManagerNotAvailable, "%s is starting or stopping; try again once /readyz answers 200", s.API.Name)
 	}
 	return route.serve(w, r.WithContext(access.With(r.Context(), user)))
 }

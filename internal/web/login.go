@@ -88,7 +88,7 @@ func (s *Server) identify(w http.ResponseWriter, r *http.Request) (*access.Princ
 }
 
 func (s *Server) logIn(w http.ResponseWriter, r *http.Request) error {
-	given, err := rest.ReadJSON[Credentials](w, r)
+	given, err := rest.ReadJSON[credentials](w, r)
 	if err != nil {
 		return err
 	}

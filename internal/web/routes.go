@@ -28,7 +28,7 @@ type handler func(http.ResponseWriter, *http.Request) error
 type route struct {
 	// pattern is http.ServeMux's, with its method.
 	pattern string
-	need    Need
+	need    need
 	serve   handler
 }
 
@@ -46,24 +46,24 @@ func (s *Server) routes() []route {
 		{"GET /{$}", nothing, console.Serve},
 		{"GET /console/{file}", nothing, console.Serve},
 		{"GET /openapi.json", nothing, serveDescription},
-		{"GET /v1/explain/{queue...}", Display, s.API.Explanation},
-		{"GET /v1/survey", Display, noQuery(s.API.Glance)},
-		{"GET /v1/doctor", Display, noQuery(s.API.Doctor)},
-		{"GET /v1/messages/{queue...}", Use, s.API.Peek},
-		{"GET /v1/dlq", Administer, s.API.ListDeadLetters},
-		{"POST /v1/dlq", Administer, s.API.MoveDeadLetters},
-		{"GET /metrics", Display, noQuery(s.serveMetrics)},
+		{"GET /v1/explain/{queue...}", display, s.API.Explanation},
+		{"GET /v1/survey", display, noQuery(s.API.Glance)},
+		{"GET /v1/doctor", display, noQuery(s.API.Doctor)},
+		{"GET /v1/messages/{queue...}", use, s.API.Peek},
+		{"GET /v1/dlq", administer, s.API.ListDeadLetters},
+		{"POST /v1/dlq", administer, s.API.MoveDeadLetters},
+		{"GET /metrics", display, noQuery(s.serveMetrics)},
 
 		{"POST " + ibm + "/login", password, noQuery(s.logIn)},
 		{"GET " + ibm + "/login", identity, noQuery(s.whoAmI)},
 		{"DELETE " + ibm + "/login", identity, noQuery(s.logOut)},
-		{"GET " + ibm + "/admin/qmgr", Display, s.API.Managers},
-		{"GET " + ibm + "/admin/qmgr/{qmgr}", Display, s.API.Managers},
-		{"POST " + ibm + "/admin/action/qmgr/{qmgr}/mqsc", Use, s.API.Command},
-		{"POST " + queue + "/message", Use, s.API.Put},
-		{"GET " + queue + "/message", Use, s.API.Browse},
-		{"DELETE " + queue + "/message", Use, s.API.Get},
-		{"GET " + queue + "/messagelist", Use, s.API.List},
+		{"GET " + ibm + "/admin/qmgr", display, s.API.Managers},
+		{"GET " + ibm + "/admin/qmgr/{qmgr}", display, s.API.Managers},
+		{"POST " + ibm + "/admin/action/qmgr/{qmgr}/mqsc", use, s.API.Command},
+		{"POST " + queue + "/message", use, s.API.Put},
+		{"GET " + queue + "/message", use, s.API.Browse},
+		{"DELETE " + queue + "/message", use, s.API.Get},
+		{"GET " + queue + "/messagelist", use, s.API.List},
 	}
 	for path, shown := range map[string]struct {
 		table *report.Table
@@ -73,7 +73,7 @@ func (s *Server) routes() []route {
 		"/v1/qcluster": {report.ClusterQueues, authrec.Queue}, "/v1/queues": {report.Queues, authrec.Queue},
 	} {
 		rows := noQuery(s.rows(shown.table, shown.kind))
-		all = append(all, route{"GET " + path, Display, rows}, route{"GET " + path + "/{name...}", Display, rows})
+		all = append(all, route{"GET " + path, display, rows}, route{"GET " + path + "/{name...}", display, rows})
 	}
 	return all
 }

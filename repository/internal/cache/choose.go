@@ -97,11 +97,11 @@ func (c *Cache) roleIn(reply remote.Reply[*peerv1.IdentifyResponse]) (*peerv1.Ro
 	if reply.Err != nil {
 		return nil, c.config.Network.Explain(reply.Err)
 	}
-	return RepositoryRole(reply.Response, c.config.Cluster)
+	return repositoryRole(reply.Response, c.config.Cluster)
 }
 
-// RepositoryRole returns nil, and why, unless a queue manager holds a full repository for the cluster.
-func RepositoryRole(identity *peerv1.IdentifyResponse, cluster string) (*peerv1.Role, string) {
+// repositoryRole returns nil, and why, unless a queue manager holds a full repository for the cluster.
+func repositoryRole(identity *peerv1.IdentifyResponse, cluster string) (*peerv1.Role, string) {
 	roles := identity.GetRoles()
 	at := slices.IndexFunc(roles, func(role *peerv1.Role) bool { return role.GetCluster() == cluster })
 	if at >= 0 && roles[at].GetFullRepository() {

@@ -14,8 +14,8 @@ import (
 const electionGrace = 2 * time.Second
 
 var (
-	// ErrNoQuorum means that no leader answered. A proposal may yet be committed.
-	ErrNoQuorum  = errors.New("the full repositories have no quorum")
+	// errNoQuorum means that no leader answered. A proposal may yet be committed.
+	errNoQuorum  = errors.New("the full repositories have no quorum")
 	errNotLeader = errors.New("it is not the leader of that group")
 )
 
@@ -37,7 +37,7 @@ func (g *Group) CatchUp(ctx context.Context) error {
 		return &peerv1.ReadIndexRequest{Cluster: g.config.Cluster, GroupId: groupID}
 	})
 	if err == nil && !s.awaitApplied(ctx, response.GetIndex()) {
-		err = ErrNoQuorum
+		err = errNoQuorum
 	}
 	return err
 }
@@ -54,7 +54,7 @@ func askLeader[Request remote.ForCluster, Response any](ctx context.Context, g *
 	for pause := firstPause; ; pause = min(2*pause, longestPause) {
 		status := g.Status()
 		g.mu.Lock()
-		s, err = g.server, ErrNoQuorum
+		s, err = g.server, errNoQuorum
 		hopeless := time.Since(g.lastQuorum) > electionGrace
 		g.mu.Unlock()
 		switch {
@@ -74,7 +74,7 @@ func askLeader[Request remote.ForCluster, Response any](ctx context.Context, g *
 			return response, s, nil
 		}
 		if hopeless || !wake.Sleep(ctx, pause) {
-			return response, nil, ErrNoQuorum
+			return response, nil, errNoQuorum
 		}
 	}
 }

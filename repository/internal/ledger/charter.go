@@ -17,8 +17,8 @@ import (
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 )
 
-// MaxRules bounds a charter, of which every member has the whole. Lifted rules count.
-const MaxRules = 10_000
+// maxRules bounds a charter, of which every member has the whole. Lifted rules count.
+const maxRules = 10_000
 
 type clause struct {
 	kind    peerv1.Rule_Kind
@@ -179,8 +179,8 @@ func (l *Ledger) publish(change *peerv1.Change) (*peerv1.Verdict, []Touch) {
 // CheckAmendment fails if records that are held would break a new rule. Only their owners can change them.
 func (l *Ledger) CheckAmendment(rule *peerv1.Rule) error {
 	amended := l.charter.With([]*peerv1.Rule{rule})
-	if len(amended.rules)-len(l.removals) > MaxRules {
-		return fmt.Errorf("the cluster has had %d rules, the most allowed; use generic profiles, or put revocations in ca.crl", MaxRules)
+	if len(amended.rules)-len(l.removals) > maxRules {
+		return fmt.Errorf("the cluster has had %d rules, the most allowed; use generic profiles, or put revocations in ca.crl", maxRules)
 	}
 	var breaking []string
 	for qmid, owner := range l.owners {
