@@ -138,6 +138,20 @@ func TestAMessageTooLongForTheReceiverStaysAtTheSender(t *testing.T) {
 	b.expect("Q", "far too long", "behind")
 }
 
+func TestAChannelBringsNothingLongerThanItsQueueManagerTakes(t *testing.T) {
+	a, b := linked(t)
+	longest := strings.Repeat("x", 32768)
+	b.run("ALTER QMGR MAXMSGL(32768)", "ALTER CHANNEL(A.B) CHLTYPE(RCVR) MAXMSGL(0)")
+	a.put("R", longest+"x", longest)
+	b.expect("Q", longest)
+	a.expectDead(longest+"x", 2218, "Q@B")
+
+	b.run("ALTER QMGR MAXMSGL(32769)")
+	a.await("CHSTATUS(A.B)", "MAXMSGL", "32769")
+	a.put("R", longest+"x")
+	b.expect("Q", longest+"x")
+}
+
 func TestAnAutomaticSenderTakesTheReceiversAttributes(t *testing.T) {
 	s, a, _ := twoHosts(t, "")
 	a.alterReceiver("BATCHSZ(7) HBINT(11) MAXMSGL(5000) NPMSPEED(NORMAL) COMPMSG(ZLIBFAST) SHORTRTY(3)")

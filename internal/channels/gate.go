@@ -37,7 +37,14 @@ func (c *Channels) gate(offer *peerv1.Offer) (*peerv1.Terms, error) {
 	case c.config.Store.LowOnSpace():
 		return nil, fmt.Errorf("the disk of %s is nearly full; free some space there", own)
 	}
-	return termsOf(d), cmp.Or(c.config.Catalog.CheckChannel(d), c.config.Membership.CheckNotForced(channelName))
+	return c.receivingTerms(d), cmp.Or(c.config.Catalog.CheckChannel(d), c.config.Membership.CheckNotForced(channelName))
+}
+
+// receivingTerms takes no longer body than the queue manager does, whatever the channel allows.
+func (c *Channels) receivingTerms(d *object.Definition) *peerv1.Terms {
+	terms, limit := termsOf(d), uint32(c.config.Catalog.Manager().Int(object.MaxMessageLength))
+	terms.MaxBodyBytes = min(cmp.Or(terms.GetMaxBodyBytes(), limit), limit)
+	return terms
 }
 
 func (c *Channels) checkMayRun(key channel.Key) error {

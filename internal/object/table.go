@@ -38,7 +38,7 @@ var managerAttributes = []Attribute{
 	named(Repository).acts("The cluster for which it holds a full repository."),
 	named(RepositoryList).acts("A namelist of the clusters for which it holds a full repository."),
 	named(DeadLetterQueue).preset(SystemDeadLetterQueue).acts("Where arriving messages go when their queue does not exist or they are too big for it."),
-	number(MaxMessageLength, 32768, MaxMessageBytes, defaultMessageBytes).acts("The longest body, in bytes, that an application may put."),
+	number(MaxMessageLength, 32768, MaxMessageBytes, defaultMessageBytes).acts("The longest body, in bytes, that an application may put or a channel may bring."),
 	number(MaxHandles, 0, maxCount, 256).acts("How many queues one connection may have open."),
 	number(MaxUncommitted, 1, maxCount, 10000).acts("How many messages one connection's units of work may hold."),
 	word(WorkloadUseQueue, "LOCAL ANY").acts("LOCAL: a local instance of a cluster queue takes every put. ANY: it shares with the others."),
