@@ -239,6 +239,16 @@ func TestExplainAndTraceLeaveNoMark(t *testing.T) {
 	}
 }
 
+func TestMessagesFollowTheirReadersOnceTheQueueIsAltered(t *testing.T) {
+	s, a, b := twoHosts(t, "")
+	check.Equal(t, "spread", s.spread("Q", 10), map[string]int{"A": 5, "B": 5})
+	a.awaitDepth("Q", 5)
+	check.Must(b.conn.OpenReader(t.Context(), "Q", client.ReaderOptions{}))(t)
+	b.run("ALTER QLOCAL(Q) CLWLREAD(YES)")
+	a.run("ALTER QLOCAL(Q) CLWLREAD(YES)")
+	b.awaitDepth("Q", 10)
+}
+
 func TestAFirstOpenAvoidsAnInstanceWithoutAReader(t *testing.T) {
 	s, a, b := twoHosts(t, "CLWLREAD(YES)")
 	a.run("ALTER QLOCAL(Q) CLWLPRTY(1)")

@@ -95,12 +95,15 @@ func Open(s *store.Store, manager string) (*Catalog, error) {
 }
 
 // Enact sets the function that carries out each change within its transaction.
-// That function may refuse a change, before it has written anything.
+// That function may refuse a change, before it has written anything. Call Enact before the catalog is shared.
 func (c *Catalog) Enact(enact func(*store.Tx, Change) error) { c.enact = enact }
 
 // Observe adds a function that is told of each change, in order, once it is on disk.
-// Like Enact, it is called before the catalog is shared.
-func (c *Catalog) Observe(observer func(Change)) { c.observers = append(c.observers, observer) }
+func (c *Catalog) Observe(observer func(Change)) {
+	c.editing.Lock()
+	defer c.editing.Unlock()
+	c.observers = append(c.observers, observer)
+}
 
 // Generation rises with every change.
 func (c *Catalog) Generation() uint64 { return c.generation.Load() }

@@ -2,8 +2,10 @@ package dispatch
 
 import (
 	"context"
+	"sync"
 	"time"
 
+	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/descriptor"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/queue"
@@ -28,16 +30,40 @@ type deserted struct {
 	view  string
 }
 
+// redefined is the queues whose CLWLREAD may have changed since the last round. It is safe for concurrent use.
+type redefined struct {
+	mu    sync.Mutex
+	names []string
+}
+
+func (r *redefined) observe(change catalog.Change) {
+	if followsReaders(change.Before) != followsReaders(change.After) {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.names = append(r.names, change.Subject().Name)
+	}
+}
+
+func (r *redefined) take() []string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	names := r.names
+	r.names = nil
+	return names
+}
+
+// followsReaders takes a definition that may be nil.
+func followsReaders(d *object.Definition) bool { return d != nil && d.On(object.WorkloadReaders) }
+
 // FollowReaders moves unbound messages from local instances that nobody reads to instances that somebody does, until ctx ends.
+// Only its first round looks at every queue.
 func (d *Dispatcher) FollowReaders(ctx context.Context) {
-	var (
-		following  map[string]*deserted
-		generation uint64
-	)
+	var changes redefined
+	d.config.Catalog.Observe(changes.observe)
+	following := map[string]*deserted{} // Nil for an instance that is being read.
+	d.reviewFollowing(following, d.config.Catalog.Names(object.Queues))
 	for busy := false; busy && ctx.Err() == nil || wake.Sleep(ctx, followInterval); {
-		if now := d.config.Catalog.Generation(); following == nil || now != generation {
-			following, generation = d.following(following), now
-		}
+		d.reviewFollowing(following, changes.take())
 		busy = false
 		for queueName, instance := range following {
 			switch {
@@ -45,21 +71,25 @@ func (d *Dispatcher) FollowReaders(ctx context.Context) {
 				following[queueName] = nil
 			case instance == nil:
 				following[queueName] = &deserted{since: time.Now()}
-			case time.Since(instance.since) >= desertedAfter && d.config.Queues.Usage(queueName).Depth > 0:
+			case time.Since(instance.since) >= desertedAfter && d.hasMessagesToShare(queueName):
 				busy = d.evacuate(ctx, queueName, instance) || busy
 			}
 		}
 	}
 }
 
-func (d *Dispatcher) following(earlier map[string]*deserted) map[string]*deserted {
-	now := map[string]*deserted{}
-	for _, queueName := range d.config.Catalog.Names(object.Queues) {
-		if definition := d.config.Catalog.Get(object.Queues, queueName); definition != nil && definition.On(object.WorkloadReaders) && d.isClusterQueue(definition) {
-			now[queueName] = earlier[queueName]
+func (d *Dispatcher) reviewFollowing(following map[string]*deserted, queueNames []string) {
+	for _, queueName := range queueNames {
+		if followsReaders(d.config.Catalog.Get(object.Queues, queueName)) {
+			following[queueName] = nil
+		} else {
+			delete(following, queueName)
 		}
 	}
-	return now
+}
+
+func (d *Dispatcher) hasMessagesToShare(queueName string) bool {
+	return d.config.Queues.Usage(queueName).Depth > 0 && d.isClusterQueue(d.config.Catalog.Get(object.Queues, queueName))
 }
 
 // evacuate takes one step, and reports whether there is more to do at once.
