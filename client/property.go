@@ -45,22 +45,30 @@ func BoolProperty(value bool) Property {
 // BytesProperty makes one that is a copy of data.
 func BytesProperty(data []byte) Property { return Property{kind: bytesKind, text: string(data)} }
 
-// Text returns the value, and whether the property has that type. So do Int, Float, Bool and Bytes.
-func (p Property) Text() (string, bool) { return p.text, p.kind == textKind }
+// Text returns the value and true if the property has that type, and else the zero value and false.
+func (p Property) Text() (string, bool) { return valueIf(p.kind == textKind, p.text) }
 
 // Int is like Text.
-func (p Property) Int() (int64, bool) { return p.number, p.kind == intKind }
+func (p Property) Int() (int64, bool) { return valueIf(p.kind == intKind, p.number) }
 
 // Float is like Text.
 func (p Property) Float() (float64, bool) {
-	return math.Float64frombits(uint64(p.number)), p.kind == floatKind
+	return valueIf(p.kind == floatKind, math.Float64frombits(uint64(p.number)))
 }
 
 // Bool is like Text.
-func (p Property) Bool() (value, is bool) { return p.text == "true", p.kind == boolKind }
+func (p Property) Bool() (value, is bool) { return valueIf(p.kind == boolKind, p.text == "true") }
 
 // Bytes is like Text.
-func (p Property) Bytes() ([]byte, bool) { return []byte(p.text), p.kind == bytesKind }
+func (p Property) Bytes() ([]byte, bool) { return valueIf(p.kind == bytesKind, []byte(p.text)) }
+
+func valueIf[T any](is bool, value T) (T, bool) {
+	if !is {
+		var zero T
+		return zero, false
+	}
+	return value, true
+}
 
 // String returns a value of any type as text, with bytes in hexadecimal.
 func (p Property) String() string {
