@@ -62,7 +62,7 @@ func demandOf(verb string, subject mqsc.Parameter, parameters []mqsc.Parameter) 
 			d.rights |= authrec.Change
 		case p.Keyword == "LIKE":
 			d.like = value
-		case p.Keyword == "CHLTYPE" && strings.EqualFold(value, "CLNTCONN") && d.changes:
+		case p.Keyword == "CHLTYPE" && strings.EqualFold(value, "CLNTCONN") && d.changes, p.Keyword == "CHLTABLE" && strings.EqualFold(value, "CLNTTBL"):
 			d.kind = "CLNTCONN"
 		}
 	}
