@@ -71,11 +71,16 @@ func (r *Runner) find(name string) (*object.Definition, error) {
 func (r *Runner) launch(d *object.Definition, program, arguments object.Keyword, serverPID int) (*Server, error) {
 	inserts := strings.NewReplacer("+QMNAME+", r.Catalog.Manager().Name, "+MQ_SERVICE_NAME+", d.Name, "+MQ_SERVER_PID+", strconv.Itoa(serverPID))
 	args, err := words.Split(d.Text(arguments))
+	switch {
+	case d.Text(program) == "":
+		return nil, reason.Errorf(reason.CommandFailed, "service %s has no %s; give it one with ALTER SERVICE", d.Name, program)
+	case err != nil:
+		return nil, reason.Errorf(reason.CommandFailed, "in the %s of service %s %v; mend it with ALTER SERVICE", arguments, d.Name, err)
+	case r.programs >= maxPrograms:
+		return nil, reason.Errorf(reason.CommandFailed, "service %s is not run, because %d programs run already, the most allowed; stop some", d.Name, maxPrograms)
+	}
 	for i := range args {
 		args[i] = inserts.Replace(args[i])
-	}
-	if d.Text(program) == "" || err != nil || r.programs >= maxPrograms {
-		return nil, reason.Errorf(reason.CommandFailed, "service %s needs a %s, and at most %d programs run at once", d.Name, program, maxPrograms)
 	}
 	command := exec.Command(inserts.Replace(d.Text(program)), args...)
 	command.Env = append(child.Environment(), "CLUSQ_SERVER="+r.Address)
