@@ -8,10 +8,13 @@ import {Sieve, empty, heading, linkBadge, memberLink} from './parts.js';
 
 const sieve = new Sieve();
 
+// The row already names the channel, and shows its state.
+const cause = link => link.lastError.replace(/^channel \S+ (to \S+ )?is retrying: /, '');
+
 const columns = [
   {title: 'Channel', cell: link => [
     h('span.several', memberLink(link.from), h('span.aside', '→'), link.to ? memberLink(link.to) : h('span.name', link.partner || 'its partner')),
-    h('small', link.channel || 'No channel', link.tone !== 'flow' && link.tone !== 'idle' && link.lastError && ` · ${format.visible(link.lastError)}`),
+    h('small', link.channel || 'No channel', link.tone !== 'flow' && link.tone !== 'idle' && link.lastError && ` · ${format.visible(cause(link))}`),
   ]},
   {title: 'State', cell: linkBadge},
   {title: 'Rate', kind: 'number minor', cell: link => format.rate(link.rate)},
