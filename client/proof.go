@@ -63,7 +63,8 @@ func (p proof) secure(ctx context.Context, socket net.Conn, address string) (*se
 	if err != nil {
 		return nil, errorf(failed, "%v", err)
 	}
-	if config.MinVersion, config.NextProtos = tls.VersionTLS13, []string{"h2"}; config.ServerName == "" {
+	config.MinVersion, config.NextProtos = tls.VersionTLS13, []string{"h2"}
+	if config.ServerName == "" {
 		config.ServerName, _, _ = net.SplitHostPort(address)
 	}
 	conn := tls.Client(socket, config)

@@ -158,7 +158,8 @@ func (p *pipeline) restart() {
 	p.unsent, p.farewell = nil, false
 	for _, id := range slices.Sorted(maps.Keys(p.unanswered)) {
 		f := p.unanswered[id]
-		if f.inDoubt = false; f.call.GetGet() != nil {
+		f.inDoubt = false
+		if f.call.GetGet() != nil {
 			f.call.GetGet().WaitMillis = time.Until(f.deadline).Milliseconds()
 		}
 		p.queue(f)

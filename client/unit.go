@@ -38,7 +38,8 @@ func (u *Unit) join(ctx context.Context, conn *Conn, number *uint64, call *clusq
 	if pending.future, err = conn.calls.start(ctx, call); err != nil {
 		return err
 	}
-	if u.number = joined; isPut {
+	u.number = joined
+	if isPut {
 		u.puts = append(u.puts, pending)
 	} else {
 		u.gets = append(slices.DeleteFunc(u.gets, (*future).answered), pending.future)

@@ -96,7 +96,8 @@ func (n *Node) start(ctx context.Context, config Config, seams seams) error {
 	p.join()
 	problems := startup.Apply(ctx, processor, config.Cluster, config.Log)
 	stopUpkeep, err := p.upkeep.Start()
-	if close(started); err != nil {
+	close(started)
+	if err != nil {
 		return err
 	}
 	n.onClose(stopUpkeep)

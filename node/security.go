@@ -47,7 +47,8 @@ func (p *parts) openGuard(context.Context) (err error) {
 
 // trustDirectory comes before the first connection is made or taken.
 func (p *parts) trustDirectory() {
-	if p.guard.Clusters = p.directory; !p.guard.Secure() {
+	p.guard.Clusters = p.directory
+	if !p.guard.Secure() {
 		return
 	}
 	p.guard.Keys.Revoked = p.directory.Revoked

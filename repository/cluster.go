@@ -140,7 +140,8 @@ func (c *cluster) reconcile(queues map[string]*peerv1.Queue) error {
 		})...)
 	}
 	if len(member.GetAddresses()) == 0 {
-		if member.Addresses = c.saved.GetAddresses(); !c.leaving.Load() || len(member.GetAddresses()) == 0 {
+		member.Addresses = c.saved.GetAddresses()
+		if !c.leaving.Load() || len(member.GetAddresses()) == 0 {
 			member.Addresses = []string{config.Advertise}
 		}
 	}
@@ -176,7 +177,8 @@ func (c *cluster) ensureFull() (r *full.Repository, opened bool, err error) {
 		r.Recall(c.charter.Load())
 		opened = true
 	}
-	if c.lingering.Store(r != nil && !c.part.Full && r.Irreplaceable()); r != nil {
+	c.lingering.Store(r != nil && !c.part.Full && r.Irreplaceable())
+	if r != nil {
 		r.Group.SetRetiring(!c.holdsFull())
 		r.Shunned.Store(c.excluded())
 	}

@@ -20,7 +20,8 @@ func (d *Directory) Queues(matches func(queue string) bool) (records []Record) {
 	for _, c := range d.joined() {
 		c.eachOwner(func(record Record, owner *ledger.Owner) {
 			for _, queue := range owner.Queues {
-				if record.Queue = queue; matches(queue.GetName()) {
+				record.Queue = queue
+				if matches(queue.GetName()) {
 					records = append(records, record)
 				}
 			}

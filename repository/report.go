@@ -81,7 +81,9 @@ func (c *cluster) status() (*clusqv1.ClusterStatus, *peerv1.Standing) {
 		}
 		status.Problems = append(status.Problems, problems...)
 	}
-	status.Leader, status.Voters, status.Quorum = standing.GetLeader(), standing.GetVoters(), standing.GetQuorum()
+	status.Leader = standing.GetLeader()
+	status.Voters = standing.GetVoters()
+	status.Quorum = standing.GetQuorum()
 	status.ProvisionalRecords = standing.GetProvisionalRecords()
 	return status, standing
 }

@@ -153,7 +153,8 @@ func (r Resolver) resolveQueue(p *Path) (done bool, err error) {
 	case p.passed(name):
 		return true, r.loop(p, name)
 	}
-	switch p.Steps = append(p.Steps, Step{name, d}); {
+	p.Steps = append(p.Steps, Step{name, d})
+	switch {
 	case d.Kind == Local:
 		p.End = AtLocalQueue
 		return true, nil

@@ -76,7 +76,8 @@ func (o *benchOptions) complete(args []string) error {
 	if len(o.hosts) == 0 {
 		o.hosts = []string{o.address}
 	}
-	if p.Patience, p.Backlog = 30*time.Second, cmp.Or(p.Backlog, load.DefaultBacklog(p.Size)); p.Count == 0 {
+	p.Patience, p.Backlog = 30*time.Second, cmp.Or(p.Backlog, load.DefaultBacklog(p.Size))
+	if p.Count == 0 {
 		p.Duration = cmp.Or(p.Duration, 10*time.Second)
 	}
 	switch {

@@ -25,7 +25,8 @@ func addCompletion(root *cobra.Command) {
 	describeFlags(root)
 	root.InitDefaultCompletionCmd()
 	completion, _, _ := root.Find([]string{"completion"})
-	completion.Short, completion.Example = "Print a script with which a shell completes commands, flags and queue names", "  source <(clusq completion bash)"
+	completion.Short = "Print a script with which a shell completes commands, flags and queue names"
+	completion.Example = "  source <(clusq completion bash)"
 	for _, shell := range completion.Commands() {
 		shell.Example = "  clusq completion " + shell.Name()
 	}
@@ -51,7 +52,8 @@ func describeFlags(cmd *cobra.Command) {
 // completeArgument goes by the word that the command's usage has for its argument.
 func (s *server) completeArgument(cmd *cobra.Command, args []string, typed string) (words []string, _ cobra.ShellCompDirective) {
 	_, argument, _ := strings.Cut(cmd.Use, " ")
-	switch argument = strings.Trim(argument, "[]"); {
+	argument = strings.Trim(argument, "[]")
+	switch {
 	case len(args) > 0:
 	case argument == "FILE" || argument == "PATH":
 		return nil, cobra.ShellCompDirectiveDefault

@@ -130,7 +130,8 @@ func (c *conversation) answer(ctx context.Context, statement mqsc.Statement) err
 	if err != nil {
 		return stoppedAt(statement.Line, err)
 	}
-	if c.show(statement, response); asksForHelp {
+	c.show(statement, response)
+	if asksForHelp {
 		c.say(command.Help(topic))
 	}
 	return nil
@@ -140,7 +141,8 @@ func (c *conversation) show(statement mqsc.Statement, response *clusqv1.CommandR
 	for _, reply := range response.GetReplies() {
 		c.say(mqsc.FormatReply(reply))
 	}
-	if c.tally.Add(response.GetOutcome()); response.GetOutcome() == clusqv1.Outcome_OUTCOME_SYNTAX_ERROR {
+	c.tally.Add(response.GetOutcome())
+	if response.GetOutcome() == clusqv1.Outcome_OUTCOME_SYNTAX_ERROR {
 		c.say(statement.Locate(response).Format(c.file))
 	}
 }

@@ -137,7 +137,8 @@ func (o *getOptions) run(ctx context.Context, conn *client.Conn, queue string, t
 	}
 	for left := o.count; ; left -= printed {
 		var messages []client.Message
-		if err = client.ErrNoMessage; left > 0 {
+		err = client.ErrNoMessage
+		if left > 0 {
 			messages, err = from.next(ctx, client.GetOptions{Max: min(left, getBatch), Wait: wait, Select: o.selector})
 		}
 		if err := committed(patient); err != nil {

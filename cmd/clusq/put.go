@@ -186,7 +186,8 @@ func send(ctx context.Context, writer *client.Writer, message client.Message, bo
 		if err != nil {
 			return err
 		}
-		if message.Body = body; message.GroupID != (client.ID{}) {
+		message.Body = body
+		if message.GroupID != (client.ID{}) {
 			message.Sequence++
 		}
 		pending, err := writer.PutAsync(ctx, message)
@@ -218,7 +219,8 @@ func (o *putOptions) confirm(ctx context.Context, started <-chan *client.Pending
 			tally.unknown++
 		}
 		if err == nil {
-			if tally.committed++; o.json {
+			tally.committed++
+			if o.json {
 				err = encoder.Encode(receiptLine{tally.committed, receipt.ID.String(), receipt.Manager})
 			}
 		}

@@ -86,7 +86,8 @@ func (o *runmqscOptions) prepare(cmd *cobra.Command, args []string) (err error) 
 	case len(args) == 1:
 		o.dialer.Manager = args[0]
 	}
-	if o.patience = time.Duration(o.waitSeconds) * time.Second; o.dialer.User != "" {
+	o.patience = time.Duration(o.waitSeconds) * time.Second
+	if o.dialer.User != "" {
 		o.passwordFirst = o.file == "" && o.passwordFile == "" && os.Getenv(passwordVariable) == "" && !term.IsTerminal(int(os.Stdin.Fd()))
 	}
 	// CLUSQ_SERVER yields to a queue manager of the right name here, and --server does not.
@@ -118,7 +119,8 @@ func findNearby(manager string) (string, error) {
 	}
 	var names, found, addresses []string
 	for _, m := range running {
-		if names = append(names, m.Name); manager == "" || m.Name == manager {
+		names = append(names, m.Name)
+		if manager == "" || m.Name == manager {
 			found, addresses = append(found, m.Name+" at "+m.Address), append(addresses, m.Address)
 		}
 	}
@@ -166,7 +168,8 @@ func (o *runmqscOptions) membersKnownAt(ctx context.Context, address string) (me
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
 	asked := o.server
-	if asked.address, asked.dialer.Manager = address, ""; o.passwordFirst {
+	asked.address, asked.dialer.Manager = address, ""
+	if o.passwordFirst {
 		asked.dialer.User = "" // The password has yet to be read, so the certificate must do.
 	}
 	err = asked.with(ctx, func(conn *client.Conn) error {

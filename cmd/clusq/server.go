@@ -78,7 +78,8 @@ func (s *server) dial(ctx context.Context, address string) (*client.Conn, error)
 	connecting, cancel := context.WithTimeout(ctx, connectTimeout*time.Duration(1+strings.Count(address, ",")))
 	defer cancel()
 	dialer := s.dialer
-	dialer.Application, dialer.Reconnect = "clusq "+dialer.Application, cmp.Or(dialer.Reconnect, client.NoReconnect)
+	dialer.Application = "clusq " + dialer.Application
+	dialer.Reconnect = cmp.Or(dialer.Reconnect, client.NoReconnect)
 	return dialer.Dial(connecting, address)
 }
 

@@ -71,7 +71,8 @@ func (g *Guard) Admit(ctx context.Context, claim Claim) (*Principal, error) {
 	if err == nil && claim.User != "" && (passwords.check != "NONE" || adopted) {
 		err = g.checkPassword(ctx, p, passwords.delay)
 	}
-	if p.claim.Password = ""; err == nil {
+	p.claim.Password = ""
+	if err == nil {
 		err = p.Permit(authrec.Manager, "", authrec.Connect)
 	}
 	if err != nil {

@@ -31,7 +31,8 @@ func (g *Guard) AdmitPartner(ctx context.Context, partner channel.Partner) (chan
 	if d != nil {
 		ruling.User = d.Text(object.AgentUser)
 	}
-	if ruling.Administers = ruling.User == administratorsGroup; partner.Calls {
+	ruling.Administers = ruling.User == administratorsGroup
+	if partner.Calls {
 		ruling = g.Judge(g.callerOf(ctx, who, partner.Holder), ruling.User, true)
 	}
 	if err := g.enforce(who, ruling); err != nil || d == nil || !partner.Sends {

@@ -33,7 +33,8 @@ func (g *Guard) Judge(caller *chlauth.Caller, user string, configured bool) Ruli
 	}
 	r := Ruling{Verdict: rules.JudgeAddress(caller.Address), User: user}
 	then := func(next chlauth.Verdict) {
-		if r.Warnings = append(r.Warnings, next.Warnings...); next.Rule != nil {
+		r.Warnings = append(r.Warnings, next.Warnings...)
+		if next.Rule != nil {
 			r.Rule = next.Rule
 		}
 	}

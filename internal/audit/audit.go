@@ -170,7 +170,8 @@ func (l *Log) Close() error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.endWindow()
-	if l.closed = true; l.file == nil {
+	l.closed = true
+	if l.file == nil {
 		return nil
 	}
 	return l.file.Close()

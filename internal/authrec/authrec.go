@@ -111,7 +111,8 @@ func (t *Table) Put(r Record) {
 	h := cmp.Or(t.holders[holder{r.Kind, r.Entity}], &holdings{byProfile: map[string]Rights{}})
 	t.holders[holder{r.Kind, r.Entity}] = h
 	if _, exists := h.byProfile[r.Profile]; !exists {
-		if t.count++; wildcard.Generic(r.Profile) {
+		t.count++
+		if wildcard.Generic(r.Profile) {
 			at, _ := slices.BinarySearchFunc(h.generic, r.Profile, wildcard.Compare)
 			h.generic = slices.Insert(h.generic, at, r.Profile)
 		}
@@ -127,7 +128,8 @@ func (t *Table) Delete(key Key) {
 	h := t.holders[holder{key.Kind, key.Entity}]
 	t.count--
 	h.generic = slices.DeleteFunc(h.generic, func(profile string) bool { return profile == key.Profile })
-	if delete(h.byProfile, key.Profile); len(h.byProfile) == 0 {
+	delete(h.byProfile, key.Profile)
+	if len(h.byProfile) == 0 {
 		delete(t.holders, holder{key.Kind, key.Entity})
 	}
 }

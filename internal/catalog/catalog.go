@@ -181,7 +181,8 @@ func (c *Catalog) Edit(family object.Family, name string, decide func(before *ob
 	defer c.editing.Unlock()
 	before := c.Get(family, name)
 	change, err := decide(before)
-	if change.Before = before; err != nil || change.Subject() == nil {
+	change.Before = before
+	if err != nil || change.Subject() == nil {
 		return err
 	}
 	if change.After != nil {
@@ -201,7 +202,8 @@ func (c *Catalog) Edit(family object.Family, name string, decide func(before *ob
 		if err = c.enact(tx, change); err != nil {
 			return
 		}
-		if write(tx, change); !grouped {
+		write(tx, change)
+		if !grouped {
 			tx.Sync()
 		}
 	})
@@ -218,7 +220,8 @@ func (c *Catalog) Edit(family object.Family, name string, decide func(before *ob
 		c.families[family][name] = change.After
 	}
 	c.mu.Unlock()
-	if c.generation.Add(1); grouped {
+	c.generation.Add(1)
+	if grouped {
 		c.unflushed = append(c.unflushed, change)
 	} else {
 		c.announce(change)
@@ -259,7 +262,8 @@ func (c *Catalog) flush() {
 func stamped(before, after *object.Definition) *object.Definition {
 	dated := *after
 	dated.Altered = time.Now()
-	if dated.Created = dated.Altered; before != nil {
+	dated.Created = dated.Altered
+	if before != nil {
 		dated.Created = before.Created
 	}
 	return &dated

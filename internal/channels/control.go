@@ -29,7 +29,8 @@ func (c *Channels) find(channelName string) (named, error) {
 	}
 	known := c.config.Catalog.Names(object.Channels)
 	consider := func(key channel.Key) {
-		if known = append(known, key.Channel); key.Channel == channelName && key.Partner != "" && key.Partner != c.config.Name && !slices.Contains(n.senders, key) {
+		known = append(known, key.Channel)
+		if key.Channel == channelName && key.Partner != "" && key.Partner != c.config.Name && !slices.Contains(n.senders, key) {
 			n.senders = append(n.senders, key)
 		}
 	}
@@ -201,7 +202,8 @@ func (c *Channels) Reset(channelName string, next uint64) error {
 	if n.is(object.ServerConnection) {
 		return reason.Errorf(reason.CommandFailed, "channel %s is a SVRCONN, which numbers no messages", channelName)
 	}
-	if c.inbox.Reset(channelName, next); len(n.senders) > 0 || n.is(object.ClusterSender) {
+	c.inbox.Reset(channelName, next)
+	if len(n.senders) > 0 || n.is(object.ClusterSender) {
 		c.config.Outbox.Reset(channelName, next)
 	}
 	return nil

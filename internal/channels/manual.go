@@ -35,7 +35,8 @@ func (c *Channels) Manual() (all []Manual) {
 		barred := c.config.Catalog.CheckChannel(d)
 		for _, cluster := range c.config.Membership.ClustersOf(d) {
 			m := Manual{Channel: d.Name, Cluster: cluster, Addresses: c.config.Membership.Addresses(d)}
-			if m.match(members); m.Partner == "" && barred != nil {
+			m.match(members)
+			if m.Partner == "" && barred != nil {
 				m.Problem = barred.Error()
 			}
 			m.Unanswered = m.Partner == "" && !m.Misnamed && !c.answered.Has(m.id())
@@ -73,7 +74,8 @@ func (c *Channels) startManual(started map[channel.Key]bool) map[channel.Key]boo
 			answered = append(answered, m.id())
 		}
 		if key := (channel.Key{Partner: m.Partner, Channel: m.Channel}); m.Partner != "" && m.Partner != c.config.Name {
-			if now[key] = true; !started[key] {
+			now[key] = true
+			if !started[key] {
 				c.senders.Start(key)
 			}
 		}

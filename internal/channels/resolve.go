@@ -73,7 +73,8 @@ func (c *Channels) Release(channelName string) (released, addressed int, err err
 	waiting := 0
 	for _, lane := range lanes {
 		backlog := c.config.Outbox.Backlog(lane)
-		switch waiting += backlog.Bound; {
+		waiting += backlog.Bound
+		switch {
 		case lane.Queue != "":
 			return 0, 0, reason.Errorf(reason.CommandFailed, "channel %s is in no cluster, so its messages have no other way; alter its CONNAME instead", channelName)
 		case backlog.InDoubt > 0:

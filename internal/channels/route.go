@@ -43,7 +43,8 @@ func (c *Channels) definedRoute(channelName string) (route channel.Route, err er
 	case !q.On(object.Get):
 		return route, fmt.Errorf("its XMITQ, %s, has GET(DISABLED); run ALTER QLOCAL(%s) GET(ENABLED)", queueName, name.Quote(queueName))
 	}
-	if route = newRoute(d); c.calls(channelName) {
+	route = newRoute(d)
+	if c.calls(channelName) {
 		route.Addresses = c.config.Membership.Addresses(d)
 	}
 	route.Queue = queueName

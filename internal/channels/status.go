@@ -140,7 +140,8 @@ func (c *Channels) Saved() (all []*clusqv1.ChannelStatus) {
 	}
 	running := c.receivers.Status()
 	for id, status := range c.inbox.Saved() {
-		status.Type, status.State = c.typeOr(object.Receiver, id.Channel), max(running[id].GetState(), clusqv1.ChannelState_CHANNEL_STATE_INACTIVE)
+		status.Type = c.typeOr(object.Receiver, id.Channel)
+		status.State = max(running[id].GetState(), clusqv1.ChannelState_CHANNEL_STATE_INACTIVE)
 		if c.stops.has(channel.Key{Partner: status.GetPartner(), Channel: id.Channel}) {
 			status.State = clusqv1.ChannelState_CHANNEL_STATE_STOPPED
 		}

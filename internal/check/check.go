@@ -115,7 +115,8 @@ func Golden(t testing.TB, path, got string) {
 	if os.Getenv("CLUSQ_TEST_UPDATE") != "" {
 		OK(t, os.WriteFile(path, []byte(got), 0o644))
 	}
-	gotLines, wantLines := strings.Split(got+"\x00", "\n"), strings.Split(string(Must(os.ReadFile(path))(t))+"\x00", "\n")
+	gotLines := strings.Split(got+"\x00", "\n")
+	wantLines := strings.Split(string(Must(os.ReadFile(path))(t))+"\x00", "\n")
 	for i := range min(len(gotLines), len(wantLines)) {
 		Equal(t, fmt.Sprintf("%s:%d (CLUSQ_TEST_UPDATE=1 rewrites the file)", path, i+1), gotLines[i], wantLines[i])
 	}

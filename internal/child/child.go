@@ -72,7 +72,8 @@ func (p *Process) Launch() error {
 		return err
 	}
 	ended := make(chan struct{})
-	if p.command, p.ended = command, ended; p.OnLaunch != nil {
+	p.command, p.ended = command, ended
+	if p.OnLaunch != nil {
 		p.OnLaunch()
 	}
 	go func() {

@@ -168,7 +168,8 @@ func (r *Rule) Set(keyword object.Keyword, items []string) (err error) {
 func (r *Rule) extend(items []string) error {
 	const maxItems = 256
 	for _, item := range items {
-		switch item = strings.TrimSpace(item); {
+		item = strings.TrimSpace(item)
+		switch {
 		case item == "":
 		case r.Type == BlockUser:
 			if err := name.CheckUser(item); err != nil && item != Administrators {

@@ -63,7 +63,10 @@ func (rs Rules) Apply(action Action, r *Rule) (Rules, error) {
 // amended adds the items of change to a copy of r's list, or removes them.
 func (r *Rule) amended(action Action, change *Rule) (*Rule, error) {
 	amended, items := *r, r.list()
-	amended.Users, amended.Addresses, amended.AlteredDate, amended.AlteredTime = nil, nil, change.AlteredDate, change.AlteredTime
+	amended.Users = nil
+	amended.Addresses = nil
+	amended.AlteredDate = change.AlteredDate
+	amended.AlteredTime = change.AlteredTime
 	if action == Add && change.Warn != r.Warn {
 		return nil, reason.Errorf(reason.RuleExists, "%v already exists with another WARN, which holds for its whole list; give the same, or ACTION(REPLACE)", r)
 	}
@@ -146,7 +149,8 @@ func (rs Rules) JudgeUser(channel, user string, administers bool) Verdict {
 		return slices.Contains(r.Users, user) || administers && slices.Contains(r.Users, Administrators)
 	}
 	v := rs.first(func(r *Rule) bool { return r.Type == BlockUser && wildcard.Match(r.Profile, channel) })
-	if v.Warnings = slices.DeleteFunc(v.Warnings, func(r *Rule) bool { return !listed(r) }); v.Rule != nil && !listed(v.Rule) {
+	v.Warnings = slices.DeleteFunc(v.Warnings, func(r *Rule) bool { return !listed(r) })
+	if v.Rule != nil && !listed(v.Rule) {
 		v.Rule = nil
 	}
 	return v

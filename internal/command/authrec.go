@@ -72,7 +72,8 @@ func (a *arguments) rights(keyword string, kind authrec.Kind) (rights, foreign, 
 		if !known {
 			a.fail(p, "%.40q is not an authority%s; they are %s", word, name.Suggest(word, slices.Values(authrec.Words())), strings.Join(authrec.Words(), ", "))
 		}
-		if rights, foreign = rights|some, foreign|others; !strings.HasPrefix(word, "ALL") {
+		rights, foreign = rights|some, foreign|others
+		if !strings.HasPrefix(word, "ALL") {
 			idle |= some & authrec.Idle
 		}
 	}
@@ -170,7 +171,8 @@ func parseDisplayAuthority(a *arguments) (command, error) {
 
 func (p *Processor) withGroups(entities []authrec.Entity) (all []authrec.Entity) {
 	for _, entity := range entities {
-		if all = append(all, entity); !entity.Group {
+		all = append(all, entity)
+		if !entity.Group {
 			all = append(all, p.Guard.Entities(entity.Name)[1:]...)
 		}
 	}
@@ -183,9 +185,10 @@ func parseDisplayEntityAuthority(a *arguments) (command, error) {
 	return command{settled: true, run: func(_ context.Context, p *Processor, out *output) error {
 		for _, key := range keys {
 			r := authrec.Record{Key: key}
-			if p.Policy.Read(func(t *authrec.Table) {
+			p.Policy.Read(func(t *authrec.Table) {
 				r.Rights = t.Held(p.withGroups([]authrec.Entity{key.Entity}), key.Kind, key.Profile)
-			}); p.Guard.EntityAdministers(key.Entity) {
+			})
+			if p.Guard.EntityAdministers(key.Entity) {
 				r.Rights = key.Kind.All()
 			}
 			out.row("AMQ8866I", "entity authority", choose(authorityRow("OBJNAME", r)))

@@ -27,7 +27,8 @@ func (p *Processor) RunAll(ctx context.Context, texts []string, answer func(inde
 		if held = append(held, response); !last && len(held) < maxHeld && EditsQueue(text) {
 			continue
 		}
-		if p.Catalog.Flush(); last {
+		p.Catalog.Flush()
+		if last {
 			out := output{replies: response.GetReplies()}
 			out.clusterNotices(p.Directory.Settle(ctx, before))
 			response.Replies = out.replies

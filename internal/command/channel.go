@@ -32,7 +32,9 @@ func parseStartChannel(a *arguments) (command, error) {
 }
 
 func parseStopChannel(a *arguments) (command, error) {
-	channel, status, mode := a.name(object.Channels), a.word("STATUS", "STOPPED", "INACTIVE"), a.word("MODE", "QUIESCE", "FORCE", "TERMINATE")
+	channel := a.name(object.Channels)
+	status := a.word("STATUS", "STOPPED", "INACTIVE")
+	mode := a.word("MODE", "QUIESCE", "FORCE", "TERMINATE")
 	a.ignoresState()
 	if a.word("CHLTYPE", "AMQP", "MQTT") != "" {
 		a.text("CLIENTID") // Such a channel has no client.
@@ -73,7 +75,9 @@ func parseResetChannel(a *arguments) (command, error) {
 }
 
 func parseResolveChannel(a *arguments) (command, error) {
-	channel, action, upTo := a.name(object.Channels), a.word("ACTION", "COMMIT", "BACKOUT", "RELEASE"), a.number("SEQNUM", 1, maxSequence, 0)
+	channel := a.name(object.Channels)
+	action := a.word("ACTION", "COMMIT", "BACKOUT", "RELEASE")
+	upTo := a.number("SEQNUM", 1, maxSequence, 0)
 	switch {
 	case action == "":
 		a.fail(a.subject, "RESOLVE CHANNEL needs ACTION(BACKOUT), to send the messages in doubt again, ACTION(COMMIT), to discard them, or ACTION(RELEASE), to let bound messages go elsewhere")
@@ -98,7 +102,8 @@ func (p *Processor) release(channel string, out *output) error {
 	if err != nil {
 		return err
 	}
-	if out.say("AMQ8024I", "Channel %s resolved: %s released to other instances.", channel, plural.Of(released, "message is", "messages are")); addressed > 0 {
+	out.say("AMQ8024I", "Channel %s resolved: %s released to other instances.", channel, plural.Of(released, "message is", "messages are"))
+	if addressed > 0 {
 		out.notice(plural.Of(addressed, "message is", "messages are") + " addressed to a queue manager by name, and will wait for it unless DEFINE QREMOTE makes that name an alias of another")
 	}
 	return nil

@@ -75,14 +75,17 @@ func (a *arguments) managerPatterns() (patterns []string) {
 
 func parseSetClusterRule(a *arguments) (command, error) {
 	const maxDescription = 128
-	cluster, rule := a.plainName(), &peerv1.Rule{Kind: a.clusterRuleKind(), Lifted: a.word("ACTION", "REPLACE", "REMOVE") == "REMOVE"}
+	cluster := a.plainName()
+	rule := &peerv1.Rule{Kind: a.clusterRuleKind(), Lifted: a.word("ACTION", "REPLACE", "REMOVE") == "REMOVE"}
 	if rule.GetKind() == peerv1.Rule_KIND_UNSPECIFIED {
 		return command{}, a.subject.Errorf("SET CLUSAUTH needs a TYPE: JOIN, REPOS, GATEWAY, QUEUE or REVOKED")
 	}
 	a.title += " TYPE(" + name.RuleType(rule.GetKind()) + ")"
 	revokes := rule.GetKind() == peerv1.Rule_KIND_REVOKED && !rule.GetLifted()
-	if rule.Subject = a.ruleSubject(rule.GetKind()); !rule.GetLifted() {
-		if rule.Description = a.text("DESCR"); !revokes {
+	rule.Subject = a.ruleSubject(rule.GetKind())
+	if !rule.GetLifted() {
+		rule.Description = a.text("DESCR")
+		if !revokes {
 			rule.Managers = a.managerPatterns()
 		}
 	}
@@ -96,7 +99,8 @@ func parseSetClusterRule(a *arguments) (command, error) {
 		if err := p.Directory.SetRule(ctx, cluster, rule); err != nil {
 			return err
 		}
-		if out.say("AMQ8877I", "Cluster authority rule set."); !p.Guard.Secure() {
+		out.say("AMQ8877I", "Cluster authority rule set.")
+		if !p.Guard.Secure() {
 			out.notice("without --certs no certificate is shown and no name is proven, so this guards only against mistakes")
 		}
 		return nil

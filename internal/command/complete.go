@@ -59,7 +59,8 @@ func Complete(typed string, display Displayer) (start int, choices []string) {
 
 // completeValue finishes a value of the last of the parameters.
 func completeValue(parameters []mqsc.Parameter, word string, display Displayer) (choices []string) {
-	g, keyword := newGrammar(parameters[0].Keyword, parameters[1].Keyword, parameters[2:]), parameters[len(parameters)-1].Keyword
+	g := newGrammar(parameters[0].Keyword, parameters[1].Keyword, parameters[2:])
+	keyword := parameters[len(parameters)-1].Keyword
 	values := g.words(keyword)
 	if len(parameters) == 2 || keyword == "LIKE" {
 		values = objectNames(g.subject, display)

@@ -123,7 +123,8 @@ func (p *Processor) edit(out *output, family object.Family, objectName, id, done
 	if err != nil {
 		return err
 	}
-	if out.say(id, "%s", sentence(fmt.Sprintf("%s %s %s", family, objectName, done))); after != nil {
+	out.say(id, "%s", sentence(fmt.Sprintf("%s %s %s", family, objectName, done)))
+	if after != nil {
 		out.notice(p.Membership.Gaps(after)...)
 		out.notice(p.unmet(after)...)
 	}
@@ -259,7 +260,8 @@ func parseDelete(a *arguments) (command, error) {
 	return command{run: func(_ context.Context, p *Processor, out *output) error {
 		var deleted *object.Definition
 		err := p.edit(out, family, objectName, familyIDs[family].deleted, "deleted", func(before *object.Definition) (catalog.Change, error) {
-			switch deleted = before; {
+			deleted = before
+			switch {
 			case before == nil && mayBeAbsent:
 				return catalog.Change{}, nil
 			case before == nil && family == object.Channels && p.Catalog.Get(object.ClientChannels, objectName) != nil:

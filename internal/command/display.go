@@ -99,7 +99,8 @@ func (d *display) takeFilters(a *arguments, v *view) {
 	}
 	if p, given := a.take("WHERE", true); given {
 		f := a.where(p, d.views)
-		if d.filters, d.columns = append(d.filters, f), append(d.columns, f.keyword); !d.keeps(f.keyword) {
+		d.filters, d.columns = append(d.filters, f), append(d.columns, f.keyword)
+		if !d.keeps(f.keyword) {
 			// To match nothing would tell a monitor that all is well.
 			d.refusal = unsupported("WHERE on "+string(f.keyword), "clusq does not keep that")
 		}

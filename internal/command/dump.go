@@ -109,7 +109,8 @@ func (d *dump) define(definition *object.Definition) {
 			secrets = append(secrets, string(attribute.Keyword))
 		case attribute.Secret || attribute.Class == object.ReadOnly:
 		default:
-			if changed = changed || differs(initial); d.all || slices.ContainsFunc(bases, differs) {
+			changed = changed || differs(initial)
+			if d.all || slices.ContainsFunc(bases, differs) {
 				parts = append(parts, attribute.Source(value))
 			}
 		}

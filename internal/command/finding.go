@@ -46,7 +46,8 @@ func findingsOf(t *object.Type, values []object.Value) (findings []finding) {
 		}
 		f := finding{class: attribute.Class, subject: describeType(t), keywords: []object.Keyword{attribute.Keyword}, effect: "stored and displayed, but without effect in clusq"}
 		if f.class != object.Stored {
-			f.effect, f.ofChannel = strings.ToLower(attribute.Meaning[:1])+strings.TrimSuffix(attribute.Meaning[1:], "."), t.Family == object.Channels
+			f.effect = strings.ToLower(attribute.Meaning[:1]) + strings.TrimSuffix(attribute.Meaning[1:], ".")
+			f.ofChannel = t.Family == object.Channels
 		}
 		if f.class == object.Guards {
 			f.effect = "clusq cannot honour that, so " + f.effect
@@ -102,7 +103,8 @@ func (s *Survey) Add(text string, line int) {
 		if at == maxFindings {
 			continue
 		}
-		if s.findings = merged; at == len(s.uses) {
+		s.findings = merged
+		if at == len(s.uses) {
 			s.uses = append(s.uses, use{firstLine: line})
 		}
 		s.uses[at].commands++

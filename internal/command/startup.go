@@ -109,7 +109,8 @@ func (s Startup) Apply(ctx context.Context, p *Processor, cluster string, log *s
 		replies := response.GetReplies()
 		if response.GetOutcome() != clusqv1.Outcome_OUTCOME_DONE && response.GetReason() != reason.AlreadyExists && response.GetReason() != reason.RuleExists {
 			problem := fmt.Sprintf("the start-up command at %s failed: %s", c.where, firstLine(replies[len(replies)-1]))
-			if log.Error(problem); len(problems) < maxProblems {
+			log.Error(problem)
+			if len(problems) < maxProblems {
 				problems = append(problems, problem)
 			}
 		}

@@ -148,7 +148,8 @@ func applicationOptions(a *arguments, d *display) {
 // subscriptionOptions knows that every subscription here is durable, and an administrator's.
 func subscriptionOptions(a *arguments, d *display) {
 	a.word("DISTYPE", "RESOLVED", "DEFINED")
-	durable, origin := a.word("DURABLE", "ALL", "YES", "NO"), a.word("SUBTYPE", "USER", "ALL", "ADMIN", "API", "PROXY")
+	durable := a.word("DURABLE", "ALL", "YES", "NO")
+	origin := a.word("SUBTYPE", "USER", "ALL", "ADMIN", "API", "PROXY")
 	if durable == "NO" || origin == "API" || origin == "PROXY" {
 		d.filters = append(d.filters, filter{"SUB", operators["EQ"], ""})
 	}

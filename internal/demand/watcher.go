@@ -82,7 +82,8 @@ func (w *Watcher) Of(qmid string, addresses []string, queueName string) clusqv1.
 	}
 	wanted := h.queues[queueName]
 	if wanted == nil {
-		if wanted = (&interest{overdue: time.Now().Add(firstWordPatience)}); len(h.queues) < maxQueues {
+		wanted = (&interest{overdue: time.Now().Add(firstWordPatience)})
+		if len(h.queues) < maxQueues {
 			h.queues[queueName] = wanted
 			h.news.Ring()
 		}
@@ -112,7 +113,8 @@ func (w *Watcher) poll(qmid string, h *host) {
 	for h.news.Wait(w.ctx, pollInterval) {
 		w.mu.Lock()
 		maps.DeleteFunc(h.queues, func(_ string, wanted *interest) bool { return time.Since(wanted.needed) > interestLifetime })
-		request, addresses := &peerv1.DemandRequest{Qmid: qmid, Queues: slices.Collect(maps.Keys(h.queues))}, h.addresses
+		request := &peerv1.DemandRequest{Qmid: qmid, Queues: slices.Collect(maps.Keys(h.queues))}
+		addresses := h.addresses
 		if len(h.queues) == 0 {
 			delete(w.hosts, qmid)
 			w.mu.Unlock()

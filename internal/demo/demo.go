@@ -157,7 +157,8 @@ func (d *demo) count(ctx context.Context) error {
 		arrivals := times[order(number)]
 		lost, repeated = lost+max(0, 1-arrivals), repeated+max(0, arrivals-1)
 	}
-	if d.say("   %d sent, %d lost, %d repeated.", d.sent, lost, repeated); lost+repeated > 0 {
+	d.say("   %d sent, %d lost, %d repeated.", d.sent, lost, repeated)
+	if lost+repeated > 0 {
 		return errors.New("not every order arrived exactly once; please report this")
 	}
 	d.say("   Every order arrived exactly once.")

@@ -113,7 +113,8 @@ func (d *Dispatcher) plan(ctx context.Context, t target, last *plan) (*plan, err
 
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if delete(d.plans, t); err == nil {
+	delete(d.plans, t)
+	if err == nil {
 		putBounded(d.plans, maxPlans, t, made)
 	}
 	return made, err

@@ -25,7 +25,8 @@ func (d *Dispatcher) Explain(ctx context.Context, request *clusqv1.ExplainReques
 }
 
 func (d *Dispatcher) explain(ctx context.Context, request *clusqv1.ExplainRequest, response *clusqv1.ExplainResponse) error {
-	o, m := Opening{Queue: request.GetQueue(), Manager: request.GetQueueManager()}, cmp.Or(request.GetMessage(), &clusqv1.Message{})
+	o := Opening{Queue: request.GetQueue(), Manager: request.GetQueueManager()}
+	m := cmp.Or(request.GetMessage(), &clusqv1.Message{})
 	if err := cmp.Or(o.check(), d.config.Catalog.CheckOpen(o.Queue), checkDescriptor(m)); err != nil {
 		return err
 	}
@@ -34,7 +35,8 @@ func (d *Dispatcher) explain(ctx context.Context, request *clusqv1.ExplainReques
 		t.scope = keyed
 	}
 	p, err := d.plan(ctx, t, nil)
-	if response.Steps = d.steps(p, err == nil); err != nil {
+	response.Steps = d.steps(p, err == nil)
+	if err != nil {
 		return err
 	}
 	w := &Writer{dispatcher: d, plan: p, binding: p.openBinding(), dry: true}

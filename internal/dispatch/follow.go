@@ -101,7 +101,8 @@ func (d *Dispatcher) evacuate(ctx context.Context, queueName string, instance *d
 	candidates, readers := d.survey(p), map[*route]bool{}
 	for i, r := range p.routes {
 		if c := &candidates[i]; c.RemovedBy == routing.NoRule && !r.local && flows(*c) && d.demand(r) == clusqv1.Demand_DEMAND_READ {
-			if readers[r] = true; d.config.Outbox.Waiting(r.lane) >= maxFollowingBacklog {
+			readers[r] = true
+			if d.config.Outbox.Waiting(r.lane) >= maxFollowingBacklog {
 				return false
 			}
 		} else {

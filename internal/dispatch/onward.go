@@ -79,7 +79,8 @@ func (r *relay) steerArrival(ctx context.Context, e *peerv1.Envelope, m *clusqv1
 		r.dropFailedBonds(p, connection != r.connection)
 		r.plan, r.connection = p, connection
 	}
-	if r.binding = p.onwardBinding(); free {
+	r.binding = p.onwardBinding()
+	if free {
 		r.binding = clusqv1.Binding_BINDING_NOT_FIXED
 	}
 	c, err := r.steer(ctx, m)

@@ -104,7 +104,8 @@ func (d *Dispatcher) examine(p *plan, fresh bool) {
 		}
 		if r.queue.On(object.WorkloadReaders) {
 			word := d.demand(r)
-			if c.Demand = demands[word]; word == clusqv1.Demand_DEMAND_UNSPECIFIED && c.Health == routing.Healthy {
+			c.Demand = demands[word]
+			if word == clusqv1.Demand_DEMAND_UNSPECIFIED && c.Health == routing.Healthy {
 				unheard = append(unheard, i)
 			}
 		}

@@ -111,7 +111,8 @@ func (d *Dispatcher) hasWayOut(p *plan, candidates []routing.Candidate, inherite
 		if c.RemovedBy != routing.NoRule || !flows(c) {
 			continue
 		}
-		if found = true; inherited && !c.Local && !d.config.Outbox.Compared(p.routes[i].lane) {
+		found = true
+		if inherited && !c.Local && !d.config.Outbox.Compared(p.routes[i].lane) {
 			vouched = false
 			d.config.Channels.Serve(p.routes[i].lane)
 		}

@@ -77,7 +77,8 @@ func (d *Dispatcher) follow(p *plan, path routing.Path) {
 	p.path, p.first, p.disabled = path, nil, nil
 	for _, step := range path.Steps {
 		if definition := d.config.Catalog.Get(object.Queues, step.Name); definition != nil && step.Kind != routing.Local {
-			if p.first = cmp.Or(p.first, definition); p.disabled == nil && !definition.On(object.Put) {
+			p.first = cmp.Or(p.first, definition)
+			if p.disabled == nil && !definition.On(object.Put) {
 				p.disabled = definition
 			}
 		}
@@ -94,7 +95,8 @@ func (d *Dispatcher) resolve(ctx context.Context, p *plan) (err error) {
 	case d.isClusterQueue(d.config.Catalog.Get(object.Queues, path.To.Queue)):
 		path.End = routing.AtLocalQueue
 	}
-	if d.follow(p, path); err != nil {
+	d.follow(p, path)
+	if err != nil {
 		return err
 	}
 	manager := d.config.Catalog.Manager()
@@ -125,14 +127,16 @@ func (d *Dispatcher) resolveLocal(ctx context.Context, p *plan, manager *object.
 		return reason.Errorf(reason.UnknownObject, "no queue %s on %s", p.path.To.Queue, d.config.Name)
 	}
 	local := d.localRoute(queue)
-	if p.pool = newPool(p.generation, local); p.path.Pinned || !d.isClusterQueue(queue) {
+	p.pool = newPool(p.generation, local)
+	if p.path.Pinned || !d.isClusterQueue(queue) {
 		return nil
 	}
 	useQueue := queue.Text(object.WorkloadUseQueue)
 	if useQueue == "QMGR" {
 		useQueue = manager.Text(object.WorkloadUseQueue)
 	}
-	p.balanced, p.policy.PreferLocal = true, p.target.scope == fromCluster || useQueue == "LOCAL" && !local.shutOut
+	p.balanced = true
+	p.policy.PreferLocal = p.target.scope == fromCluster || useQueue == "LOCAL" && !local.shutOut
 	settled := p.policy.PreferLocal && queue.On(object.Put)
 	if settled && p.target.scope == fromCluster {
 		p.exit = nil
@@ -150,7 +154,8 @@ func (d *Dispatcher) resolveLocal(ctx context.Context, p *plan, manager *object.
 	if err != nil && p.target.scope == keyed {
 		return err
 	}
-	if p.unanswered = err != nil; len(found.Records) == 0 {
+	p.unanswered = err != nil
+	if len(found.Records) == 0 {
 		p.expires = time.Now().Add(unfollowedLifetime)
 	}
 	p.pool = d.share(ctx, p.path.To, p.generation, append([]*route{local}, d.remoteRoutes(queuesIn(found.Records))...))
@@ -218,7 +223,8 @@ func (d *Dispatcher) resolveManager(ctx context.Context, p *plan) error {
 
 func (d *Dispatcher) resolveByDefault(p *plan) error {
 	path, err := d.resolver().Default(p.path)
-	if d.follow(p, path); err != nil {
+	d.follow(p, path)
+	if err != nil {
 		return refusal(err, "")
 	}
 	p.byDefault, p.expires = true, time.Now().Add(unfollowedLifetime)

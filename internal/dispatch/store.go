@@ -61,7 +61,8 @@ func (d *Dispatcher) pack(c course, m *clusqv1.Message, from origin, t trail) (p
 	p = &Parcel{Receipt: &clusqv1.Stored{MessageId: m.GetId(), QueueManager: cmp.Or(c.route.host, to.Manager)}, config: &d.config, route: c.route, origin: from}
 	e := &p.envelope
 	e.Queue, e.QueueManager, e.Bound, e.Chosen, e.Hops, e.Probe = to.Queue, to.Manager, c.bound, c.plan.picksHost(), t.hops, t.probe
-	if e.Priority, e.Persistent = m.GetPriority(), m.GetPersistent(); t.probe == 0 {
+	e.Priority, e.Persistent = m.GetPriority(), m.GetPersistent()
+	if t.probe == 0 {
 		e.BodyBytes = uint32(len(m.GetBody()))
 	}
 	m.Unbound = !c.bound && c.plan.balanced && c.plan.picksHost() && m.GetKey() == ""

@@ -156,7 +156,8 @@ func (w *Writer) steer(ctx context.Context, m *clusqv1.Message) (course, error) 
 		binds = group != ""
 	}
 	if m.GetKey() != "" && w.plan.balanced {
-		if binds = binds && w.plan.instance != nil; t.scope == usual {
+		binds = binds && w.plan.instance != nil
+		if t.scope == usual {
 			t.scope = keyed
 		}
 	}

@@ -105,7 +105,8 @@ func cutValue(text string) (value, rest string, err error) {
 		case !escaped && c == '"':
 			quoted = !quoted
 		default:
-			if out = append(out, c); c != ' ' || quoted || escaped {
+			out = append(out, c)
+			if c != ' ' || quoted || escaped {
 				kept = len(out)
 			}
 			escaped = false

@@ -38,7 +38,9 @@ func (p *Patient) isDown(partner string) bool {
 
 // backlog judges the messages of one channel. down is gossip's word on its partner.
 func (p place) backlog(link *clusqv1.LinkReport, down bool) (found []*clusqv1.Finding) {
-	channel, partner, state := name.Quote(link.GetChannel()), cmp.Or(link.GetPartner(), "the partner of "+link.GetChannel()), link.GetState()
+	channel := name.Quote(link.GetChannel())
+	partner := cmp.Or(link.GetPartner(), "the partner of "+link.GetChannel())
+	state := link.GetState()
 	// A channel that is connecting is about to settle its messages by itself.
 	if !down && link.GetLastError() == "" && (state == clusqv1.ChannelState_CHANNEL_STATE_BINDING || link.GetInDoubt() == 0) {
 		return nil

@@ -87,11 +87,14 @@ func (w ward) repositories(cluster *clusqv1.ClusterStatus) []*clusqv1.Finding {
 		view := w.view(m.GetQmid(), clusterName)
 		switch {
 		case view.GetFullRepository():
-			if answered, full = true, append(full, m.GetName()); view.GetQuorum() || len(voters) == 0 {
+			answered, full = true, append(full, m.GetName())
+			if view.GetQuorum() || len(voters) == 0 {
 				quorum, voters = quorum || view.GetQuorum(), view.GetVoters()
 			}
 		case m.GetFullRepository() && view == nil:
-			full, missing, refused = append(full, m.GetName()), append(missing, m.GetName()), refused || w.silences[m.GetQmid()].GetRefused()
+			full = append(full, m.GetName())
+			missing = append(missing, m.GetName())
+			refused = refused || w.silences[m.GetQmid()].GetRefused()
 		case view != nil && !slices.ContainsFunc(w.reports[m.GetQmid()].GetClusters(), (*clusqv1.ClusterStatus).GetFullRepository):
 			// ALTER QMGR REPOS would take another cluster's repository away.
 			candidates = append(candidates, placeOf(m))
@@ -181,7 +184,8 @@ func disagreementOver(queue string, bySetting map[string][]holder) *clusqv1.Find
 	for i, setting := range settings {
 		var names []string
 		for _, h := range bySetting[setting] {
-			if names = append(names, h.name); i > 0 {
+			names = append(names, h.name)
+			if i > 0 {
 				f.QueueManagers = append(f.QueueManagers, h.name)
 				f.Cures = append(f.Cures, h.mqsc("make "+h.name+" agree", "ALTER %s(%s) %s", h.queueType, name.Quote(queue), settings[0]))
 			}

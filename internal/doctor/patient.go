@@ -42,7 +42,8 @@ func (p *Patient) Examine(ctx context.Context) *clusqv1.Examination {
 func (p place) bounded(found []*clusqv1.Finding) (kept []*clusqv1.Finding) {
 	counts, last := map[string]int{}, map[string]*clusqv1.Finding{}
 	for _, f := range found {
-		if counts[f.GetCheck()]++; counts[f.GetCheck()] <= maxAlike {
+		counts[f.GetCheck()]++
+		if counts[f.GetCheck()] <= maxAlike {
 			kept = append(kept, f)
 			continue
 		}
@@ -99,9 +100,11 @@ func (p *Patient) certificate() (found []*clusqv1.Finding, problem string) {
 	for _, ip := range own.IPAddresses {
 		renew += " --host " + ShellWord(ip.String())
 	}
-	whose, advice := "the certificate of "+p.Name, "renew it, with DIR as the authority's folder; no restart is needed"
+	whose := "the certificate of " + p.Name
+	advice := "renew it, with DIR as the authority's folder; no restart is needed"
 	if !first.Equal(own) {
-		whose, advice = "the certificate of the authority of "+p.Name, "make a new authority in DIR, add its ca.crt to everyone's, and then renew"
+		whose = "the certificate of the authority of " + p.Name
+		advice = "make a new authority in DIR, add its ca.crt to everyone's, and then renew"
 	}
 	severity, when := warning, "expires in "+plural.Of(int(left.Hours()/24), "day", "days")
 	if left <= 0 {

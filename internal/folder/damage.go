@@ -55,7 +55,8 @@ func OpenStopped(options store.Options) (*Stopped, error) {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) || err != nil && !store.Exists(options) {
 		return nil, fmt.Errorf("%s is not a data folder that can be read (%w); name the --data folder of a queue manager", dir, err)
 	}
-	if f.unreadable = err; err == nil {
+	f.unreadable = err
+	if err == nil {
 		f.unreadable = json.Unmarshal(data, &f.written)
 	}
 	f.lock, err = disk.Lock(disk.PathJoin(dir, lockFile))

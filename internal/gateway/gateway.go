@@ -109,7 +109,8 @@ func (g *Gateway) dial(ctx context.Context, address, qmid string) (*grpc.ClientC
 	if identity.GetQmid() == qmid {
 		return conn, nil
 	}
-	if _ = conn.Close(); err == nil {
+	_ = conn.Close()
+	if err == nil {
 		err = fmt.Errorf("what answers there is not %s", qmid)
 	}
 	return nil, err
@@ -121,7 +122,9 @@ func run(ctx context.Context, conn *grpc.ClientConn, text string) (*clusqv1.Comm
 	for err == nil {
 		var part *clusqv1.CommandResponse
 		if part, err = stream.Recv(); err == nil {
-			whole.Outcome, whole.Reason, whole.Replies = part.GetOutcome(), part.GetReason(), append(whole.Replies, part.GetReplies()...)
+			whole.Outcome = part.GetOutcome()
+			whole.Reason = part.GetReason()
+			whole.Replies = append(whole.Replies, part.GetReplies()...)
 		}
 	}
 	if !errors.Is(err, io.EOF) {

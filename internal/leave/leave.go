@@ -98,7 +98,8 @@ func (d *departure) check() error {
 	others, repositories := 0, 0
 	for _, record := range d.Directory.Members() {
 		if record.Cluster == d.cluster && record.Member.GetName() != own {
-			if others++; record.Serving {
+			others++
+			if record.Serving {
 				repositories++
 			}
 		}

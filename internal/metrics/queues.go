@@ -40,7 +40,9 @@ func (c collector) queues(s scrape) {
 		unused := q.Depth == 0 && q.Traffic == queue.Traffic{} && strings.HasPrefix(name, "SYSTEM.") && !q.Definition.IsTransmissionQueue()
 		switch {
 		case q.Dynamic():
-			dynamic.Depth, dynamic.Readers, dynamic.Writers = dynamic.Depth+q.Depth, dynamic.Readers+q.Readers, dynamic.Writers+q.Writers
+			dynamic.Depth += q.Depth
+			dynamic.Readers += q.Readers
+			dynamic.Writers += q.Writers
 			dynamic.Traffic, dynamicAge, dynamicCount = dynamic.Plus(q.Traffic), max(dynamicAge, age), dynamicCount+1
 			continue
 		case unused:

@@ -51,7 +51,8 @@ func FormatReply(reply *clusqv1.Reply) string {
 		}
 		out.WriteString(indent)
 		out.WriteString(item)
-		if leftWidth = width; width > widestItem {
+		leftWidth = width
+		if width > widestItem {
 			out.WriteString("\n")
 			leftWidth = 0
 		}

@@ -38,7 +38,8 @@ func Parse(command string) ([]Parameter, error) {
 	var parameters []Parameter
 	for p.skip(separators); !p.atEnd(); p.skip(separators) {
 		if p.take(';') {
-			if p.skip(separators + ";"); !p.atEnd() {
+			p.skip(separators + ";")
+			if !p.atEnd() {
 				if c, _ := utf8.DecodeRuneInString(p.text[p.at:]); lookalikes[c] != "" {
 					return nil, p.unexpected("nothing")
 				}
@@ -92,11 +93,13 @@ func (p *parser) errorf(format string, args ...any) error {
 
 func (p *parser) parameter() (Parameter, error) {
 	p.token = p.at
-	if p.skip(keywordCharacters); p.at == p.token {
+	p.skip(keywordCharacters)
+	if p.at == p.token {
 		return Parameter{}, p.unexpected("a keyword")
 	}
 	parameter := Parameter{Keyword: strings.ToUpper(p.text[p.token:p.at]), Start: p.token, End: p.at}
-	if p.skip(blanks); !p.take('(') {
+	p.skip(blanks)
+	if !p.take('(') {
 		return parameter, nil
 	}
 	for p.skip(separators); !p.take(')'); p.skip(separators) {

@@ -87,7 +87,8 @@ func NewTypedScript(prompt func(continued bool) (string, error)) *Script {
 // TakeLine returns the next line, which is then neither run nor echoed.
 func (s *Script) TakeLine() (string, error) {
 	first, err := s.read(false)
-	if s.line, s.midLine = s.line+1, first.more; err == nil {
+	s.line, s.midLine = s.line+1, first.more
+	if err == nil {
 		err = s.finishLine()
 	}
 	if errors.Is(err, io.EOF) {
@@ -99,7 +100,8 @@ func (s *Script) TakeLine() (string, error) {
 func (s *Script) finishLine() error {
 	for s.midLine {
 		part, err := s.read(true)
-		if s.midLine = part.more; err != nil {
+		s.midLine = part.more
+		if err != nil {
 			return err
 		}
 	}
@@ -125,17 +127,20 @@ func (s *Script) Next() (Statement, error) {
 			return Statement{}, err
 		}
 		line := next.text
-		if statement.Line = cmp.Or(statement.Line, s.line); s.continuation == '+' || text.Len() == 0 {
+		statement.Line = cmp.Or(statement.Line, s.line)
+		if s.continuation == '+' || text.Len() == 0 {
 			line = strings.TrimLeft(line, " \t")
 		}
-		if line, err = s.cutContinuation(line); next.garbled {
+		line, err = s.cutContinuation(line)
+		if next.garbled {
 			err = fmt.Errorf("line %d is neither all UTF-8 nor all Windows-1252; type its accented letters again, and save the file as UTF-8", s.line)
 		}
 		if s.midLine || text.Len()+len(line) > MaxCommandBytes {
 			s.skipping = true
 			return Statement{Line: statement.Line, Err: errTooLong}, nil
 		}
-		if statement.Err = cmp.Or(statement.Err, err); line != "" {
+		statement.Err = cmp.Or(statement.Err, err)
+		if line != "" {
 			statement.pieces = append(statement.pieces, piece{text.Len(), s.line})
 			text.WriteString(line)
 		}

@@ -175,7 +175,8 @@ func (a *Attribute) checkText(text string) error {
 func (a *Attribute) parseList(items []string) (Value, error) {
 	var kept []string
 	for _, item := range items {
-		switch item = strings.TrimSpace(item); {
+		item = strings.TrimSpace(item)
+		switch {
 		case item == "":
 			continue
 		case a.Kind == KindTexts:

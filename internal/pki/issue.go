@@ -145,7 +145,9 @@ func sign(template *x509.Certificate, issuer *tls.Certificate, expiry time.Time)
 	if issuer == nil {
 		issuer = &tls.Certificate{Leaf: template, PrivateKey: key}
 	}
-	template.NotBefore, template.NotAfter, template.BasicConstraintsValid = time.Now().Add(-backdating), expiry, true
+	template.NotBefore = time.Now().Add(-backdating)
+	template.NotAfter = expiry
+	template.BasicConstraintsValid = true
 	der, err := x509.CreateCertificate(rand.Reader, template, issuer.Leaf, key.Public(), issuer.PrivateKey)
 	if err != nil {
 		return nil, nil, err

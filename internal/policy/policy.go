@@ -68,7 +68,8 @@ func (p *Policy) loadRecord(stored *diskv1.Definition) error {
 		}
 		for _, word := range value.GetList().GetItems() {
 			rights, _, known := r.Kind.Parse(word)
-			if r.Rights |= rights; !known {
+			r.Rights |= rights
+			if !known {
 				return fmt.Errorf("unknown authority %q", word)
 			}
 		}
@@ -88,7 +89,8 @@ func (p *Policy) Grant(keys []authrec.Key, add, remove authrec.Rights) error {
 	records, count := make([]authrec.Record, len(keys)), p.records.Len()
 	for i, key := range keys {
 		held, exists := p.records.Get(key)
-		if records[i] = (authrec.Record{Key: key, Rights: held&^remove | add}); !exists {
+		records[i] = (authrec.Record{Key: key, Rights: held&^remove | add})
+		if !exists {
 			count++
 		}
 	}
@@ -136,7 +138,8 @@ func (p *Policy) Delete(keys []authrec.Key, mayBeAbsent bool) error {
 // Forget deletes the records whose profile is exactly a deleted object, so that a new one of its name does not inherit them.
 func (p *Policy) Forget(kind authrec.Kind, objectName string) error {
 	var keys []authrec.Key
-	if p.Read(func(t *authrec.Table) { keys = t.Naming(kind, objectName) }); keys == nil {
+	p.Read(func(t *authrec.Table) { keys = t.Naming(kind, objectName) })
+	if keys == nil {
 		return nil
 	}
 	return p.Delete(keys, true)
@@ -168,7 +171,8 @@ func (p *Policy) SetRule(action chlauth.Action, rule *chlauth.Rule) error {
 		return err
 	}
 	unconcerned := func(r *chlauth.Rule) bool { return r.Profile != rule.Profile || r.Type != rule.Type }
-	gone, come := slices.DeleteFunc(slices.Clone(before), unconcerned), slices.DeleteFunc(slices.Clone(after), unconcerned)
+	gone := slices.DeleteFunc(slices.Clone(before), unconcerned)
+	come := slices.DeleteFunc(slices.Clone(after), unconcerned)
 	p.store.Update(func(tx *store.Tx) {
 		tx.Sync()
 		for _, r := range gone {

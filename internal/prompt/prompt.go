@@ -53,7 +53,8 @@ func Open(label string, complete Completer) (*Prompt, error) {
 			return head, nil, tail
 		}
 		start, choices := complete(p.earlier + head)
-		if start -= len(p.earlier); start < 0 {
+		start -= len(p.earlier)
+		if start < 0 {
 			return head, nil, tail
 		}
 		return head[:start], choices, tail
@@ -83,7 +84,8 @@ func (p *Prompt) Line(ctx context.Context, continued bool) (string, error) {
 		return "", ctx.Err()
 	case <-typed:
 	}
-	if p.earlier += strings.TrimRight(strings.TrimRight(line, " \t"), "+-"); strings.TrimSpace(line) != "" && !secret.MatchString(p.earlier) {
+	p.earlier += strings.TrimRight(strings.TrimRight(line, " \t"), "+-")
+	if strings.TrimSpace(line) != "" && !secret.MatchString(p.earlier) {
 		p.editor.AppendHistory(line)
 	}
 	return line, err

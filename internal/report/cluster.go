@@ -85,7 +85,8 @@ func (r *Reporter) clusterManagerRows(pattern name.Pattern) (rows []Row) {
 			lane := transmit.Lane{Key: channel.Key{Partner: m.name, Channel: receiver.GetChannel()}}
 			m.state, m.transmissionQueue = r.Channels.StateOf(lane), r.Outbox.QueueOf(lane)
 			if m.qmid == r.QMID {
-				m.defType, m.state = "CLUSRCVR", max(clusqv1.ChannelState_CHANNEL_STATE_INACTIVE, receiving[receiver.GetChannel()])
+				m.defType = "CLUSRCVR"
+				m.state = max(clusqv1.ChannelState_CHANNEL_STATE_INACTIVE, receiving[receiver.GetChannel()])
 			} else if slices.ContainsFunc(manual, func(defined channels.Manual) bool {
 				return defined.Cluster == m.cluster && defined.Channel == receiver.GetChannel()
 			}) {

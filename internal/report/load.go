@@ -51,7 +51,8 @@ func (r *Reporter) Links() (all []*clusqv1.LinkReport) {
 		}
 		link := find(b.GetChannel(), partner)
 		link.Waiting, link.InDoubt = link.GetWaiting()+b.GetCount(), link.GetInDoubt()+b.GetInDoubt()
-		link.OldestAgeSeconds, link.LastError = max(link.GetOldestAgeSeconds(), b.GetOldestAgeSeconds()), cmp.Or(b.GetLastError(), link.GetLastError())
+		link.OldestAgeSeconds = max(link.GetOldestAgeSeconds(), b.GetOldestAgeSeconds())
+		link.LastError = cmp.Or(b.GetLastError(), link.GetLastError())
 	}
 	return all
 }

@@ -19,7 +19,8 @@ func (r *Reporter) Status() *clusqv1.StatusResponse {
 	}
 	held := map[routing.Name]int{}
 	for _, h := range r.Delivery.Held() {
-		if held[h.To] = h.Count; h.Cause != nil {
+		held[h.To] = h.Count
+		if h.Cause != nil {
 			status.Problems = append(status.Problems, fmt.Sprintf("%s arrived for %v, and must wait: %s", plural.Of(h.Count, "message has", "messages have"), h.To, reason.Failure(h.Cause).GetCause()))
 		}
 	}

@@ -72,7 +72,8 @@ func resultOf(response *clusqv1.CommandResponse, asJSON bool) commandResult {
 	}
 	var overall codes
 	if response.GetOutcome() != clusqv1.Outcome_OUTCOME_DONE {
-		if overall = codesOf(reason.CommandFailed); len(entries) > 0 {
+		overall = codesOf(reason.CommandFailed)
+		if len(entries) > 0 {
 			entries[len(entries)-1].codes = codesOf(response.GetReason())
 		}
 	}

@@ -91,7 +91,8 @@ func (v version) readField(m *clusqv1.Message, header, value string) (err error)
 			return refuse("unlimited, or milliseconds up to " + strconv.FormatInt(maxExpiryMillis, 10))
 		}
 	case persistenceHeader:
-		if m.Persistent = new(word == "persistent"); !m.GetPersistent() && word != "nonpersistent" {
+		m.Persistent = new(word == "persistent")
+		if !m.GetPersistent() && word != "nonpersistent" {
 			return refuse("persistent or nonPersistent")
 		}
 	case priorityHeader:
@@ -140,21 +141,26 @@ func (v version) describe(header http.Header, m *clusqv1.Message, now time.Time)
 			return &Error{Status: http.StatusInternalServerError, Reason: reason.PropertiesTooBig,
 				Text: "message " + v.formatID(m.GetId()) + " has more properties than fit in a header, and stays on the queue; get it with clusq get --json, or without them through v2"}
 		}
-		if set(priorityHeader, strconv.Itoa(int(m.GetPriority()))); properties != "" {
+		set(priorityHeader, strconv.Itoa(int(m.GetPriority())))
+		if properties != "" {
 			set(propertiesHeader, properties)
 		}
 	}
-	if set("Content-Type", "application/octet-stream"); formatOf(m) == textFormat && utf8.Valid(m.GetBody()) {
+	set("Content-Type", "application/octet-stream")
+	if formatOf(m) == textFormat && utf8.Valid(m.GetBody()) {
 		set("Content-Type", "text/plain;charset=utf-8")
 	}
-	if set(messageIDHeader, v.formatID(m.GetId())); len(m.GetCorrelationId()) > 0 {
+	set(messageIDHeader, v.formatID(m.GetId()))
+	if len(m.GetCorrelationId()) > 0 {
 		set(correlationHeader, v.formatCorrelation(m))
 	}
-	if set(expiryHeader, "unlimited"); m.GetLifetimeMillis() > 0 {
+	set(expiryHeader, "unlimited")
+	if m.GetLifetimeMillis() > 0 {
 		age := max(0, now.Sub(time.Unix(0, m.GetPutUnixNanos())).Milliseconds())
 		set(expiryHeader, strconv.FormatInt(max(1, m.GetLifetimeMillis()-age), 10))
 	}
-	if set(persistenceHeader, "nonPersistent"); m.GetPersistent() {
+	set(persistenceHeader, "nonPersistent")
+	if m.GetPersistent() {
 		set(persistenceHeader, "persistent")
 	}
 	describeTrace(header, m)

@@ -21,7 +21,8 @@ type meter struct {
 
 func (m *meter) Read(buffer []byte) (int, error) {
 	size, err := m.body.Read(buffer)
-	if m.own += int64(size); m.total.Add(int64(size)) > maxArrivingBytes {
+	m.own += int64(size)
+	if m.total.Add(int64(size)) > maxArrivingBytes {
 		m.release() // At once, so that the others can finish.
 		return size, errCrowded
 	}

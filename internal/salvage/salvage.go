@@ -130,7 +130,8 @@ func (s *Salvager) Finish(manager string) (Report, error) {
 		}
 	}
 	s.into.Update(func(tx *store.Tx) {
-		if tx.Sync(); !s.report.Whole() {
+		tx.Sync()
+		if !s.report.Whole() {
 			tx.Set(store.RestoredKey, []byte{1})
 		}
 	}).Wait()

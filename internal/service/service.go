@@ -91,7 +91,8 @@ func (r *Runner) launch(d *object.Definition, program, arguments object.Keyword,
 		}
 		defer func() { _ = files[i].Close() }() // The program has its own copy.
 	}
-	if command.Stdout, command.Stderr = files[0], files[1]; d.Text(object.Control) != "STARTONLY" {
+	command.Stdout, command.Stderr = files[0], files[1]
+	if d.Text(object.Control) != "STARTONLY" {
 		command.SysProcAttr = child.DiesWithParent()
 	}
 	if err := command.Start(); err != nil {
@@ -104,7 +105,8 @@ func (r *Runner) launch(d *object.Definition, program, arguments object.Keyword,
 		r.Log.Info("a service's program has ended", "service", d.Name, "pid", s.PID, "status", fmt.Sprint(cmp.Or(err, errors.New("exit status 0"))))
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		if r.programs--; r.servers[d.Name] == s {
+		r.programs--
+		if r.servers[d.Name] == s {
 			delete(r.servers, d.Name)
 		}
 		close(s.ended)
@@ -141,7 +143,8 @@ func (r *Runner) Stop(name string) error {
 	var awaited *Server
 	switch {
 	case server != nil && (d == nil || d.Text(object.StopCommand) == ""):
-		_, err = server.process.Signal(syscall.SIGTERM), nil // It may have just ended.
+		_ = server.process.Signal(syscall.SIGTERM) // It may have just ended.
+		err = nil                                  // A server is stopped even if its definition has gone.
 	case err != nil:
 	case server != nil:
 		_, err = r.launch(d, object.StopCommand, object.StopArguments, server.PID)
@@ -151,7 +154,8 @@ func (r *Runner) Stop(name string) error {
 		awaited, err = r.launch(d, object.StopCommand, object.StopArguments, 0)
 	}
 	r.mu.Unlock()
-	if awaited = cmp.Or(awaited, server); err == nil {
+	awaited = cmp.Or(awaited, server)
+	if err == nil {
 		wake.Until(context.Background(), awaited.ended, stopPatience)
 		_ = awaited.process.Kill() // It has ended, unless it is stuck.
 		<-awaited.ended

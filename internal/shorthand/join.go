@@ -38,7 +38,8 @@ func (s *Shorthand) Join() {
 		defer tried.Ring()
 		var backoff wake.Backoff
 		for !s.try(ctx) {
-			if tried.Ring(); !wake.Sleep(ctx, backoff.Next(time.Second)) {
+			tried.Ring()
+			if !wake.Sleep(ctx, backoff.Next(time.Second)) {
 				return
 			}
 		}
@@ -122,7 +123,8 @@ func (s *Shorthand) askAll(ctx context.Context) ([]*peerv1.IdentifyResponse, []e
 	var calls sync.WaitGroup
 	for i, address := range s.config.Join {
 		calls.Go(func() {
-			if answers[i], errs[i] = s.config.Identify(ctx, address); errs[i] == nil {
+			answers[i], errs[i] = s.config.Identify(ctx, address)
+			if errs[i] == nil {
 				if _, err := s.roleOf(answers[i]); err == nil {
 					cancel()
 				}

@@ -45,24 +45,25 @@ type line struct {
 	used time.Time
 }
 
-// find returns a connection that works. If there is none, it keeps fresh, which may be nil.
+// find returns the kept connection if that works. Otherwise it keeps and returns fresh, which may be nil.
 func (l *lines) find(at endpoint, fresh *grpc.ClientConn) *grpc.ClientConn {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	kept, spare := l.open[at], fresh
-	if kept == nil || kept.conn.GetState() != connectivity.Ready {
-		if spare = nil; kept != nil {
-			spare = kept.conn
+	if kept := l.open[at]; kept != nil {
+		if kept.conn.GetState() == connectivity.Ready {
+			if fresh != nil {
+				_ = fresh.Close()
+			}
+			kept.used = time.Now()
+			return kept.conn
 		}
+		_ = kept.conn.Close()
 		delete(l.open, at)
-		if kept = (&line{conn: fresh}); fresh != nil {
-			l.open[at] = kept
-		}
 	}
-	if kept.used = time.Now(); spare != nil {
-		_ = spare.Close()
+	if fresh != nil {
+		l.open[at] = &line{fresh, time.Now()}
 	}
-	return kept.conn
+	return fresh
 }
 
 func (l *lines) closeUnusedFor(age time.Duration) {

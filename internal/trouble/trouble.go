@@ -51,7 +51,8 @@ func (n *Note) Record(problem string) (news bool) {
 	maps.DeleteFunc(n.recent, func(_ string, seen time.Time) bool { return now.Sub(seen) > memory })
 	_, known := n.recent[problem]
 	room := len(n.recent) < maxRecent
-	if n.text = problem; room {
+	n.text = problem
+	if room {
 		n.recent[problem] = now
 	}
 	if news = !known && (room || now.Sub(n.told) >= spacing); news {

@@ -121,7 +121,8 @@ func (r *Roll) matches(ctx context.Context, hash Hash, password string) bool {
 		return false
 	}
 	right := hash.matches(password)
-	if <-r.hashing; right {
+	<-r.hashing
+	if right {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		r.proven[hash] = digest

@@ -62,10 +62,12 @@ func (t *turns) count(key attempt, change int) *line {
 		t.lines[key] = l
 	}
 	t.all += change
-	if l.length += change; l.length == 0 {
+	l.length += change
+	if l.length == 0 {
 		delete(t.lines, key)
 	}
-	if t.byHost[key.host] += change; t.byHost[key.host] == 0 {
+	t.byHost[key.host] += change
+	if t.byHost[key.host] == 0 {
 		delete(t.byHost, key.host)
 	}
 	return l

@@ -150,7 +150,8 @@ func (s *sender) connect(ctx context.Context, route Route) error {
 	select {
 	case c := <-s.calls:
 		_, err := s.carry(ctx, ctx, c.stream, route)
-		if c.ended <- err; errors.Is(err, errFinished) {
+		c.ended <- err
+		if errors.Is(err, errFinished) {
 			return err
 		}
 		return errors.New(c.stream.address + ": " + transport.Explain(err))
@@ -174,7 +175,8 @@ func (s *sender) connect(ctx context.Context, route Route) error {
 		if errors.Is(err, errFinished) || attempt.Err() != nil && !ran {
 			return errFinished
 		}
-		if failures = append(failures, address+": "+transport.Explain(err)); ran {
+		failures = append(failures, address+": "+transport.Explain(err))
+		if ran {
 			break
 		}
 	}
@@ -233,7 +235,8 @@ func (s *sender) carry(ctx, attempt context.Context, stream sendingStream, route
 	err = (&sending{sender: s, stream: stream, feed: feed, packer: newPacker(acceptance.GetTerms()), beat: wake.NewBell()}).run(ctx, route)
 	feed.Close()
 	s.note(nil, false)
-	if event.Running = false; !errors.Is(err, errFinished) && ctx.Err() == nil {
+	event.Running = false
+	if !errors.Is(err, errFinished) && ctx.Err() == nil {
 		event.Failure = transport.Explain(err)
 	}
 	s.config.OnEvent(event)
@@ -243,7 +246,8 @@ func (s *sender) carry(ctx, attempt context.Context, stream sendingStream, route
 func (s *sender) note(progress *peerv1.Progress, moved bool) {
 	paused := blocked(progress)
 	s.update(func() {
-		if s.shown.Paused = paused; moved {
+		s.shown.Paused = paused
+		if moved {
 			s.active = time.Now()
 		}
 	})

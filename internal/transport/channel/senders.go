@@ -79,7 +79,8 @@ func (s *Senders) start(key Key) *sender {
 		log:   s.config.Log.With("channel", key.Channel),
 		meter: meter{shown: &clusqv1.ChannelStatus{Name: key.Channel, Sender: true, Partner: key.Partner, State: clusqv1.ChannelState_CHANNEL_STATE_BINDING}},
 	}
-	if s.senders[key] = started; key.Partner != "" {
+	s.senders[key] = started
+	if key.Partner != "" {
 		started.log = started.log.With("partner", key.Partner)
 	}
 	s.workers.Go(func() {
@@ -219,7 +220,8 @@ func (s *Senders) Ping(ctx context.Context, key Key, padding int) (partner strin
 		if err == nil {
 			var acceptance *peerv1.Acceptance
 			acceptance, err = s.config.offer(ctx, stream, ping)
-			if hangUp(); err == nil {
+			hangUp()
+			if err == nil {
 				return acceptance.GetReceiverName(), nil
 			}
 		}

@@ -107,7 +107,9 @@ func (p *pool) create(ctx context.Context) error {
 	c.Delegate, c.Events, c.Ping = p.table, p.table, p.table
 	c.Logger = slog.NewLogLogger(p.log.With("from", "memberlist").Handler(), slog.LevelDebug)
 	profile := p.config.Profile
-	c.ProbeInterval, c.ProbeTimeout, c.GossipInterval = profile.probeInterval, profile.probeTimeout, profile.gossipInterval
+	c.ProbeInterval = profile.probeInterval
+	c.ProbeTimeout = profile.probeTimeout
+	c.GossipInterval = profile.gossipInterval
 	c.SuspicionMult, c.SuspicionMaxTimeoutMult = 4, 2
 	c.TCPTimeout = max(2*time.Second, 3*profile.probeInterval)
 	c.DeadNodeReclaimTime = time.Millisecond // A member may return at another address.

@@ -101,14 +101,16 @@ func (c *Cache) Read(fn func(table *ledger.Table, serving func(*peerv1.Member) b
 func (c *Cache) SetSeeds(seeds, fallbacks []string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.fallbacks = fallbacks; !slices.Equal(seeds, c.seeds) {
+	c.fallbacks = fallbacks
+	if !slices.Equal(seeds, c.seeds) {
 		c.seeds = seeds
 		c.reattach()
 	}
 }
 
 func (c *Cache) reattach() {
-	if c.retry.Ring(); c.session != nil {
+	c.retry.Ring()
+	if c.session != nil {
 		c.session.stop(errMoving)
 	}
 }
@@ -138,7 +140,8 @@ func (c *Cache) Targets() (attached string, all []string) {
 	local, met := c.config.Local(), c.config.Acquaintances()
 	c.mu.RLock()
 	defer c.mu.RUnlock()
-	if all = remote.Distinct(c.repositories(), c.referrals); local != "" {
+	all = remote.Distinct(c.repositories(), c.referrals)
+	if local != "" {
 		all = remote.Distinct(all, met, []string{local})
 	}
 	if len(all) > 0 {
@@ -194,7 +197,8 @@ func (c *Cache) Lookup(ctx context.Context, name ledger.Name) (similar string, e
 	c.mu.Lock()
 	c.lastID++
 	id, l := c.lastID, &lookup{name, make(chan *peerv1.Answer, 1)}
-	if c.lookups[id] = l; c.session != nil {
+	c.lookups[id] = l
+	if c.session != nil {
 		c.session.unasked = append(c.session.unasked, id)
 	}
 	c.mu.Unlock()
@@ -202,7 +206,8 @@ func (c *Cache) Lookup(ctx context.Context, name ledger.Name) (similar string, e
 	c.retry.Ring()
 	select {
 	case answer := <-l.answer:
-		if similar = answer.GetSimilar(); answer.GetWithheld() != "" {
+		similar = answer.GetSimilar()
+		if answer.GetWithheld() != "" {
 			err = errors.New(answer.GetWithheld())
 		}
 	case <-ctx.Done():
@@ -218,7 +223,8 @@ func (c *Cache) Lookup(ctx context.Context, name ledger.Name) (similar string, e
 // If not, it goes on; the old records are used until it ends.
 func (c *Cache) Refresh(ctx context.Context, repositoriesToo bool) bool {
 	c.mu.Lock()
-	if c.refresh = refreshRecords; repositoriesToo {
+	c.refresh = refreshRecords
+	if repositoriesToo {
 		c.refresh = refreshRepositories
 	}
 	c.reattach()

@@ -86,7 +86,8 @@ func (c *Cache) chooseAmong(ctx context.Context, addresses []string) (best choic
 			defer time.AfterFunc(quorumPatience, cancel).Stop()
 		}
 	}
-	if c.refer(referrals); best.address == "" {
+	c.refer(referrals)
+	if best.address == "" {
 		return best, fmt.Errorf("%s cannot reach a full repository of cluster %s, and keeps trying: %s", c.config.Name, c.config.Cluster, remote.Failures(failures))
 	}
 	return best, nil

@@ -114,7 +114,8 @@ func (c *Cache) subscribe(ctx context.Context, source choice) (fed bool, err err
 func (c *Cache) begin(s *session, refreshes bool) *peerv1.SubscribeRequest {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.session = s; c.refresh != noRefresh && !refreshes {
+	c.session = s
+	if c.refresh != noRefresh && !refreshes {
 		defer s.lookNow.Ring() // The refresh may have been asked for since the choice.
 	}
 	attach := &peerv1.Attach{Cluster: c.config.Cluster, Protocol: remote.Protocol, Qmid: c.config.QMID, Cached: map[string]*peerv1.Version{}, Repositories: c.repositories()}
@@ -132,11 +133,13 @@ func (c *Cache) begin(s *session, refreshes bool) *peerv1.SubscribeRequest {
 		return c.fill(s, request)
 	}
 	for qmid, owner := range c.records.Owners() {
-		if attach.Cached[qmid] = owner.Member.GetVersion(); isGone(owner.Member) {
+		attach.Cached[qmid] = owner.Member.GetVersion()
+		switch {
+		case isGone(owner.Member):
 			attach.Gone = append(attach.Gone, qmid)
-		} else if ledger.Active(owner.Member) {
+		case ledger.Active(owner.Member):
 			s.unsent[ledger.ManagerName(owner.Member.GetName())] = true // It may have lost its name meanwhile.
-		} else {
+		default:
 			attach.Withdrawn = append(attach.Withdrawn, owner.Member)
 		}
 	}

@@ -99,7 +99,8 @@ func (r *Repository) watchGroup() {
 			r.Group.Review()
 		}
 		if status.Quorum {
-			if hadQuorum = time.Now(); r.noQuorum.Clear() {
+			hadQuorum = time.Now()
+			if r.noQuorum.Clear() {
 				r.config.Log.Info("the full repositories have quorum again")
 			}
 		} else if len(voters) > 0 && time.Since(hadQuorum) > quorumPatience {

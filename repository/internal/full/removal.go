@@ -88,7 +88,8 @@ func (r *Repository) draft(memberName, qmid string, remove bool) (*peerv1.Remova
 		others []string
 	)
 	consider := func(candidateName, candidateQMID string) {
-		if others = append(others, candidateName); candidateName == memberName || candidateQMID == qmid {
+		others = append(others, candidateName)
+		if candidateName == memberName || candidateQMID == qmid {
 			last := served.Removal(candidateQMID)
 			floor := cmp.Or(served.Member(candidateQMID).GetVersion(), last.GetFloor())
 			found = append(found, &peerv1.Removal{Qmid: candidateQMID, Name: candidateName, Version: last.GetVersion() + 1, Removed: remove, Floor: floor})

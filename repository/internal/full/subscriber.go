@@ -100,7 +100,8 @@ func (r *Repository) spread(touches []ledger.Touch) {
 			r.review.Ring()
 		}
 		for s := range r.holders[touch.QMID] {
-			if s.mark(touch.QMID).dropped = touch.After == nil; s.qmid == touch.QMID {
+			s.mark(touch.QMID).dropped = touch.After == nil
+			if s.qmid == touch.QMID {
 				s.moved.Ring()
 			}
 		}

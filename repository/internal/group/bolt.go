@@ -145,7 +145,8 @@ func (f *boltFile) elements(bucket string, id uint64, page []byte) (err error) {
 			return badPage(id)
 		}
 		key, value := page[next:][:keyBytes], page[next+keyBytes:][:valueBytes]
-		switch next += keyBytes + valueBytes; {
+		next += keyBytes + valueBytes
+		switch {
 		case kind == branchPage:
 			err = f.tree(bucket, native.Uint64(page[at+8:]))
 		case isBucket == 0:

@@ -48,7 +48,8 @@ func (f *fsm) fingerprint() (index uint64, digest uint32) {
 
 func (f *fsm) advance(index uint64, digest uint32, servers map[string]bool) {
 	f.mu.Lock()
-	if f.index, f.digest = index, digest; servers != nil {
+	f.index, f.digest = index, digest
+	if servers != nil {
 		f.servers = servers
 	}
 	f.mu.Unlock()

@@ -95,7 +95,8 @@ func (g *Group) seek(seat *diskv1.Seat, found round) (problem string, err error)
 	seat = proto.CloneOf(seat)
 	first := g.config.QMID
 	for _, m := range found.meetings {
-		if first = min(first, m.GetCallee().GetQmid()); beats(m.GetCallee().GetGroup(), seat.GetGroup()) {
+		first = min(first, m.GetCallee().GetQmid())
+		if beats(m.GetCallee().GetGroup(), seat.GetGroup()) {
 			seat.Group = m.GetCallee().GetGroup()
 		}
 	}

@@ -65,7 +65,8 @@ func askLeader[Request remote.ForCluster, Response any](ctx context.Context, g *
 			for _, address := range g.locate(status.Leader) {
 				attempt, cancel := context.WithTimeout(ctx, remote.AnswerTimeout)
 				response, err = remote.Call(attempt, g.config.Pool, address, there, request(s.group.GetId()))
-				if cancel(); err == nil {
+				cancel()
+				if err == nil {
 					break
 				}
 			}

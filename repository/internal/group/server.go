@@ -76,12 +76,16 @@ func (g *Group) startServer(seat *diskv1.Seat) (_ *server, err error) {
 func (g *Group) raftSettings(id string) *raft.Config {
 	settings := raft.DefaultConfig()
 	settings.LocalID = raft.ServerID(id)
-	settings.HeartbeatTimeout, settings.ElectionTimeout, settings.LeaderLeaseTimeout = heartbeatTimeout, heartbeatTimeout, heartbeatTimeout*3/4
+	settings.HeartbeatTimeout = heartbeatTimeout
+	settings.ElectionTimeout = heartbeatTimeout
+	settings.LeaderLeaseTimeout = heartbeatTimeout * 3 / 4
 	settings.CommitTimeout = 250 * time.Millisecond
 	settings.BatchApplyCh, settings.ShutdownOnRemove, settings.NoSnapshotRestoreOnStart = true, false, true
 	settings.SnapshotThreshold, settings.TrailingLogs, settings.SnapshotInterval = 2048, 1024, 10*time.Second
 	if entries := g.config.SnapshotEvery; entries > 0 {
-		settings.SnapshotThreshold, settings.TrailingLogs, settings.SnapshotInterval = entries, entries, 50*time.Millisecond
+		settings.SnapshotThreshold = entries
+		settings.TrailingLogs = entries
+		settings.SnapshotInterval = 50 * time.Millisecond
 	}
 	output := slog.NewLogLogger(g.config.Log.With("from", "raft").Handler(), slog.LevelDebug).Writer()
 	settings.Logger = hclog.New(&hclog.LoggerOptions{Output: output, Level: hclog.Info, DisableTime: true})

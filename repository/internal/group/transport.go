@@ -40,7 +40,8 @@ func (s *stream) Dial(target raft.ServerAddress, timeout time.Duration) (net.Con
 		var conn net.Conn
 		ctx, cancel := context.WithTimeout(s.ctx, min(timeout, remote.AnswerTimeout))
 		conn, err = s.network.Tunnel(pki.ExpectingManager(ctx, name.ManagerOf(OwnerOf(string(target)))), address, EndpointOf(string(target)))
-		if cancel(); err == nil {
+		cancel()
+		if err == nil {
 			return &boundConn{conn, context.AfterFunc(s.ctx, func() { _ = conn.Close() })}, nil
 		}
 	}

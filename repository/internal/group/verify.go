@@ -77,11 +77,13 @@ func verifyLog(home, serverID string) (extent logExtent, err error) {
 			if len(key) != 8 || extent.last != 0 && binary.BigEndian.Uint64(key) != extent.last+1 {
 				return fmt.Errorf("entry %d is missing", extent.last+1)
 			}
-			if extent.last = binary.BigEndian.Uint64(key); extent.first == 0 {
+			extent.last = binary.BigEndian.Uint64(key)
+			if extent.first == 0 {
 				extent.first = extent.last
 			}
 		default:
-			if value, err = unsealedUnder(key, value); bytes.Equal(key, keyServerID) {
+			value, err = unsealedUnder(key, value)
+			if bytes.Equal(key, keyServerID) {
 				owner = value
 			} else if err == nil && bytes.Equal(key, keyApplied) {
 				extent.applied = binary.BigEndian.Uint64(value)

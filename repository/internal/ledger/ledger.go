@@ -155,7 +155,8 @@ func (l *Ledger) decide(decision *peerv1.Removal) []Touch {
 	if Compare(held.GetFloor(), decision.GetFloor()) > 0 {
 		decision.Floor = held.GetFloor()
 	}
-	if l.removals[qmid] = decision; l.Buried(qmid, l.Member(qmid).GetVersion()) {
+	l.removals[qmid] = decision
+	if l.Buried(qmid, l.Member(qmid).GetVersion()) {
 		return []Touch{l.Delete(qmid)}
 	}
 	return []Touch{{QMID: qmid, Before: l.Member(qmid), After: l.Member(qmid)}}

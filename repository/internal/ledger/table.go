@@ -52,7 +52,8 @@ func (x Index[K, V]) Add(key K, value V) {
 
 // Remove takes value out of key's set.
 func (x Index[K, V]) Remove(key K, value V) {
-	if delete(x[key], value); len(x[key]) == 0 {
+	delete(x[key], value)
+	if len(x[key]) == 0 {
 		delete(x, key)
 	}
 }

@@ -113,7 +113,8 @@ func (o *Owner) renumber(counter uint64) {
 func (o *Owner) Set(member *peerv1.Member, queues map[string]*peerv1.Queue) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if member.Version = o.records.Member.GetVersion(); !proto.Equal(member, o.records.Member) {
+	member.Version = o.records.Member.GetVersion()
+	if !proto.Equal(member, o.records.Member) {
 		o.records.Member = member
 		o.setVersion(o.counter() + 1)
 	}
@@ -137,7 +138,8 @@ func (o *Owner) setQueue(name string, queue *peerv1.Queue) {
 	}
 	o.setVersion(o.counter() + 1)
 	o.changed[name] = o.counter()
-	if o.records.Queues[name] = queue; queue == nil {
+	o.records.Queues[name] = queue
+	if queue == nil {
 		delete(o.records.Queues, name)
 	}
 	if len(o.changed) > maxUncommitted {

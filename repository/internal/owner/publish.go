@@ -137,7 +137,8 @@ func (o *Owner) record(outcome Outcome, got receipt, targets []string) {
 	o.tried, o.outcome = got.version, outcome
 	if outcome == Refused {
 		o.refusal.Set(o.config.Log, got.verdict.GetRefusal())
-		if o.state.Exclusion = ""; got.verdict.GetHeld() == nil {
+		o.state.Exclusion = ""
+		if got.verdict.GetHeld() == nil {
 			o.state.Exclusion = got.verdict.GetRefusal()
 		} else {
 			o.renumber(o.counter() + 1) // The rest of this version was taken, so only a new one is looked at again.

@@ -175,7 +175,8 @@ func (l *Ledger) violate(kind Kind, example string) {
 	if l.counts == nil {
 		l.counts = map[Kind]int{}
 	}
-	if l.counts[kind]++; l.counts[kind] <= maxExamples {
+	l.counts[kind]++
+	if l.counts[kind] <= maxExamples {
 		l.examples = append(l.examples, string(kind)+": "+example)
 	}
 }
