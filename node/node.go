@@ -96,7 +96,8 @@ func (n *Node) start(ctx context.Context, config Config, seams seams) error {
 	p.join()
 	problems := startup.Apply(ctx, processor, config.Cluster, config.Log)
 	stopUpkeep, err := p.upkeep.Start()
-	if close(started); err != nil {
+	close(started)
+	if err != nil {
 		return err
 	}
 	n.onClose(stopUpkeep)
@@ -104,7 +105,7 @@ func (n *Node) start(ctx context.Context, config Config, seams seams) error {
 	p.scriptProblems.Store(new(slices.Concat(problems, p.listeners.StartAll(ctx), p.services.StartAll())))
 	n.announce(&config)
 	n.ready.Store(true)
-	config.Log.Info("the queue manager is ready", "name", config.Name, "qmid", data.QMID, "listen", port.Address(), "advertise", p.advertise, "http", n.httpAddress, "data", config.Data)
+	config.Log.Info("the queue manager is ready", "qmid", data.QMID, "listen", port.Address(), "advertise", p.advertise, "http", n.httpAddress, "data", config.Data)
 	return nil
 }
 

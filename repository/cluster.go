@@ -13,10 +13,10 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/pki"
 	"github.com/clusq/clusq/internal/trouble"
 	"github.com/clusq/clusq/internal/wake"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	"github.com/clusq/clusq/repository/internal/cache"
 	"github.com/clusq/clusq/repository/internal/full"
@@ -140,7 +140,8 @@ func (c *cluster) reconcile(queues map[string]*peerv1.Queue) error {
 		})...)
 	}
 	if len(member.GetAddresses()) == 0 {
-		if member.Addresses = c.saved.GetAddresses(); !c.leaving.Load() || len(member.GetAddresses()) == 0 {
+		member.Addresses = c.saved.GetAddresses()
+		if !c.leaving.Load() || len(member.GetAddresses()) == 0 {
 			member.Addresses = []string{config.Advertise}
 		}
 	}
@@ -176,7 +177,8 @@ func (c *cluster) ensureFull() (r *full.Repository, opened bool, err error) {
 		r.Recall(c.charter.Load())
 		opened = true
 	}
-	if c.lingering.Store(r != nil && !c.part.Full && r.Irreplaceable()); r != nil {
+	c.lingering.Store(r != nil && !c.part.Full && r.Irreplaceable())
+	if r != nil {
 		r.Group.SetRetiring(!c.holdsFull())
 		r.Shunned.Store(c.excluded())
 	}

@@ -2,6 +2,8 @@
 //
 // Every record has one owner, which publishes it to the cluster's full repositories.
 // Those agree through raft, and feed each member's cache with the names that it uses.
+//
+// It is a part of a queue manager, which package node runs. Applications do not need it.
 package repository
 
 import (
@@ -21,8 +23,8 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/pki"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	"github.com/clusq/clusq/repository/internal/ledger"
 	"github.com/clusq/clusq/repository/internal/remote"

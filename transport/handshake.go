@@ -82,7 +82,7 @@ func (a acceptor) ServerHandshake(tcp net.Conn) (net.Conn, credentials.AuthInfo,
 		return nil, nil, err
 	}
 	state := conn.ConnectionState()
-	forget := a.door.Keys.Watch(pki.HolderOfTLS(&state), tcp)
+	forget := a.door.Keys.Watch(state.PeerCertificates, tcp)
 	return &tracked{Conn: conn, onClose: sync.OnceFunc(func() { leave(); forget() })}, connInfo{&state, tcp, a.lobby}, nil
 }
 
@@ -138,6 +138,6 @@ func (d Dialer) secure(ctx context.Context, tcp net.Conn, alert *atomic.Pointer[
 	if err := holder.CheckExpected(ctx); err != nil {
 		return nil, nil, err
 	}
-	forget := d.Keys.Watch(holder, tcp)
+	forget := d.Keys.Watch(state.PeerCertificates, tcp)
 	return &tracked{conn, forget, alert}, secured{insecure.NewCredentials(), connInfo{state: &state}}, nil
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/clusq/clusq/client"
 	"github.com/clusq/clusq/internal/load"
 	"github.com/clusq/clusq/internal/name"
+	"github.com/clusq/clusq/internal/plural"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
@@ -75,7 +76,8 @@ func (o *benchOptions) complete(args []string) error {
 	if len(o.hosts) == 0 {
 		o.hosts = []string{o.address}
 	}
-	if p.Patience, p.Backlog = 30*time.Second, cmp.Or(p.Backlog, load.DefaultBacklog(p.Size)); p.Count == 0 {
+	p.Patience, p.Backlog = 30*time.Second, cmp.Or(p.Backlog, load.DefaultBacklog(p.Size))
+	if p.Count == 0 {
 		p.Duration = cmp.Or(p.Duration, 10*time.Second)
 	}
 	switch {
@@ -162,7 +164,7 @@ func (o *benchOptions) openConsumers(ctx context.Context) (all []load.Consumer, 
 func (o *benchOptions) checkUnused(_ context.Context, _ *client.Conn, status *clusqv1.StatusResponse) error {
 	for _, q := range status.GetQueues() {
 		if q.GetName() == o.queue && q.GetDepth()+q.GetReaders() > 0 {
-			return fmt.Errorf("%s has %d messages and %d readers at %s; name a queue that nobody uses, or none", o.queue, q.GetDepth(), q.GetReaders(), status.GetQueueManager())
+			return fmt.Errorf("%s has %s and %s at %s; name a queue that nobody uses, or none", o.queue, plural.Messages(q.GetDepth()), plural.Of(q.GetReaders(), "reader", "readers"), status.GetQueueManager())
 		}
 	}
 	return nil

@@ -7,9 +7,9 @@ import (
 
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/transport/channel"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
-	"github.com/clusq/clusq/transport/channel"
 )
 
 // AdmitPartner decides on the queue manager at the other end of a message channel.
@@ -31,7 +31,8 @@ func (g *Guard) AdmitPartner(ctx context.Context, partner channel.Partner) (chan
 	if d != nil {
 		ruling.User = d.Text(object.AgentUser)
 	}
-	if ruling.Administers = ruling.User == administratorsGroup; partner.Calls {
+	ruling.Administers = ruling.User == administratorsGroup
+	if partner.Calls {
 		ruling = g.Judge(g.callerOf(ctx, who, partner.Holder), ruling.User, true)
 	}
 	if err := g.enforce(who, ruling); err != nil || d == nil || !partner.Sends {

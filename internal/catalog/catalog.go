@@ -12,11 +12,11 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/store"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 )
 
 // maxPerFamily bounds the definitions, which are all in memory.
@@ -95,12 +95,15 @@ func Open(s *store.Store, manager string) (*Catalog, error) {
 }
 
 // Enact sets the function that carries out each change within its transaction.
-// That function may refuse a change, before it has written anything.
+// That function may refuse a change, before it has written anything. Call Enact before the catalog is shared.
 func (c *Catalog) Enact(enact func(*store.Tx, Change) error) { c.enact = enact }
 
 // Observe adds a function that is told of each change, in order, once it is on disk.
-// Like Enact, it is called before the catalog is shared.
-func (c *Catalog) Observe(observer func(Change)) { c.observers = append(c.observers, observer) }
+func (c *Catalog) Observe(observer func(Change)) {
+	c.editing.Lock()
+	defer c.editing.Unlock()
+	c.observers = append(c.observers, observer)
+}
 
 // Generation rises with every change.
 func (c *Catalog) Generation() uint64 { return c.generation.Load() }
@@ -178,7 +181,8 @@ func (c *Catalog) Edit(family object.Family, name string, decide func(before *ob
 	defer c.editing.Unlock()
 	before := c.Get(family, name)
 	change, err := decide(before)
-	if change.Before = before; err != nil || change.Subject() == nil {
+	change.Before = before
+	if err != nil || change.Subject() == nil {
 		return err
 	}
 	if change.After != nil {
@@ -198,7 +202,8 @@ func (c *Catalog) Edit(family object.Family, name string, decide func(before *ob
 		if err = c.enact(tx, change); err != nil {
 			return
 		}
-		if write(tx, change); !grouped {
+		write(tx, change)
+		if !grouped {
 			tx.Sync()
 		}
 	})
@@ -215,7 +220,8 @@ func (c *Catalog) Edit(family object.Family, name string, decide func(before *ob
 		c.families[family][name] = change.After
 	}
 	c.mu.Unlock()
-	if c.generation.Add(1); grouped {
+	c.generation.Add(1)
+	if grouped {
 		c.unflushed = append(c.unflushed, change)
 	} else {
 		c.announce(change)
@@ -256,7 +262,8 @@ func (c *Catalog) flush() {
 func stamped(before, after *object.Definition) *object.Definition {
 	dated := *after
 	dated.Altered = time.Now()
-	if dated.Created = dated.Altered; before != nil {
+	dated.Created = dated.Altered
+	if before != nil {
 		dated.Created = before.Created
 	}
 	return &dated

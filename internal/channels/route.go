@@ -9,9 +9,9 @@ import (
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/protocol"
+	"github.com/clusq/clusq/internal/transport/channel"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	"github.com/clusq/clusq/repository"
-	"github.com/clusq/clusq/transport/channel"
 )
 
 // Settings returns an advertised receiver as a definition, with defaults for what it leaves out.
@@ -43,7 +43,8 @@ func (c *Channels) definedRoute(channelName string) (route channel.Route, err er
 	case !q.On(object.Get):
 		return route, fmt.Errorf("its XMITQ, %s, has GET(DISABLED); run ALTER QLOCAL(%s) GET(ENABLED)", queueName, name.Quote(queueName))
 	}
-	if route = newRoute(d); c.calls(channelName) {
+	route = newRoute(d)
+	if c.calls(channelName) {
 		route.Addresses = c.config.Membership.Addresses(d)
 	}
 	route.Queue = queueName

@@ -10,8 +10,8 @@ import (
 	"github.com/clusq/clusq/internal/wildcard"
 )
 
-// MaxRules bounds a queue manager's rules, all of which a new connection may be held against.
-const MaxRules = 10_000
+// maxRules bounds a queue manager's rules, all of which a new connection may be held against.
+const maxRules = 10_000
 
 // Rules is in order of precedence. It is replaced, never changed.
 type Rules []*Rule
@@ -42,8 +42,8 @@ func (rs Rules) Apply(action Action, r *Rule) (Rules, error) {
 	switch {
 	case !exists && action == Remove:
 		return nil, reason.Errorf(reason.RuleNotFound, "channel authentication record not found; DISPLAY CHLAUTH('%s') MATCH(EXACT) shows those of this profile", r.Profile)
-	case !exists && len(rs) >= MaxRules:
-		return nil, reason.Errorf(reason.ResourceProblem, "there are already %d channel authentication records, the most allowed; remove some", MaxRules)
+	case !exists && len(rs) >= maxRules:
+		return nil, reason.Errorf(reason.ResourceProblem, "there are already %d channel authentication records, the most allowed; remove some", maxRules)
 	case !exists:
 		return slices.Insert(slices.Clone(rs), at, r), nil
 	case action == Add && !r.Type.IsList():
@@ -63,7 +63,10 @@ func (rs Rules) Apply(action Action, r *Rule) (Rules, error) {
 // amended adds the items of change to a copy of r's list, or removes them.
 func (r *Rule) amended(action Action, change *Rule) (*Rule, error) {
 	amended, items := *r, r.list()
-	amended.Users, amended.Addresses, amended.AlteredDate, amended.AlteredTime = nil, nil, change.AlteredDate, change.AlteredTime
+	amended.Users = nil
+	amended.Addresses = nil
+	amended.AlteredDate = change.AlteredDate
+	amended.AlteredTime = change.AlteredTime
 	if action == Add && change.Warn != r.Warn {
 		return nil, reason.Errorf(reason.RuleExists, "%v already exists with another WARN, which holds for its whole list; give the same, or ACTION(REPLACE)", r)
 	}
@@ -146,7 +149,8 @@ func (rs Rules) JudgeUser(channel, user string, administers bool) Verdict {
 		return slices.Contains(r.Users, user) || administers && slices.Contains(r.Users, Administrators)
 	}
 	v := rs.first(func(r *Rule) bool { return r.Type == BlockUser && wildcard.Match(r.Profile, channel) })
-	if v.Warnings = slices.DeleteFunc(v.Warnings, func(r *Rule) bool { return !listed(r) }); v.Rule != nil && !listed(v.Rule) {
+	v.Warnings = slices.DeleteFunc(v.Warnings, func(r *Rule) bool { return !listed(r) })
+	if v.Rule != nil && !listed(v.Rule) {
 		v.Rule = nil
 	}
 	return v

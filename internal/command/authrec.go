@@ -10,9 +10,9 @@ import (
 	"github.com/clusq/clusq/internal/authrec"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/wildcard"
-	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
 // entities takes PRINCIPAL and GROUP, each of which may be a list.
@@ -63,11 +63,6 @@ func (a *arguments) recordKeys(profileKeyword string) (keys []authrec.Key) {
 	return keys
 }
 
-// missing complains of an absent parameter, unless one is left over that may be its misspelling.
-func (a *arguments) missing(format string, args ...any) {
-	a.lack = cmp.Or(a.lack, a.subject.Errorf(format, args...))
-}
-
 // rights returns apart those that were named and mean nothing for the kind, and those that were named and do nothing in clusq.
 func (a *arguments) rights(keyword string, kind authrec.Kind) (rights, foreign, idle authrec.Rights, given bool) {
 	p, given := a.take(keyword, true)
@@ -77,7 +72,8 @@ func (a *arguments) rights(keyword string, kind authrec.Kind) (rights, foreign, 
 		if !known {
 			a.fail(p, "%.40q is not an authority%s; they are %s", word, name.Suggest(word, slices.Values(authrec.Words())), strings.Join(authrec.Words(), ", "))
 		}
-		if rights, foreign = rights|some, foreign|others; !strings.HasPrefix(word, "ALL") {
+		rights, foreign = rights|some, foreign|others
+		if !strings.HasPrefix(word, "ALL") {
 			idle |= some & authrec.Idle
 		}
 	}
@@ -121,7 +117,7 @@ func parseRefreshSecurity(a *arguments) (command, error) {
 		p.Channels.Readmit(ctx)
 		out.say("AMQ8560I", "Security refreshed.")
 		if ended := p.Sessions.Readmit(ctx); ended > 0 {
-			out.notice(fmt.Sprintf("%d client connections would not be admitted as they are, and have been ended", ended))
+			out.notice(plural.Of(ended, "client connection has", "client connections have") + " been ended, which would no longer be admitted")
 		}
 		return nil
 	}}, nil
@@ -134,17 +130,8 @@ func (p *Processor) forgetAuthorities(d *object.Definition) error {
 }
 
 func parseDeleteAuthority(a *arguments) (command, error) {
-	keys, mayBeAbsent := a.recordKeys("PROFILE"), a.word("IGNSTATE", "YES", "NO") == "YES"
+	keys, mayBeAbsent := a.recordKeys("PROFILE"), a.ignoresState()
 	return simple("AMQ8863I", "Authority record deleted.", func(p *Processor) error { return p.Policy.Delete(keys, mayBeAbsent) })
-}
-
-// columns takes the bare keywords that choose among a row's attributes. With none of them, or ALL, it keeps everything.
-func (a *arguments) columns(always int, optional ...string) func([]object.Value) []object.Value {
-	asked := slices.DeleteFunc(optional, func(keyword string) bool { return !a.bare(keyword) })
-	all := a.bare("ALL") || len(asked) == 0
-	return func(row []object.Value) []object.Value {
-		return append(row[:always:always], slices.DeleteFunc(row[always:], func(v object.Value) bool { return !all && !slices.Contains(asked, v.GetName()) })...)
-	}
 }
 
 func authorityRow(identity object.Keyword, r authrec.Record) []object.Value {
@@ -152,10 +139,6 @@ func authorityRow(identity object.Keyword, r authrec.Record) []object.Value {
 		object.Text(identity, r.Profile), object.Text("ENTITY", r.Entity.Name), object.Text("ENTTYPE", r.Entity.Keyword()),
 		object.Text("OBJTYPE", string(r.Kind)), object.List("AUTHLIST", r.Rights.Words()...),
 	}
-}
-
-func (o *output) row(id, title string, values []object.Value) {
-	o.replies = append(o.replies, &clusqv1.Reply{Id: id, Text: "Display " + title + " details.", Attributes: values})
 }
 
 func parseDisplayAuthority(a *arguments) (command, error) {
@@ -188,7 +171,8 @@ func parseDisplayAuthority(a *arguments) (command, error) {
 
 func (p *Processor) withGroups(entities []authrec.Entity) (all []authrec.Entity) {
 	for _, entity := range entities {
-		if all = append(all, entity); !entity.Group {
+		all = append(all, entity)
+		if !entity.Group {
 			all = append(all, p.Guard.Entities(entity.Name)[1:]...)
 		}
 	}
@@ -201,9 +185,10 @@ func parseDisplayEntityAuthority(a *arguments) (command, error) {
 	return command{settled: true, run: func(_ context.Context, p *Processor, out *output) error {
 		for _, key := range keys {
 			r := authrec.Record{Key: key}
-			if p.Policy.Read(func(t *authrec.Table) {
+			p.Policy.Read(func(t *authrec.Table) {
 				r.Rights = t.Held(p.withGroups([]authrec.Entity{key.Entity}), key.Kind, key.Profile)
-			}); p.Guard.EntityAdministers(key.Entity) {
+			})
+			if p.Guard.EntityAdministers(key.Entity) {
 				r.Rights = key.Kind.All()
 			}
 			out.row("AMQ8866I", "entity authority", choose(authorityRow("OBJNAME", r)))

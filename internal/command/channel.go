@@ -2,33 +2,20 @@ package command
 
 import (
 	"context"
-	"strconv"
 	"strings"
 
 	"github.com/clusq/clusq/internal/channels"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/session"
 	"github.com/clusq/clusq/internal/transmit"
 )
 
 const maxSequence = 999999999
 
-// number returns absent if the parameter is.
-func (a *arguments) number(keyword string, lowest, highest, absent int) int {
-	p, given := a.take(keyword, true)
-	if !given {
-		return absent
-	}
-	number, err := strconv.Atoi(strings.TrimSpace(a.single(p)))
-	if err != nil || number < lowest || number > highest {
-		a.fail(p, "%s takes a number from %d to %d", keyword, lowest, highest)
-	}
-	return number
-}
-
-func parseStart(a *arguments) (command, error) {
+func parseStartChannel(a *arguments) (command, error) {
 	channel := a.name(object.Channels)
-	a.word("IGNSTATE", "YES", "NO") // Starting a channel that runs is never an error.
+	a.ignoresState() // Starting a channel that runs is never an error.
 	a.word("CHLTYPE", "AMQP", "MQTT")
 	return command{settled: true, run: func(_ context.Context, p *Processor, out *output) error {
 		if d := p.Catalog.Get(object.Channels, channel); d != nil && d.Type.Class != object.Acts {
@@ -44,9 +31,11 @@ func parseStart(a *arguments) (command, error) {
 	}}, nil
 }
 
-func parseStop(a *arguments) (command, error) {
-	channel, status, mode := a.name(object.Channels), a.word("STATUS", "STOPPED", "INACTIVE"), a.word("MODE", "QUIESCE", "FORCE", "TERMINATE")
-	a.word("IGNSTATE", "YES", "NO")
+func parseStopChannel(a *arguments) (command, error) {
+	channel := a.name(object.Channels)
+	status := a.word("STATUS", "STOPPED", "INACTIVE")
+	mode := a.word("MODE", "QUIESCE", "FORCE", "TERMINATE")
+	a.ignoresState()
 	if a.word("CHLTYPE", "AMQP", "MQTT") != "" {
 		a.text("CLIENTID") // Such a channel has no client.
 	}
@@ -85,8 +74,10 @@ func parseResetChannel(a *arguments) (command, error) {
 	return simple("AMQ8023I", "Channel "+channel+" reset.", func(p *Processor) error { return p.Channels.Reset(channel, uint64(next)) })
 }
 
-func parseResolve(a *arguments) (command, error) {
-	channel, action, upTo := a.name(object.Channels), a.word("ACTION", "COMMIT", "BACKOUT", "RELEASE"), a.number("SEQNUM", 1, maxSequence, 0)
+func parseResolveChannel(a *arguments) (command, error) {
+	channel := a.name(object.Channels)
+	action := a.word("ACTION", "COMMIT", "BACKOUT", "RELEASE")
+	upTo := a.number("SEQNUM", 1, maxSequence, 0)
 	switch {
 	case action == "":
 		a.fail(a.subject, "RESOLVE CHANNEL needs ACTION(BACKOUT), to send the messages in doubt again, ACTION(COMMIT), to discard them, or ACTION(RELEASE), to let bound messages go elsewhere")
@@ -99,7 +90,8 @@ func parseResolve(a *arguments) (command, error) {
 		}
 		discarded, freed, err := p.Channels.Resolve(transmit.Decision{Channel: channel, Arrived: action == "COMMIT", UpTo: uint64(upTo)})
 		if err == nil {
-			out.say("AMQ8024I", "Channel %s resolved: %d messages were in doubt; %d are discarded, and %d will be sent again.", channel, discarded+freed, discarded, freed)
+			out.say("AMQ8024I", "Channel %s resolved: %s in doubt; %s discarded, and %d will be sent again.", channel,
+				plural.Of(discarded+freed, "message was", "messages were"), plural.Of(discarded, "is", "are"), freed)
 		}
 		return err
 	}}, nil
@@ -110,8 +102,9 @@ func (p *Processor) release(channel string, out *output) error {
 	if err != nil {
 		return err
 	}
-	if out.say("AMQ8024I", "Channel %s resolved: %d messages are released to other instances of their queues.", channel, released); addressed > 0 {
-		out.notice(strconv.Itoa(addressed) + " messages are addressed to a queue manager by name, and wait for it unless DEFINE QREMOTE makes that name an alias of another")
+	out.say("AMQ8024I", "Channel %s resolved: %s released to other instances.", channel, plural.Of(released, "message is", "messages are"))
+	if addressed > 0 {
+		out.notice(plural.Of(addressed, "message is", "messages are") + " addressed to a queue manager by name, and will wait for it unless DEFINE QREMOTE makes that name an alias of another")
 	}
 	return nil
 }

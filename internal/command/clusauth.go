@@ -14,7 +14,6 @@ import (
 	"github.com/clusq/clusq/internal/pki"
 	"github.com/clusq/clusq/internal/reason"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
-	"github.com/clusq/clusq/repository"
 )
 
 var clusterRuleKinds = []peerv1.Rule_Kind{peerv1.Rule_KIND_JOIN, peerv1.Rule_KIND_REPOSITORY, peerv1.Rule_KIND_GATEWAY, peerv1.Rule_KIND_QUEUE, peerv1.Rule_KIND_REVOKED}
@@ -22,7 +21,7 @@ var clusterRuleKinds = []peerv1.Rule_Kind{peerv1.Rule_KIND_JOIN, peerv1.Rule_KIN
 func (a *arguments) clusterRuleKind() peerv1.Rule_Kind {
 	types := make([]string, len(clusterRuleKinds))
 	for i, kind := range clusterRuleKinds {
-		types[i] = repository.RuleType(kind)
+		types[i] = name.RuleType(kind)
 	}
 	if at := slices.Index(types, a.word("TYPE", types...)); at >= 0 {
 		return clusterRuleKinds[at]
@@ -30,9 +29,11 @@ func (a *arguments) clusterRuleKind() peerv1.Rule_Kind {
 	return peerv1.Rule_KIND_UNSPECIFIED
 }
 
+var subjectKeywords = map[peerv1.Rule_Kind]string{peerv1.Rule_KIND_QUEUE: "PROFILE", peerv1.Rule_KIND_REVOKED: "SERIAL"}
+
 // ruleSubject takes what tells apart the rules of one kind.
 func (a *arguments) ruleSubject(kind peerv1.Rule_Kind) (subject string) {
-	keyword := map[peerv1.Rule_Kind]string{peerv1.Rule_KIND_QUEUE: "PROFILE", peerv1.Rule_KIND_REVOKED: "SERIAL"}[kind]
+	keyword := subjectKeywords[kind]
 	if keyword == "" {
 		return ""
 	}
@@ -74,14 +75,17 @@ func (a *arguments) managerPatterns() (patterns []string) {
 
 func parseSetClusterRule(a *arguments) (command, error) {
 	const maxDescription = 128
-	cluster, rule := a.name(object.Managers), &peerv1.Rule{Kind: a.clusterRuleKind(), Lifted: a.word("ACTION", "REPLACE", "REMOVE") == "REMOVE"}
+	cluster := a.plainName()
+	rule := &peerv1.Rule{Kind: a.clusterRuleKind(), Lifted: a.word("ACTION", "REPLACE", "REMOVE") == "REMOVE"}
 	if rule.GetKind() == peerv1.Rule_KIND_UNSPECIFIED {
 		return command{}, a.subject.Errorf("SET CLUSAUTH needs a TYPE: JOIN, REPOS, GATEWAY, QUEUE or REVOKED")
 	}
-	a.title += " TYPE(" + repository.RuleType(rule.GetKind()) + ")"
+	a.title += " TYPE(" + name.RuleType(rule.GetKind()) + ")"
 	revokes := rule.GetKind() == peerv1.Rule_KIND_REVOKED && !rule.GetLifted()
-	if rule.Subject = a.ruleSubject(rule.GetKind()); !rule.GetLifted() {
-		if rule.Description = a.text("DESCR"); !revokes {
+	rule.Subject = a.ruleSubject(rule.GetKind())
+	if !rule.GetLifted() {
+		rule.Description = a.text("DESCR")
+		if !revokes {
 			rule.Managers = a.managerPatterns()
 		}
 	}
@@ -95,7 +99,8 @@ func parseSetClusterRule(a *arguments) (command, error) {
 		if err := p.Directory.SetRule(ctx, cluster, rule); err != nil {
 			return err
 		}
-		if out.say("AMQ8877I", "Cluster authority rule set."); !p.Guard.Secure() {
+		out.say("AMQ8877I", "Cluster authority rule set.")
+		if !p.Guard.Secure() {
 			out.notice("without --certs no certificate is shown and no name is proven, so this guards only against mistakes")
 		}
 		return nil
@@ -122,7 +127,7 @@ func parseDisplayClusterRules(a *arguments) (command, error) {
 }
 
 func clusterRuleRow(cluster string, rule *peerv1.Rule) []object.Value {
-	row := []object.Value{object.Text("CLUSAUTH", cluster), object.Text("TYPE", repository.RuleType(rule.GetKind()))}
+	row := []object.Value{object.Text("CLUSAUTH", cluster), object.Text("TYPE", name.RuleType(rule.GetKind()))}
 	switch managers := object.List("QMNAMES", rule.GetManagers()...); rule.GetKind() {
 	case peerv1.Rule_KIND_REVOKED:
 		row = append(row, object.Text("SERIAL", rule.GetSubject()))
@@ -131,6 +136,25 @@ func clusterRuleRow(cluster string, rule *peerv1.Rule) []object.Value {
 	default:
 		row = append(row, managers)
 	}
-	altered := time.Unix(0, int64(rule.GetVersion()))
-	return append(row, object.Text("DESCR", rule.GetDescription()), object.Text("ALTDATE", altered.Format(time.DateOnly)), object.Text("ALTTIME", altered.Format("15.04.05")))
+	row = append(row, object.Text("DESCR", rule.GetDescription()))
+	return append(row, object.Moment("ALTDATE", "ALTTIME", time.Unix(0, int64(rule.GetVersion())))...)
+}
+
+// clusterRuleSource is the command that sets a rule.
+func clusterRuleSource(cluster string, rule *peerv1.Rule) string {
+	text := "SET CLUSAUTH(" + object.Quote(cluster) + ") TYPE(" + name.RuleType(rule.GetKind()) + ")"
+	if keyword := subjectKeywords[rule.GetKind()]; keyword != "" {
+		text += " " + keyword + "(" + object.Quote(rule.GetSubject()) + ")"
+	}
+	if rule.GetKind() != peerv1.Rule_KIND_REVOKED {
+		var quoted []string
+		for _, manager := range rule.GetManagers() {
+			quoted = append(quoted, object.Quote(manager))
+		}
+		text += " QMNAMES(" + cmp.Or(strings.Join(quoted, ","), object.Quote("")) + ")"
+	}
+	if rule.GetDescription() != "" {
+		text += " DESCR(" + object.Quote(rule.GetDescription()) + ")"
+	}
+	return text
 }

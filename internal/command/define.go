@@ -72,10 +72,6 @@ func (a *arguments) bySubscriptionID() error {
 	return reason.Errorf(reason.UnknownObject, "subscription not found, since clusq gives none an id; name it, as in SUB(name)")
 }
 
-func failing(err error) (command, error) {
-	return simple("", "", func(*Processor) error { return err })
-}
-
 func badValue(err error) error { return reason.Errorf(reason.BadAttributeValue, "%v", err) }
 
 // values takes the attributes of a type, with findings on those that do not act.
@@ -127,7 +123,8 @@ func (p *Processor) edit(out *output, family object.Family, objectName, id, done
 	if err != nil {
 		return err
 	}
-	if out.say(id, "%s", sentence(fmt.Sprintf("%s %s %s", family, objectName, done))); after != nil {
+	out.say(id, "%s", sentence(fmt.Sprintf("%s %s %s", family, objectName, done)))
+	if after != nil {
 		out.notice(p.Membership.Gaps(after)...)
 		out.notice(p.unmet(after)...)
 	}
@@ -155,6 +152,11 @@ func (p *Processor) unmet(d *object.Definition) (notices []string) {
 	if d.On(object.Trigger) && !d.IsTransmissionQueue() && d.Text(object.TriggerType) != "NONE" && (d.Text(object.InitiationQueue) == "" || d.Text(object.ProcessName) == "") {
 		notices = append(notices, "a queue triggers only once it has an INITQ and a PROCESS")
 	}
+	if pattern := d.Text(object.ClusterChannels); pattern != "" && !d.IsTemplate() {
+		if rivals := p.claimants(pattern); len(rivals) > 1 {
+			notices = append(notices, strings.Join(rivals, " and ")+" have the same CLCHNAME, so its channels use only "+rivals[0]+"; give each queue its own")
+		}
+	}
 	if d.Type == object.AliasQueue && d.Text(object.Target) != d.Name {
 		if target := p.Catalog.Get(object.Queues, d.Text(object.Target)); target != nil && target.Type == object.AliasQueue {
 			notices = append(notices, "an alias never leads to a local alias, so it can be opened only if "+target.Name+" is a cluster queue elsewhere")
@@ -170,6 +172,17 @@ func (p *Processor) unmet(d *object.Definition) (notices []string) {
 		}
 	}
 	return notices
+}
+
+// claimants returns the queues that have a CLCHNAME, in order of name, which is the order in which they are chosen.
+func (p *Processor) claimants(pattern string) (queues []string) {
+	for _, d := range p.Catalog.Match(object.Queues, "*") {
+		made := d.Text(object.DefinitionType) == object.PermanentDynamic // By DEFCLXQ, so it yields to any other.
+		if d.Text(object.ClusterChannels) == pattern && !d.IsTemplate() && !made {
+			queues = append(queues, d.Name)
+		}
+	}
+	return queues
 }
 
 func parseDefine(a *arguments) (command, error) {
@@ -235,7 +248,7 @@ func parseDelete(a *arguments) (command, error) {
 	if a.subject.Keyword == "CHANNEL" && a.word("CHLTABLE", "QMGRTBL", "CLNTTBL") == "CLNTTBL" {
 		family = object.ClientChannels
 	}
-	mayBeAbsent := a.word("IGNSTATE", "YES", "NO") == "YES"
+	mayBeAbsent := a.ignoresState()
 	if refusal := a.bySubscriptionID(); refusal != nil {
 		return failing(refusal)
 	}
@@ -247,7 +260,8 @@ func parseDelete(a *arguments) (command, error) {
 	return command{run: func(_ context.Context, p *Processor, out *output) error {
 		var deleted *object.Definition
 		err := p.edit(out, family, objectName, familyIDs[family].deleted, "deleted", func(before *object.Definition) (catalog.Change, error) {
-			switch deleted = before; {
+			deleted = before
+			switch {
 			case before == nil && mayBeAbsent:
 				return catalog.Change{}, nil
 			case before == nil && family == object.Channels && p.Catalog.Get(object.ClientChannels, objectName) != nil:

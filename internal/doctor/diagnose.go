@@ -9,7 +9,6 @@ import (
 
 	"github.com/clusq/clusq/internal/name"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
-	"github.com/clusq/clusq/repository"
 )
 
 // ward is a survey, indexed by QMID.
@@ -88,11 +87,14 @@ func (w ward) repositories(cluster *clusqv1.ClusterStatus) []*clusqv1.Finding {
 		view := w.view(m.GetQmid(), clusterName)
 		switch {
 		case view.GetFullRepository():
-			if answered, full = true, append(full, m.GetName()); view.GetQuorum() || len(voters) == 0 {
+			answered, full = true, append(full, m.GetName())
+			if view.GetQuorum() || len(voters) == 0 {
 				quorum, voters = quorum || view.GetQuorum(), view.GetVoters()
 			}
 		case m.GetFullRepository() && view == nil:
-			full, missing, refused = append(full, m.GetName()), append(missing, m.GetName()), refused || w.silences[m.GetQmid()].GetRefused()
+			full = append(full, m.GetName())
+			missing = append(missing, m.GetName())
+			refused = refused || w.silences[m.GetQmid()].GetRefused()
 		case view != nil && !slices.ContainsFunc(w.reports[m.GetQmid()].GetClusters(), (*clusqv1.ClusterStatus).GetFullRepository):
 			// ALTER QMGR REPOS would take another cluster's repository away.
 			candidates = append(candidates, placeOf(m))
@@ -108,7 +110,7 @@ func (w ward) repositories(cluster *clusqv1.ClusterStatus) []*clusqv1.Finding {
 			start, authorOf(w.reports[w.GetQmid()]).clusq("see which addresses are being tried", "status"))}
 	case !quorum:
 		return []*clusqv1.Finding{whole.finding(failure, noQuorum, fmt.Sprintf("the full repositories of cluster %s have no quorum, so changes stay provisional and removals wait; the voters are %s", clusterName, cmp.Or(abridged(voters), "not yet known")),
-			start, w.keeper(cluster).mqsc("or, if a majority is gone for good, start the group again on a survivor", "%s", repository.RecoverCommand(clusterName)))}
+			start, w.keeper(cluster).mqsc("or, if a majority is gone for good, start the group again on a survivor", "RESET CLUSTER(%s) ACTION(RECOVER)", name.Quote(clusterName)))}
 	case len(full) >= 3:
 		return nil
 	}
@@ -118,10 +120,10 @@ func (w ward) repositories(cluster *clusqv1.ClusterStatus) []*clusqv1.Finding {
 	}
 	f := whole.finding(warning, fewRepositories, fmt.Sprintf("cluster %s has %s", clusterName, risk))
 	for _, candidate := range candidates[:min(len(candidates), 3-len(full))] {
-		f.Cures = append(f.Cures, candidate.mqsc("run three: promote "+candidate.name, "ALTER QMGR REPOS(%s)", name.Quote(clusterName)))
+		f.Cures = append(f.Cures, candidate.mqsc("to have three, promote "+candidate.name, "ALTER QMGR REPOS(%s)", name.Quote(clusterName)))
 	}
 	if len(full)+len(candidates) < 3 {
-		f.Cures = append(f.Cures, whole.shell("run three: start another on a further host", "clusq serve NAME --repository --join "+ShellWord(w.keeper(cluster).address)))
+		f.Cures = append(f.Cures, whole.shell("to have three, start another on a further host", "clusq serve NAME --repository --join "+ShellWord(w.keeper(cluster).address)))
 	}
 	return []*clusqv1.Finding{f}
 }
@@ -182,7 +184,8 @@ func disagreementOver(queue string, bySetting map[string][]holder) *clusqv1.Find
 	for i, setting := range settings {
 		var names []string
 		for _, h := range bySetting[setting] {
-			if names = append(names, h.name); i > 0 {
+			names = append(names, h.name)
+			if i > 0 {
 				f.QueueManagers = append(f.QueueManagers, h.name)
 				f.Cures = append(f.Cures, h.mqsc("make "+h.name+" agree", "ALTER %s(%s) %s", h.queueType, name.Quote(queue), settings[0]))
 			}

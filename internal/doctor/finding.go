@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/clusq/clusq/internal/name"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
@@ -87,17 +88,7 @@ func ShellWord(text string) string {
 	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
 }
 
-func counted[Number int | int64](count Number, one, many string) string {
-	if count == 1 {
-		return "1 " + one
-	}
-	return fmt.Sprint(count, " ", many)
-}
-
 func abridged(names []string) string {
 	const shown = 5
-	if len(names) > shown+1 {
-		return fmt.Sprintf("%s and %d more", strings.Join(names[:shown], ", "), len(names)-shown)
-	}
-	return strings.Join(names, ", ")
+	return name.Abridge(names, shown)
 }

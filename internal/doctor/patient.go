@@ -8,10 +8,10 @@ import (
 
 	"github.com/clusq/clusq/internal/membership"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/report"
 	"github.com/clusq/clusq/internal/store"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
-	"github.com/clusq/clusq/repository"
 )
 
 // maxAlike bounds the findings of one check at one member.
@@ -42,7 +42,8 @@ func (p *Patient) Examine(ctx context.Context) *clusqv1.Examination {
 func (p place) bounded(found []*clusqv1.Finding) (kept []*clusqv1.Finding) {
 	counts, last := map[string]int{}, map[string]*clusqv1.Finding{}
 	for _, f := range found {
-		if counts[f.GetCheck()]++; counts[f.GetCheck()] <= maxAlike {
+		counts[f.GetCheck()]++
+		if counts[f.GetCheck()] <= maxAlike {
 			kept = append(kept, f)
 			continue
 		}
@@ -58,17 +59,13 @@ func (p place) bounded(found []*clusqv1.Finding) (kept []*clusqv1.Finding) {
 
 // clusters leaves quorum to Diagnose, which hears from all the repositories.
 func (p *Patient) clusters() (found []*clusqv1.Finding) {
-	vitals := map[string]repository.Vitals{}
-	for _, v := range p.Directory.Vitals() {
-		vitals[v.Cluster] = v
-	}
-	for _, cluster := range p.Directory.Status() {
-		for _, line := range append(cluster.GetProblems(), p.Gossip.Problems(cluster.GetName())...) {
-			switch v := vitals[cluster.GetName()]; line {
-			case repository.NoQuorumProblem(cluster.GetName(), cluster.GetVoters()):
-			case v.Unreachable:
+	for _, r := range p.Directory.Reports() {
+		for _, line := range append(r.Status.GetProblems(), p.Gossip.Problems(r.Status.GetName())...) {
+			switch line {
+			case r.NoQuorum:
+			case r.Unreachable:
 				found = append(found, p.here().unreachable(p.here().problem(failure, unreachable, line).GetText()))
-			case v.Exclusion:
+			case r.Exclusion:
 				found = append(found, p.here().problem(failure, excluded, line))
 			default:
 				found = append(found, p.here().problem(warning, otherProblem, line))
@@ -103,11 +100,13 @@ func (p *Patient) certificate() (found []*clusqv1.Finding, problem string) {
 	for _, ip := range own.IPAddresses {
 		renew += " --host " + ShellWord(ip.String())
 	}
-	whose, advice := "the certificate of "+p.Name, "renew it, with DIR as the authority's folder; no restart is needed"
+	whose := "the certificate of " + p.Name
+	advice := "renew it, with DIR as the authority's folder; no restart is needed"
 	if !first.Equal(own) {
-		whose, advice = "the certificate of the authority of "+p.Name, "make a new authority in DIR, add its ca.crt to everyone's, and then renew"
+		whose = "the certificate of the authority of " + p.Name
+		advice = "make a new authority in DIR, add its ca.crt to everyone's, and then renew"
 	}
-	severity, when := warning, "expires in "+counted(int(left.Hours()/24), "day", "days")
+	severity, when := warning, "expires in "+plural.Of(int(left.Hours()/24), "day", "days")
 	if left <= 0 {
 		severity, when = failure, "has expired"
 	}

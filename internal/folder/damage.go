@@ -13,6 +13,7 @@ import (
 
 	"github.com/clusq/clusq/internal/salvage"
 	"github.com/clusq/clusq/internal/store"
+	"github.com/clusq/clusq/repository"
 )
 
 // Offline does some work on a folder with no queue manager. After a failed write
@@ -54,7 +55,8 @@ func OpenStopped(options store.Options) (*Stopped, error) {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) || err != nil && !store.Exists(options) {
 		return nil, fmt.Errorf("%s is not a data folder that can be read (%w); name the --data folder of a queue manager", dir, err)
 	}
-	if f.unreadable = err; err == nil {
+	f.unreadable = err
+	if err == nil {
 		f.unreadable = json.Unmarshal(data, &f.written)
 	}
 	f.lock, err = disk.Lock(disk.PathJoin(dir, lockFile))
@@ -83,6 +85,11 @@ func (f *Stopped) Verify() ([]store.Damage, error) {
 		found = append(found, store.Damage{File: path, Finding: fmt.Sprintf("cannot be read (%v)", f.unreadable)})
 	}
 	return found, err
+}
+
+// VerifyRaft reads the files of its full repositories. Each error names one that is damaged.
+func (f *Stopped) VerifyRaft() []error {
+	return repository.Verify(f.options.FS.PathJoin(f.options.Dir, RaftDir))
 }
 
 // Salvage fills an empty folder with what can be read, or leaves it empty. Like a backup, it leaves raft's files out.

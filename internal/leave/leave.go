@@ -14,14 +14,14 @@ import (
 	"github.com/clusq/clusq/internal/membership"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/transmit"
+	"github.com/clusq/clusq/internal/transport/channel"
+	"github.com/clusq/clusq/internal/transport/gossip"
 	"github.com/clusq/clusq/internal/wake"
-	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/repository"
-	"github.com/clusq/clusq/transport/channel"
-	"github.com/clusq/clusq/transport/gossip"
 )
 
 const (
@@ -73,7 +73,7 @@ func (l *Leaver) Leave(ctx context.Context, cluster string, patience time.Durati
 	}
 	for _, queueName := range queues {
 		if depth := l.Queues.Usage(queueName).Depth; depth > 0 {
-			d.say("Queue %s still holds %d messages, which applications can get here as before.", queueName, depth)
+			d.say("Queue %s still holds %s, which applications can get here as before.", queueName, plural.Messages(depth))
 		}
 	}
 	d.say("%s has left cluster %s.", l.Catalog.Manager().Name, d.cluster)
@@ -98,7 +98,8 @@ func (d *departure) check() error {
 	others, repositories := 0, 0
 	for _, record := range d.Directory.Members() {
 		if record.Cluster == d.cluster && record.Member.GetName() != own {
-			if others++; record.Serving {
+			others++
+			if record.Serving {
 				repositories++
 			}
 		}
@@ -205,7 +206,7 @@ func (d *departure) finish(ctx context.Context) error {
 	const commitPatience = 10 * time.Second
 	ctx, cancel := context.WithTimeout(ctx, max(d.patience, commitPatience))
 	defer cancel()
-	for slices.ContainsFunc(d.Directory.Status(), func(status *clusqv1.ClusterStatus) bool { return status.GetName() == d.cluster }) {
+	for slices.ContainsFunc(d.Directory.Reports(), func(r repository.Report) bool { return r.Status.GetName() == d.cluster }) {
 		if !wake.Sleep(ctx, poll) {
 			return errors.New("the repositories have not confirmed that, or messages still wait to be sent")
 		}

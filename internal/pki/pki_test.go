@@ -57,17 +57,17 @@ func TestAnotherAuthorityWithAnIntermediateAndARevocationList(t *testing.T) {
 	write(t, dir, "node.crt", pemOf(node), pemOf(middle))
 	keys := check.Must(Load(dir, "QM", quiet))(t)
 	presented := []*x509.Certificate{user.Leaf, middle.Leaf}
-	check.OK(t, keys.verify(keys.fresh(), presented, x509.ExtKeyUsageClientAuth))
+	check.OK(t, keys.verify(keys.files.Fresh(), presented, x509.ExtKeyUsageClientAuth))
 
 	list := &x509.RevocationList{Number: user.Leaf.SerialNumber, RevokedCertificateEntries: []x509.RevocationListEntry{{SerialNumber: user.Leaf.SerialNumber, RevocationTime: time.Now()}}}
 	der := check.Must(x509.CreateRevocationList(rand.Reader, list, middle.Leaf, middle.PrivateKey.(crypto.Signer)))(t)
 	for _, form := range [][]byte{der, encode("X509 CRL", der)} {
 		write(t, dir, revocationFile, form)
-		check.Fails(t, keys.verify(keys.fresh(), presented, x509.ExtKeyUsageClientAuth), "revoked in ca.crl")
+		check.Fails(t, keys.verify(keys.files.Fresh(), presented, x509.ExtKeyUsageClientAuth), "revoked in ca.crl")
 	}
 	write(t, dir, revocationFile, []byte("garbage"))
 	check.Fails(t, keys.Reload(), "not a revocation list")
-	check.Fails(t, keys.verify(keys.fresh(), presented, x509.ExtKeyUsageClientAuth), "revoked in ca.crl")
+	check.Fails(t, keys.verify(keys.files.Fresh(), presented, x509.ExtKeyUsageClientAuth), "revoked in ca.crl")
 
 	serverOnly := signed(t, x509.Certificate{DNSNames: []string{"h"}, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth}}, "QM", root)
 	check.OK(t, writePair(dir, Node, serverOnly.Leaf, serverOnly.PrivateKey))
@@ -90,9 +90,9 @@ func TestAConnectionEndsWithItsCertificateOrItsAuthority(t *testing.T) {
 	check.Must(next.IssueNode(dir, "QM", []string{"h"}, time.Hour))(t)
 	keys := check.Must(Load(dir, "QM", quiet))(t)
 	expiring, distrusted, lasting := make(closer, 1), make(closer, 1), make(closer, 1)
-	keys.Watch(check.Must(next.IssueClient(t.TempDir(), "a", time.Second))(t), expiring)
-	keys.Watch(check.Must(old.IssueClient(t.TempDir(), "b", time.Hour))(t), distrusted)
-	keys.Watch(check.Must(next.IssueClient(t.TempDir(), "c", time.Hour))(t), lasting)
+	keys.Watch(check.Must(next.IssueClient(t.TempDir(), "a", time.Second))(t).Chain, expiring)
+	keys.Watch(check.Must(old.IssueClient(t.TempDir(), "b", time.Hour))(t).Chain, distrusted)
+	keys.Watch(check.Must(next.IssueClient(t.TempDir(), "c", time.Hour))(t).Chain, lasting)
 	go keys.Run(t.Context())
 	closed := func() []int { return []int{len(expiring), len(distrusted), len(lasting)} }
 	check.Eventually(t, "closed", closed, []int{1, 0, 0})

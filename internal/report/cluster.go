@@ -9,8 +9,8 @@ import (
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/transmit"
+	"github.com/clusq/clusq/internal/transport/channel"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
-	"github.com/clusq/clusq/transport/channel"
 )
 
 // The tables of what is known of clusters.
@@ -85,7 +85,8 @@ func (r *Reporter) clusterManagerRows(pattern name.Pattern) (rows []Row) {
 			lane := transmit.Lane{Key: channel.Key{Partner: m.name, Channel: receiver.GetChannel()}}
 			m.state, m.transmissionQueue = r.Channels.StateOf(lane), r.Outbox.QueueOf(lane)
 			if m.qmid == r.QMID {
-				m.defType, m.state = "CLUSRCVR", max(clusqv1.ChannelState_CHANNEL_STATE_INACTIVE, receiving[receiver.GetChannel()])
+				m.defType = "CLUSRCVR"
+				m.state = max(clusqv1.ChannelState_CHANNEL_STATE_INACTIVE, receiving[receiver.GetChannel()])
 			} else if slices.ContainsFunc(manual, func(defined channels.Manual) bool {
 				return defined.Cluster == m.cluster && defined.Channel == receiver.GetChannel()
 			}) {

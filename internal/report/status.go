@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/reason"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/routing"
@@ -18,8 +19,9 @@ func (r *Reporter) Status() *clusqv1.StatusResponse {
 	}
 	held := map[routing.Name]int{}
 	for _, h := range r.Delivery.Held() {
-		if held[h.To] = h.Count; h.Cause != nil {
-			status.Problems = append(status.Problems, fmt.Sprintf("%d messages have arrived for %v, and wait: %s", h.Count, h.To, reason.Failure(h.Cause).GetCause()))
+		held[h.To] = h.Count
+		if h.Cause != nil {
+			status.Problems = append(status.Problems, fmt.Sprintf("%s arrived for %v, and must wait: %s", plural.Of(h.Count, "message has", "messages have"), h.To, reason.Failure(h.Cause).GetCause()))
 		}
 	}
 	for _, d := range r.Catalog.Match(object.Queues, "*") {
@@ -29,7 +31,7 @@ func (r *Reporter) Status() *clusqv1.StatusResponse {
 	}
 	deadLetters := r.Catalog.Manager().Text(object.DeadLetterQueue)
 	if depth := r.Dispatcher.Usage(deadLetters).Depth; depth > 0 {
-		status.Problems = append(status.Problems, fmt.Sprintf("%d messages could not be delivered; clusq dlq says why", depth))
+		status.Problems = append(status.Problems, fmt.Sprintf("%s could not be delivered; clusq dlq says why", plural.Messages(depth)))
 	} else if deadLetters != "" && r.Catalog.Get(object.Queues, deadLetters) == nil {
 		status.Problems = append(status.Problems, fmt.Sprintf("DEADQ names %s, which does not exist, so undeliverable messages will be held; define it", deadLetters))
 	}
@@ -47,20 +49,20 @@ func (r *Reporter) Clusters() []*clusqv1.ClusterStatus {
 		at := seat{record.Cluster, record.Member.GetQmid()}
 		hosted[at] = append(hosted[at], record.Queue.GetName())
 	}
-	members, unreached := map[string][]*clusqv1.MemberStatus{}, map[string]map[string]string{}
-	for _, vitals := range r.Directory.Vitals() {
-		unreached[vitals.Cluster] = vitals.Unreached
-	}
-	for _, record := range r.Directory.Members() {
-		m := record.Member
-		members[record.Cluster] = append(members[record.Cluster], &clusqv1.MemberStatus{
-			Name: m.GetName(), Qmid: m.GetQmid(), Addresses: m.GetAddresses(), FullRepository: record.Serving, Suspended: m.GetSuspended(),
-			Liveness: r.liveness(m.GetQmid()), Queues: hosted[seat{record.Cluster, m.GetQmid()}], Unreachable: unreached[record.Cluster][m.GetQmid()],
-		})
-	}
-	clusters := r.Directory.Status()
-	for _, cluster := range clusters {
-		cluster.Members, cluster.Problems = members[cluster.GetName()], append(cluster.Problems, r.Gossip.Problems(cluster.GetName())...)
+	members := r.Directory.Members()
+	var clusters []*clusqv1.ClusterStatus
+	for _, report := range r.Directory.Reports() {
+		cluster := report.Status
+		cluster.Problems = append(cluster.Problems, r.Gossip.Problems(cluster.GetName())...)
+		for _, record := range members {
+			if m := record.Member; record.Cluster == cluster.GetName() {
+				cluster.Members = append(cluster.Members, &clusqv1.MemberStatus{
+					Name: m.GetName(), Qmid: m.GetQmid(), Addresses: m.GetAddresses(), FullRepository: record.Serving, Suspended: m.GetSuspended(),
+					Liveness: r.liveness(m.GetQmid()), Queues: hosted[seat{record.Cluster, m.GetQmid()}], Unreachable: report.Unreached[m.GetQmid()],
+				})
+			}
+		}
+		clusters = append(clusters, cluster)
 	}
 	return clusters
 }

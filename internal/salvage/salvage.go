@@ -11,10 +11,10 @@ import (
 
 	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/descriptor"
+	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
@@ -90,8 +90,9 @@ func (s *Salvager) mendBatches() error {
 		err := proto.Unmarshal(value, &batch)
 		batch.Entries = slices.DeleteFunc(batch.Entries, func(ref *diskv1.EntryRef) bool {
 			at := place{ref.GetList(), ref.GetArrival()}
-			defer func() { seen[at] = true }()
-			return seen[at] || !s.lists.IsOutbound(s.into, ref)
+			repeated := seen[at]
+			seen[at] = true
+			return repeated || !s.lists.IsOutbound(s.into, ref)
 		})
 		const numberBytes = 8
 		sender := append(store.SpaceSender.Key(), key[1:len(key)-numberBytes]...)
@@ -129,7 +130,8 @@ func (s *Salvager) Finish(manager string) (Report, error) {
 		}
 	}
 	s.into.Update(func(tx *store.Tx) {
-		if tx.Sync(); !s.report.Whole() {
+		tx.Sync()
+		if !s.report.Whole() {
 			tx.Set(store.RestoredKey, []byte{1})
 		}
 	}).Wait()

@@ -71,11 +71,16 @@ func (r *Runner) find(name string) (*object.Definition, error) {
 func (r *Runner) launch(d *object.Definition, program, arguments object.Keyword, serverPID int) (*Server, error) {
 	inserts := strings.NewReplacer("+QMNAME+", r.Catalog.Manager().Name, "+MQ_SERVICE_NAME+", d.Name, "+MQ_SERVER_PID+", strconv.Itoa(serverPID))
 	args, err := words.Split(d.Text(arguments))
+	switch {
+	case d.Text(program) == "":
+		return nil, reason.Errorf(reason.CommandFailed, "service %s has no %s; give it one with ALTER SERVICE", d.Name, program)
+	case err != nil:
+		return nil, reason.Errorf(reason.CommandFailed, "in the %s of service %s %v; mend it with ALTER SERVICE", arguments, d.Name, err)
+	case r.programs >= maxPrograms:
+		return nil, reason.Errorf(reason.CommandFailed, "service %s is not run, because %d programs run already, the most allowed; stop some", d.Name, maxPrograms)
+	}
 	for i := range args {
 		args[i] = inserts.Replace(args[i])
-	}
-	if d.Text(program) == "" || err != nil || r.programs >= maxPrograms {
-		return nil, reason.Errorf(reason.CommandFailed, "service %s needs a %s, and at most %d programs run at once", d.Name, program, maxPrograms)
 	}
 	command := exec.Command(inserts.Replace(d.Text(program)), args...)
 	command.Env = append(child.Environment(), "CLUSQ_SERVER="+r.Address)
@@ -86,7 +91,8 @@ func (r *Runner) launch(d *object.Definition, program, arguments object.Keyword,
 		}
 		defer func() { _ = files[i].Close() }() // The program has its own copy.
 	}
-	if command.Stdout, command.Stderr = files[0], files[1]; d.Text(object.Control) != "STARTONLY" {
+	command.Stdout, command.Stderr = files[0], files[1]
+	if d.Text(object.Control) != "STARTONLY" {
 		command.SysProcAttr = child.DiesWithParent()
 	}
 	if err := command.Start(); err != nil {
@@ -99,7 +105,8 @@ func (r *Runner) launch(d *object.Definition, program, arguments object.Keyword,
 		r.Log.Info("a service's program has ended", "service", d.Name, "pid", s.PID, "status", fmt.Sprint(cmp.Or(err, errors.New("exit status 0"))))
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		if r.programs--; r.servers[d.Name] == s {
+		r.programs--
+		if r.servers[d.Name] == s {
 			delete(r.servers, d.Name)
 		}
 		close(s.ended)
@@ -136,7 +143,8 @@ func (r *Runner) Stop(name string) error {
 	var awaited *Server
 	switch {
 	case server != nil && (d == nil || d.Text(object.StopCommand) == ""):
-		_, err = server.process.Signal(syscall.SIGTERM), nil // It may have just ended.
+		_ = server.process.Signal(syscall.SIGTERM) // It may have just ended.
+		err = nil                                  // A server is stopped even if its definition has gone.
 	case err != nil:
 	case server != nil:
 		_, err = r.launch(d, object.StopCommand, object.StopArguments, server.PID)
@@ -146,7 +154,8 @@ func (r *Runner) Stop(name string) error {
 		awaited, err = r.launch(d, object.StopCommand, object.StopArguments, 0)
 	}
 	r.mu.Unlock()
-	if awaited = cmp.Or(awaited, server); err == nil {
+	awaited = cmp.Or(awaited, server)
+	if err == nil {
 		wake.Until(context.Background(), awaited.ended, stopPatience)
 		_ = awaited.process.Kill() // It has ended, unless it is stuck.
 		<-awaited.ended

@@ -4,12 +4,12 @@ import (
 	"slices"
 
 	"github.com/clusq/clusq/internal/descriptor"
+	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
+	"github.com/clusq/clusq/internal/transport/channel"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	"github.com/clusq/clusq/routing"
-	"github.com/clusq/clusq/transport/channel"
 )
 
 // Lane names either a transmission queue outside any cluster, or a cluster channel.

@@ -8,12 +8,12 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/protocol"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
+	"github.com/clusq/clusq/internal/transport/channel"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
-	"github.com/clusq/clusq/transport/channel"
 )
 
 // sequence is a protocol.Sender, kept in the store.

@@ -16,6 +16,9 @@ const (
 	memory = 10 * time.Minute
 )
 
+// Steady is how long a new connection must last for its problem to be over. One that fails sooner is one more retry.
+const Steady = 5 * time.Second
+
 // Note is the current problem of one activity. The zero value has none.
 type Note struct {
 	mu   sync.Mutex
@@ -48,7 +51,8 @@ func (n *Note) Record(problem string) (news bool) {
 	maps.DeleteFunc(n.recent, func(_ string, seen time.Time) bool { return now.Sub(seen) > memory })
 	_, known := n.recent[problem]
 	room := len(n.recent) < maxRecent
-	if n.text = problem; room {
+	n.text = problem
+	if room {
 		n.recent[problem] = now
 	}
 	if news = !known && (room || now.Sub(n.told) >= spacing); news {

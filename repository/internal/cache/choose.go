@@ -86,7 +86,8 @@ func (c *Cache) chooseAmong(ctx context.Context, addresses []string) (best choic
 			defer time.AfterFunc(quorumPatience, cancel).Stop()
 		}
 	}
-	if c.refer(referrals); best.address == "" {
+	c.refer(referrals)
+	if best.address == "" {
 		return best, fmt.Errorf("%s cannot reach a full repository of cluster %s, and keeps trying: %s", c.config.Name, c.config.Cluster, remote.Failures(failures))
 	}
 	return best, nil
@@ -97,11 +98,11 @@ func (c *Cache) roleIn(reply remote.Reply[*peerv1.IdentifyResponse]) (*peerv1.Ro
 	if reply.Err != nil {
 		return nil, c.config.Network.Explain(reply.Err)
 	}
-	return RepositoryRole(reply.Response, c.config.Cluster)
+	return repositoryRole(reply.Response, c.config.Cluster)
 }
 
-// RepositoryRole returns nil, and why, unless a queue manager holds a full repository for the cluster.
-func RepositoryRole(identity *peerv1.IdentifyResponse, cluster string) (*peerv1.Role, string) {
+// repositoryRole returns nil, and why, unless a queue manager holds a full repository for the cluster.
+func repositoryRole(identity *peerv1.IdentifyResponse, cluster string) (*peerv1.Role, string) {
 	roles := identity.GetRoles()
 	at := slices.IndexFunc(roles, func(role *peerv1.Role) bool { return role.GetCluster() == cluster })
 	if at >= 0 && roles[at].GetFullRepository() {

@@ -11,8 +11,8 @@ import (
 	"github.com/hashicorp/raft"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/wake"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 )
 
@@ -48,7 +48,8 @@ func (f *fsm) fingerprint() (index uint64, digest uint32) {
 
 func (f *fsm) advance(index uint64, digest uint32, servers map[string]bool) {
 	f.mu.Lock()
-	if f.index, f.digest = index, digest; servers != nil {
+	f.index, f.digest = index, digest
+	if servers != nil {
 		f.servers = servers
 	}
 	f.mu.Unlock()

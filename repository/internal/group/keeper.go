@@ -12,9 +12,9 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/wake"
-	diskv1 "github.com/clusq/clusq/proto/clusq/disk/v1"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	"github.com/clusq/clusq/repository/internal/ledger"
 	"github.com/clusq/clusq/repository/internal/remote"
@@ -95,7 +95,8 @@ func (g *Group) seek(seat *diskv1.Seat, found round) (problem string, err error)
 	seat = proto.CloneOf(seat)
 	first := g.config.QMID
 	for _, m := range found.meetings {
-		if first = min(first, m.GetCallee().GetQmid()); beats(m.GetCallee().GetGroup(), seat.GetGroup()) {
+		first = min(first, m.GetCallee().GetQmid())
+		if beats(m.GetCallee().GetGroup(), seat.GetGroup()) {
 			seat.Group = m.GetCallee().GetGroup()
 		}
 	}
