@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/metadata"
 	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 	reflectionpb "google.golang.org/grpc/reflection/grpc_reflection_v1"
 
@@ -327,7 +328,7 @@ func TestConsumeKeepsOrderThroughBackouts(t *testing.T) {
 }
 
 func TestAnyLanguageCanUseTheUnaryCalls(t *testing.T) {
-	b := start(t)
+	b := start(t, "DEFINE CHANNEL(APP) CHLTYPE(SVRCONN) MAXMSGL(3)", "DEFINE QMODEL(MODEL) DEFTYPE(PERMDYN)")
 	conn := check.Must(grpc.NewClient(b.node.Address(), grpc.WithTransportCredentials(insecure.NewCredentials())))(t)
 	defer func() { _ = conn.Close() }()
 	check.Equal(t, "health", check.Must(healthpb.NewHealthClient(conn).Check(t.Context(), nil))(t).GetStatus(), healthpb.HealthCheckResponse_SERVING)
@@ -337,10 +338,14 @@ func TestAnyLanguageCanUseTheUnaryCalls(t *testing.T) {
 
 	queues := clusqv1.NewQueueServiceClient(conn)
 	check.Must(queues.Put(t.Context(), &clusqv1.PutRequest{Queue: "Q", Message: &clusqv1.Message{Body: []byte("x"), CorrelationId: []byte("id")}}))(t)
-	for _, want := range []string{"x", ""} {
-		got := check.Must(queues.Get(t.Context(), &clusqv1.GetRequest{Queue: "Q", Selector: &clusqv1.Selector{CorrelationId: []byte("id")}}))(t)
+	for i, want := range []string{"x", "x", ""} {
+		got := check.Must(queues.Get(t.Context(), &clusqv1.GetRequest{Queue: "Q", Browse: i == 0, Selector: &clusqv1.Selector{CorrelationId: []byte("id")}}))(t)
 		check.Equal(t, "body", string(got.GetMessage().GetBody()), want)
 	}
 	_, err := queues.Put(t.Context(), &clusqv1.PutRequest{Queue: "NONE", Message: &clusqv1.Message{}})
 	check.Fails(t, err, "NotFound", "2085: no queue NONE")
+	_, err = queues.Put(metadata.AppendToOutgoingContext(t.Context(), "clusq-channel", "APP"), &clusqv1.PutRequest{Queue: "Q", Message: &clusqv1.Message{Body: []byte("four")}})
+	check.Fails(t, err, "2218")
+	_, err = queues.Get(t.Context(), &clusqv1.GetRequest{Queue: "MODEL"})
+	check.Fails(t, err, "MODEL is a model queue")
 }

@@ -7,24 +7,24 @@ import (
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
-// Inquiry is a put to ask about.
-type Inquiry struct {
+// TrialPut is a put to ask about.
+type TrialPut struct {
 	// Manager may be empty, as in WriterOptions.
 	Queue, Manager string
 	// Sample gives the key, and what a workload exit sees.
 	Sample Message
 }
 
-func (i Inquiry) sample() (*clusqv1.Message, error) {
-	if err := checkText(clusqv1.Reason_REASON_OBJECT_NAME_ERROR, i.Queue, i.Manager); err != nil {
+func (p TrialPut) sample() (*clusqv1.Message, error) {
+	if err := checkText(clusqv1.Reason_REASON_OBJECT_NAME_ERROR, p.Queue, p.Manager); err != nil {
 		return nil, err
 	}
-	return i.Sample.wire()
+	return p.Sample.wire()
 }
 
 // Explain says where a put would go, and why. It moves no counter.
 // If the put would fail, it returns that error together with the explanation.
-func (c *Conn) Explain(ctx context.Context, put Inquiry) (*clusqv1.ExplainResponse, error) {
+func (c *Conn) Explain(ctx context.Context, put TrialPut) (*clusqv1.ExplainResponse, error) {
 	sample, err := put.sample()
 	if err != nil {
 		return nil, err
@@ -38,7 +38,7 @@ func (c *Conn) Explain(ctx context.Context, put Inquiry) (*clusqv1.ExplainRespon
 
 // Trace sends a probe that no application sees, and tells visit of each hop. It fails if a message would
 // not be delivered, and with ErrNoMessage if the probe has not come to an end within wait.
-func (c *Conn) Trace(ctx context.Context, put Inquiry, wait time.Duration, visit func(*clusqv1.TraceResponse)) error {
+func (c *Conn) Trace(ctx context.Context, put TrialPut, wait time.Duration, visit func(*clusqv1.TraceResponse)) error {
 	sample, err := put.sample()
 	if err != nil {
 		return err

@@ -79,7 +79,7 @@ func (m *member) expectDead(body string, reason client.Reason, to string) client
 // explain returns each candidate with its share in per cent, or with the rule that removes it.
 func (m *member) explain(queue string, sample client.Message) (lines []string) {
 	m.t.Helper()
-	for _, c := range check.Must(m.conn.Explain(m.t.Context(), client.Inquiry{Queue: queue, Sample: sample}))(m.t).GetCandidates() {
+	for _, c := range check.Must(m.conn.Explain(m.t.Context(), client.TrialPut{Queue: queue, Sample: sample}))(m.t).GetCandidates() {
 		if c.GetRemovedBy() == "" {
 			lines = append(lines, fmt.Sprintf("%s %.0f", c.GetQmgr(), 100*c.GetShare()))
 		} else {

@@ -206,7 +206,7 @@ func TestMessagesFollowTheirReaders(t *testing.T) {
 
 // trace returns what each queue manager has done with a probe.
 func (m *member) trace(queue string) (hops []string, err error) {
-	err = m.conn.Trace(m.t.Context(), client.Inquiry{Queue: queue}, check.Patience, func(r *clusqv1.TraceResponse) {
+	err = m.conn.Trace(m.t.Context(), client.TrialPut{Queue: queue}, check.Patience, func(r *clusqv1.TraceResponse) {
 		hops = append(hops, r.GetHop().GetQueueManager()+" "+r.GetHop().GetAction())
 	})
 	return hops, err
@@ -218,7 +218,7 @@ func TestExplainAndTraceLeaveNoMark(t *testing.T) {
 	outsider.connect(s, "X")
 	outsider.run("DEFINE QALIAS(ORDERS) TARGET(R)", "DEFINE QREMOTE(R) RNAME(Q) RQMNAME(ANY) XMITQ(X)", "DEFINE QREMOTE(WRONG) RNAME(NONE) RQMNAME(A) XMITQ(X)")
 	s.run("DEFINE QREMOTE(ANY) RNAME(' ') RQMNAME(' ')")
-	check.Equal(t, "steps", check.Must(outsider.conn.Explain(t.Context(), client.Inquiry{Queue: "ORDERS"}))(t).GetSteps(), []string{
+	check.Equal(t, "steps", check.Must(outsider.conn.Explain(t.Context(), client.TrialPut{Queue: "ORDERS"}))(t).GetSteps(), []string{
 		"ORDERS is an alias of queue R", "R is a remote definition of Q@ANY, by way of X", "X is a transmission queue, and takes the message for Q@ANY",
 	})
 	for _, next := range []*member{a, b, a} {

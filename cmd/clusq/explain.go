@@ -29,14 +29,14 @@ func (o *inquiryOptions) register(cmd *cobra.Command) {
 	flags.StringArrayVar(&o.properties, "property", nil, "a text property, `KEY=VALUE`, for a workload exit; may repeat")
 }
 
-func (o *inquiryOptions) ask(cmd *cobra.Command, queue string, ask func(*client.Conn, client.Inquiry) error) error {
+func (o *inquiryOptions) ask(cmd *cobra.Command, queue string, ask func(*client.Conn, client.TrialPut) error) error {
 	sample, err := o.message()
 	if err != nil {
 		return err
 	}
 	sample.Body = []byte(o.body)
 	return o.with(cmd.Context(), func(conn *client.Conn) error {
-		return ask(conn, client.Inquiry{Queue: queue, Manager: o.manager, Sample: sample})
+		return ask(conn, client.TrialPut{Queue: queue, Manager: o.manager, Sample: sample})
 	})
 }
 
@@ -50,7 +50,7 @@ and the shares of those that are left. Nothing is sent, and no counter moves. Th
 		Example: "  clusq explain ORDERS --server 127.0.0.1:1416",
 		Args:    oneArgument("the queue's name"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return o.ask(cmd, args[0], func(conn *client.Conn, put client.Inquiry) error {
+			return o.ask(cmd, args[0], func(conn *client.Conn, put client.TrialPut) error {
 				explanation, err := conn.Explain(cmd.Context(), put)
 				switch {
 				case explanation == nil:
@@ -106,7 +106,7 @@ No application sees the probe. The exit status is 1 unless it reaches a queue th
 			if wait < time.Millisecond {
 				return fmt.Errorf("--wait is %v; give the probe some time, such as 10s", wait)
 			}
-			return o.ask(cmd, args[0], func(conn *client.Conn, put client.Inquiry) error {
+			return o.ask(cmd, args[0], func(conn *client.Conn, put client.TrialPut) error {
 				return conn.Trace(cmd.Context(), put, wait, func(r *clusqv1.TraceResponse) {
 					hop, from := r.GetHop(), ""
 					if hop.GetChannel() != "" {

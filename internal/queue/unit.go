@@ -111,7 +111,8 @@ func (u *Unit) adopt(live, expired []heldGet) (err error) {
 		s.store.Update(func(tx *store.Tx) {
 			for _, get := range expired {
 				s.ReportExpiry(tx, get.entry.Read())
-				u.remove(tx, get)
+				s.Expire(tx, get.entry)
+				u.settle(tx, get)
 			}
 		})
 	}

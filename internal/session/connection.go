@@ -258,7 +258,7 @@ func (c *connection) prepare(put *clusqv1.Put) (h *handle, parcel *dispatch.Parc
 			return nil, nil, err
 		}
 	}
-	switch err = c.checkLength(put.GetMessage()); {
+	switch err = c.service.checkLength(c.identity.user, put.GetMessage()); {
 	case h != nil && h.failure != nil:
 		err = h.failure
 	case err != nil:

@@ -69,7 +69,7 @@ func (c *connection) greet(hello *clusqv1.Hello, answer *clusqv1.Answer) error {
 			break
 		}
 		// Not ConnectionStopped: ours may be a late Hello that the client has given up, and then it must connect again.
-		earlier.end(reason.Errorf(clusqv1.Reason_REASON_CONNECTION_BROKEN, "a later session of the same client has replaced this one"))
+		earlier.end(reason.Errorf(reason.ConnectionBroken, "a later session of the same client has replaced this one"))
 		<-earlier.closed
 	}
 	welcome := &clusqv1.Welcome{Protocol: min(protocol, hello.GetProtocol()), QueueManager: s.catalog.Manager().Name, StoreId: s.journals.storeID}
@@ -131,11 +131,11 @@ func (s *Service) unregister(c *connection) {
 	}
 }
 
-func (c *connection) checkLength(m *clusqv1.Message) error {
-	if c.identity.Channel == "" {
+func (s *Service) checkLength(user *access.Principal, m *clusqv1.Message) error {
+	if user == nil || user.Channel == "" {
 		return nil
 	}
-	if d := c.service.catalog.Get(object.Channels, c.identity.Channel); d != nil && d.Int(object.MaxMessageLength) > 0 && len(m.GetBody()) > d.Int(object.MaxMessageLength) {
+	if d := s.catalog.Get(object.Channels, user.Channel); d != nil && d.Int(object.MaxMessageLength) > 0 && len(m.GetBody()) > d.Int(object.MaxMessageLength) {
 		return reason.Errorf(reason.TooBigForChannel, "the message has %d bytes and channel %s takes at most %d; send less, or raise its MAXMSGL", len(m.GetBody()), d.Name, d.Int(object.MaxMessageLength))
 	}
 	return nil

@@ -24,7 +24,11 @@ func (s *Service) Visit(application, queue string) Visit { return Visit{s, appli
 
 // Put returns once a persistent message is on disk. manager is empty for wherever the name resolves.
 func (v Visit) Put(ctx context.Context, manager string, message *clusqv1.Message) (*clusqv1.Stored, error) {
-	parcel, err := v.service.prepareOne(ctx, access.In(ctx), dispatch.Opening{Queue: v.queue, Manager: manager, Application: v.application}, message)
+	user := access.In(ctx)
+	if err := v.service.checkLength(user, message); err != nil {
+		return nil, err
+	}
+	parcel, err := v.service.prepareOne(ctx, user, dispatch.Opening{Queue: v.queue, Manager: manager, Application: v.application}, message)
 	if err != nil {
 		return nil, err
 	}
@@ -92,4 +96,32 @@ func (v Visit) Get(ctx context.Context, selector *clusqv1.Selector, wait time.Du
 		return err
 	})
 	return held, err
+}
+
+// take commits the get before it returns, unless the caller has gone.
+func (v Visit) take(ctx context.Context, selector *clusqv1.Selector, wait time.Duration) (*clusqv1.Message, error) {
+	held, err := v.Get(ctx, selector, wait)
+	if err != nil {
+		return nil, err
+	}
+	if ctx.Err() != nil {
+		held.Abandon()
+		return nil, nil
+	}
+	held.Commit()
+	return held.Message, nil
+}
+
+// peek is take for a message that stays on its queue.
+func (v Visit) peek(ctx context.Context, selector *clusqv1.Selector, wait time.Duration) (first *clusqv1.Message, err error) {
+	err = v.read(ctx, &clusqv1.Open{Browse: true}, selector, func(h *handle, selector *clusqv1.Selector) error {
+		waiting, cancel := context.WithTimeout(ctx, wait)
+		defer cancel()
+		messages, err := h.reader.Browse(waiting, selector, 1)
+		if err == nil {
+			first = messages[0]
+		}
+		return err
+	})
+	return first, err
 }

@@ -3,11 +3,11 @@ package transmit
 import (
 	"cmp"
 	"slices"
-	"strings"
 	"sync/atomic"
 
 	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/wildcard"
 )
 
 // A cluster channel's messages are in its lane, whichever transmission queue they count toward.
@@ -37,37 +37,9 @@ func (a *assigner) read(definitions *catalog.Catalog) {
 		}
 	}
 	slices.SortStableFunc(now.claims, func(a, b *object.Definition) int {
-		return bySpecificity(a.Text(object.ClusterChannels), b.Text(object.ClusterChannels))
+		return wildcard.CompareShapes(a.Text(object.ClusterChannels), b.Text(object.ClusterChannels))
 	})
 	a.current.Store(now)
-}
-
-// bySpecificity puts first the pattern that has a character where the other first has an asterisk.
-func bySpecificity(a, b string) int {
-	shape := func(pattern string) string {
-		return strings.Map(func(c rune) rune { return map[bool]rune{false: '0', true: '1'}[c == '*'] }, pattern)
-	}
-	a, b = shape(a), shape(b)
-	if strings.Contains(a, "1") && strings.Contains(b, "1") {
-		a, b = a+"2", b+"2" // Of A* and A*B, the longer says more.
-	} else if strings.Contains(a, "1") != strings.Contains(b, "1") {
-		return cmp.Compare(strings.Count(a, "1"), strings.Count(b, "1"))
-	}
-	return cmp.Compare(a, b)
-}
-
-func matchesWildcards(pattern, name string) bool {
-	parts := strings.Split(pattern, "*")
-	if len(parts) == 1 {
-		return name == pattern
-	}
-	name, found := strings.CutPrefix(name, parts[0])
-	for _, part := range parts[1 : len(parts)-1] {
-		if found {
-			_, name, found = strings.Cut(name, part)
-		}
-	}
-	return found && strings.HasSuffix(name, parts[len(parts)-1])
 }
 
 // queueOf also says whether the channel should have a queue of its own, and has none yet.
@@ -77,7 +49,7 @@ func (a *assigner) queueOf(id Lane) (name string, lacking bool) {
 	}
 	now := a.current.Load()
 	for _, d := range now.claims {
-		if matchesWildcards(d.Text(object.ClusterChannels), id.Channel) {
+		if wildcard.Match(d.Text(object.ClusterChannels), id.Channel) {
 			return d.Name, false
 		}
 	}

@@ -182,7 +182,7 @@ func (f *feed) rejects(tx *store.Tx, h head, limit int) bool {
 	if int(e.GetBodyBytes()) <= limit {
 		return false
 	}
-	cause := reason.Errorf(reason.TooBigForChannel, "a message for %v has %d bytes and channel %s takes at most %d; raise MAXMSGL at both ends", t.to, e.GetBodyBytes(), f.key.Channel, limit)
+	cause := reason.Errorf(reason.TooBigForChannel, "a message for %v has %d bytes and channel %s takes at most %d; raise MAXMSGL at both ends, and on the receiving queue manager", t.to, e.GetBodyBytes(), f.key.Channel, limit)
 	if t.blocked = o.queues.Reject(tx, e.GetMessage(), t.to, cause, f.route.UseDeadLetters); t.blocked == nil {
 		h.strand.take(h.Entry)
 		h.strand.remove(tx, h.Entry)

@@ -1,4 +1,4 @@
-// Package wildcard matches names against the patterns of security rules, and says which pattern is the more specific.
+// Package wildcard matches names against patterns, and says which pattern is the more specific.
 package wildcard
 
 import (
@@ -54,7 +54,10 @@ const (
 
 // Compare is negative if a is the more specific of two patterns that match one name: the first
 // difference from the left decides. It is zero only if they are the same.
-func Compare(a, b string) int { return cmp.Or(slices.Compare(ranks(a), ranks(b)), cmp.Compare(a, b)) }
+func Compare(a, b string) int { return cmp.Or(CompareShapes(a, b), cmp.Compare(a, b)) }
+
+// CompareShapes is Compare, but zero for any two whose wildcards are in the same places.
+func CompareShapes(a, b string) int { return slices.Compare(ranks(a), ranks(b)) }
 
 func ranks(pattern string) []int {
 	all := make([]int, 0, len(pattern)+1)
