@@ -78,6 +78,7 @@ func (c *sending) run(ctx context.Context, route Route) error {
 }
 
 func (c *sending) speak(ctx context.Context) error {
+	var pace pacer
 	for {
 		load := c.feed.Next()
 		var (
@@ -106,6 +107,9 @@ func (c *sending) speak(ctx context.Context) error {
 		}
 		if err != nil {
 			return err
+		}
+		if len(load.Batches) > 0 && pace.pausesAfter(load.Batches) && !wake.Sleep(ctx, gatherFor) {
+			return nil
 		}
 	}
 }
