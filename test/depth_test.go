@@ -41,7 +41,11 @@ func fillQueue(s server, queue string, count int, persistence client.Persistence
 	check.Must(last.Wait(ctx))(s.t)
 }
 
-const timedGets = 1000
+const (
+	timedGets = 1000
+	// getRounds are one straight after the fill, and one when compaction has caught up with it.
+	getRounds = 2
+)
 
 // getTimer times gets with their commits, from the front of a queue and by a random correlation id.
 type getTimer struct {
@@ -66,24 +70,37 @@ func (g *getTimer) time(id client.ID) time.Duration {
 
 func (g *getTimer) run(gets int) {
 	for range gets {
-		number := timedGets + (len(g.selected)*7919%timedGets)*((g.depth-timedGets)/timedGets)
+		const fromFront = getRounds * timedGets
+		round := len(g.selected) / timedGets
+		number := fromFront + round + (len(g.selected)*7919%timedGets)*((g.depth-fromFront)/timedGets)
 		g.front = append(g.front, g.time(client.ID{}))
 		g.selected = append(g.selected, g.time(correlation(number)))
 	}
 }
 
 // compareGets gives the two queues turns, so that a change in the machine's speed falls on both.
-func compareGets(b *testing.B, shallow, deep *getTimer) {
+func compareGets(b *testing.B, when string, shallow, deep *getTimer) {
 	const turn = 50
 	for range timedGets / turn {
 		shallow.run(turn)
 		deep.run(turn)
 	}
+	median := func(times []time.Duration) float64 { return quantile(times[len(times)-timedGets:], 0.5) }
 	for _, g := range []*getTimer{shallow, deep} {
-		b.Logf("at %d: %.0f us from the front, %.0f us by id", g.depth, quantile(g.front, 0.5)*1e6, quantile(g.selected, 0.5)*1e6)
+		b.Logf("%s, at %d: %.0f us from the front, %.0f us by id", when, g.depth, median(g.front)*1e6, median(g.selected)*1e6)
 	}
-	b.ReportMetric(quantile(deep.front, 0.5)/quantile(shallow.front, 0.5), "get-ratio")
-	b.ReportMetric(quantile(deep.selected, 0.5)/quantile(shallow.selected, 0.5), "selected-ratio")
+	b.ReportMetric(median(deep.front)/median(shallow.front), "get-ratio-"+when)
+	b.ReportMetric(median(deep.selected)/median(shallow.selected), "selected-ratio-"+when)
+}
+
+// settle waits for a second in which the process does next to nothing, and returns how long it was busy before that.
+func (s server) settle(b *testing.B) (busy time.Duration) {
+	for ; ; busy += time.Second {
+		before := s.cpu(b)
+		if time.Sleep(time.Second); s.cpu(b)-before < 50*time.Millisecond {
+			return busy
+		}
+	}
 }
 
 func (s server) diskMegabytes() (total float64) {
@@ -103,11 +120,15 @@ func BenchmarkDepth(b *testing.B) {
 	for name, persistence := range map[string]client.Persistence{"persistent": client.Persistent, "non-persistent": client.NonPersistent} {
 		b.Run(name, func(b *testing.B) {
 			shallow, deep := plan(b, "SHALLOW").start(), plan(b, "DEEP").start()
-			for s, depth := range map[server]int{shallow: 5000, deep: *deepQueue} {
+			filled := func(s server, depth int) *getTimer {
 				s.mqsc("DEFINE QLOCAL(Q) MAXDEPTH(999999999)")
 				fill(s, depth, persistence)
+				return newGetTimer(s, depth)
 			}
-			compareGets(b, newGetTimer(shallow, 5000), newGetTimer(deep, *deepQueue))
+			few, many := filled(shallow, 5000), filled(deep, *deepQueue)
+			compareGets(b, "filled", few, many)
+			b.ReportMetric(deep.settle(b).Seconds(), "s-settling")
+			compareGets(b, "settled", few, many)
 			b.ReportMetric(deep.megabytes(b, "VmHWM"), "MB-peak")
 			b.ReportMetric(deep.diskMegabytes(), "MB-disk-full")
 			deep.Kill()

@@ -28,9 +28,10 @@ func (s *Store) pebbleOptions() *pebble.Options {
 		MemTableSize:                uint64(min(tableBytes, memTableBytes)),
 		CompactionConcurrencyRange:  s.compactions,
 		MemTableStopWritesThreshold: 4,
-		LBaseMaxBytes:               256 << 20,
 		L0CompactionThreshold:       8,
 		L0StopWritesThreshold:       36,
+		// Each compaction of an index from the first level writes all of it in the next again, so that one is small.
+		LBaseMaxBytes: 32 << 20,
 		EventListener: &pebble.EventListener{
 			BackgroundError: func(err error) {
 				if s.background.Record(err.Error()) { // Pebble tries again at once.
