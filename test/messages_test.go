@@ -143,7 +143,7 @@ func TestOneSignalEndsAGetWhoseOutputIsBlocked(t *testing.T) {
 	check.OK(t, get.Process.Signal(syscall.SIGTERM))
 	defer time.AfterFunc(check.Patience, func() { _ = get.Process.Kill() }).Stop()
 	check.Fails(t, get.Wait(), "exit status 1")
-	check.Contains(t, stderr.String(), "interrupted", "stay on the queue")
+	check.Contains(t, stderr.String(), "interrupted", "the last 1 message stays on the queue")
 	check.Equal(t, "message", s.run("", "get", "Q", "--count", "1", "--wait", "40s").succeeded(t), line)
 }
 
