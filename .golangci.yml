@@ -20,7 +20,7 @@ linters:
         client:
           list-mode: lax
           files: ["**/client/*.go", "!$test"]
-          allow: [github.com/clusq/clusq/proto]
+          allow: [github.com/clusq/clusq/proto, github.com/clusq/clusq/internal/socket] # The second needs only the standard library.
           deny:
             - pkg: github.com/clusq/clusq
               desc: applications must not link the server

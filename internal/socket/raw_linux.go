@@ -86,8 +86,10 @@ func (c *quick) Read(buffer []byte) (int, error) {
 func (c *quick) Write(data []byte) (written int, err error) {
 	c.out.mu.Lock()
 	defer c.out.mu.Unlock()
-	for n := 0; written < len(data) && err == nil; written += n {
+	for written < len(data) && err == nil {
+		var n int
 		n, err = c.move(&c.out, data[written:])
+		written += n
 	}
 	return written, err
 }
