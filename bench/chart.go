@@ -8,6 +8,9 @@ import (
 	"github.com/go-analyze/charts"
 )
 
+// spare follows each label, since the viewer's font may be wider than the one it is measured in.
+const spare = "    "
+
 // draw gives each job a panel with its own scale.
 func (t trial) draw(r results) error {
 	const width, panelHeight = 760, 230
@@ -19,7 +22,7 @@ func (t trial) draw(r results) error {
 		)
 		for k := range t.brokers {
 			b := t.brokers[len(t.brokers)-1-k] // The axis runs upward.
-			names, rates = append(names, b.name), append(rates, r.rate(b, j))
+			names, rates = append(names, b.name+spare), append(rates, r.rate(b, j))
 		}
 		panel := charts.NewBarChartOptionWithData([][]float64{rates})
 		panel.Horizontal, panel.CategoryAxis.Labels = true, names
