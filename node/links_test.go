@@ -115,6 +115,17 @@ func (m *member) awaitBacklog(bound, movable, inDoubt int64) {
 	}, [4]int64{bound, movable, inDoubt, 0})
 }
 
+// awaitUnconfirmed is for after a put, which returns before a channel has sent its message.
+func (m *member) awaitUnconfirmed(count int) {
+	m.t.Helper()
+	check.Eventually(m.t, "sent and unconfirmed at "+m.name(), func() (sent int64) {
+		for _, channel := range m.status().GetChannels() {
+			sent += channel.GetCurrentMessages()
+		}
+		return sent
+	}, int64(count))
+}
+
 // linked is two queue managers in no cluster. The channel A.B carries what A puts to R, to Q at B.
 func linked(t *testing.T, senderAttributes ...string) (a, b *member) {
 	all := newLab(t).alone("A B")

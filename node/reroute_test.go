@@ -38,6 +38,7 @@ func TestUnboundMessagesLeaveAHostThatCannotTakeThem(t *testing.T) {
 			// The first fill what a channel may have unconfirmed, so that the rest are never sent.
 			bodies := check.Numbered("m", 5000)
 			s.putUnbound("Q", bodies...)
+			s.awaitUnconfirmed(4096)
 			event(a)
 			b.expect("Q", bodies[4096:]...)
 			s.lab.sever(s, a)
@@ -73,6 +74,7 @@ func doubt(s, a *member, what loss, bodies ...string) {
 	s.t.Helper()
 	s.lab.lose(what, s, a)
 	s.putUnbound("Q", bodies...)
+	s.awaitUnconfirmed(len(bodies))
 	if what == loseAnswers {
 		a.awaitDepth("Q", len(bodies))
 	}
@@ -146,6 +148,7 @@ func TestASecondChannelDoesNotOvertakeMessagesInDoubt(t *testing.T) {
 	a.carries(b)
 	a.lab.lose(loseRequests, a, b)
 	a.put("R", "1")
+	a.awaitUnconfirmed(1)
 	a.run("STOP CHANNEL(A.B) MODE(FORCE)")
 	a.lab.sever(a, b)
 	a.lab.heal()

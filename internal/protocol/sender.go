@@ -60,6 +60,16 @@ func (s *Sender[Load]) Batches() []*Batch[Load] { return s.batches }
 // Unconfirmed sums up Batches.
 func (s *Sender[Load]) Unconfirmed() (count, bytes int) { return s.count, s.bytes }
 
+// AtStake counts the messages that a Disconnect would leave in doubt.
+func (s *Sender[Load]) AtStake() (count int) {
+	for _, b := range s.batches {
+		if b.stage == sent {
+			count += b.Count
+		}
+	}
+	return count
+}
+
 // Last is the end of what has been numbered.
 func (s *Sender[Load]) Last() Mark { return Mark{s.last(false), s.last(true)} }
 

@@ -215,10 +215,9 @@ func (o *Outbox) Saved() (all []Saved) {
 	o.store.View(func() {
 		for _, l := range o.lanes {
 			for _, s := range l.sequences {
-				count, _ := s.Unconfirmed()
 				all = append(all, Saved{Lane: l.id, Connected: s.connected(), Status: &clusqv1.ChannelStatus{
 					Name: s.id.Channel, Sender: true, Partner: s.partner, TransmissionQueue: l.queue, Sequence: int64(s.shown), Token: s.Confirmed().Durable.Token,
-					CurrentSequence: int64(s.lastShown()), CurrentToken: s.Last().Durable.Token, CurrentMessages: int64(count), InDoubt: int64(s.inDoubt()),
+					CurrentSequence: int64(s.lastShown()), CurrentToken: s.Last().Durable.Token, CurrentMessages: int64(s.AtStake()), InDoubt: int64(s.inDoubt()),
 				}})
 			}
 		}
