@@ -34,6 +34,8 @@ func TestTheLeaderSeatsServersByTheirOwnersRecords(t *testing.T) {
 		{"one that has caught up", "A#1 B#1?", "B#1", "A#1 B#1", promote, "B#1"},
 		{"one that is down", "A#1 B#1 C#1", "B#1", "A#1 B#1 C#1", stay, ""},
 		{"one with a new log", "A#1 B#1 C#1", "B#1", "A#1 B#1 C#2", remove, "C#1"},
+		{"its old seat, before the new one votes", "A#1 B#1 C#1 C#2?", "B#1 C#2", "A#1 B#1 C#2", remove, "C#1"},
+		{"a newcomer, before a demotion", "A#1 B#1 C#1?", "B#1 C#1", "A#1 B# C#1", promote, "C#1"},
 		{"a demotion that would cost quorum", "A#1 B#1 C#1", "B#1", "A#1 B# C#1", blocked, "B#1"},
 		{"the leader's demotion", "A#1 B#1", "B#1", "A# B#1", remove, "A#1"},
 		{"the last voter's demotion", "A#1", "", "A#", blocked, "A#1"},

@@ -35,6 +35,13 @@ type seating struct {
 // plan returns the next move, and the server that it concerns. Servers follow their
 // owners' committed records; a new one votes only after it has caught up.
 func (s seating) plan() (move, string) {
+	// A seat that its owner has replaced goes first, or one failure would cost two votes.
+	for _, server := range s.servers {
+		id := string(server.ID)
+		if claim, _ := s.claim(OwnerOf(id)); claim != "" && claim != id && id != s.leader && s.quorumWithout(id) {
+			return remove, id
+		}
+	}
 	for id := range s.up {
 		claim, _ := s.claim(OwnerOf(id))
 		at := slices.IndexFunc(s.servers, func(server raft.Server) bool { return string(server.ID) == id })
