@@ -32,6 +32,8 @@ func (s server) onSmallDisk(size string) (inside string) {
 	if _, err := out.Read(make([]byte, 1)); err != nil {
 		s.t.Skip("this needs a user namespace in which to mount a tmpfs")
 	}
+	outside := s.Dir
+	s.t.Cleanup(func() { s.Dir = outside }) // The log is read after the holder has gone.
 	s.Dir = filepath.Join("/proc", strconv.Itoa(holder.Process.Pid), "root", s.Dir)
 	return s.Data()
 }
@@ -74,13 +76,17 @@ func expectFlood(t *testing.T, conn *client.Conn, count int) {
 	check.OK(t, reader.Close(t.Context()))
 }
 
+// putGives tries a put that is larger than any of a flood, and backs it out.
+func putGives(t testing.TB, conn *client.Conn, want error) bool {
+	unit := conn.Begin()
+	_, err := unit.PutOne(t.Context(), client.Destination{Queue: "Q"}, client.Message{Body: bytes.Repeat([]byte("x"), 4<<20)})
+	return unit.Backout(t.Context()) == nil && errors.Is(err, want)
+}
+
 func (s server) awaitPut(want error) {
+	s.t.Helper()
 	conn := s.dial()
-	check.Eventually(s.t, "the outcome of a put", func() bool {
-		unit := conn.Begin()
-		_, err := unit.PutOne(s.t.Context(), client.Destination{Queue: "Q"}, client.Message{Body: bytes.Repeat([]byte("x"), 4<<20)}) // Larger than any of a flood.
-		return unit.Backout(s.t.Context()) == nil && errors.Is(err, want)
-	}, true)
+	check.Eventually(s.t, "the outcome of a put", func() bool { return putGives(s.t, conn, want) }, true)
 }
 
 func TestAFillingDiskRefusesPutsAndStillDrains(t *testing.T) {
@@ -98,12 +104,18 @@ func TestAFillingDiskRefusesPutsAndStillDrains(t *testing.T) {
 	}
 
 	stored := flood(t, s.dial(), 4<<10, 500)
-	var usage syscall.Statfs_t
-	check.OK(t, syscall.Statfs(data, &usage))
-	other := filepath.Join(data, "somebody else's")
-	check.OK(t, os.WriteFile(other, make([]byte, int(usage.Bavail)*int(usage.Bsize)-3<<20), 0o600))
-	s.awaitPut(noSpace)
-	check.EventuallyContains(t, func() string { return s.run("", "status").stdout }, "the disk is nearly full")
+	other, conn := filepath.Join(data, "somebody else's"), s.dial()
+	hog := check.Must(os.Create(other))(t)
+	check.EventuallyContains(t, func() string { // The store gives back what it can, and that is taken too.
+		var usage syscall.Statfs_t
+		check.OK(t, syscall.Statfs(data, &usage))
+		check.Must(hog.Write(make([]byte, max(0, int(usage.Bavail)*int(usage.Bsize)-3<<20))))(t)
+		if !putGives(t, conn, noSpace) {
+			return "the put was not refused"
+		}
+		return s.run("", "status").stdout
+	}, "the disk is nearly full")
+	check.OK(t, hog.Close())
 	expectFlood(t, s.dial(), stored)
 	check.OK(t, os.Remove(other))
 	s.awaitPut(nil)
@@ -120,9 +132,16 @@ func TestAFullDiskGetsBackTheSpaceOfSmallQueues(t *testing.T) {
 		check.Must(conn.PutOne(t.Context(), client.Destination{Queue: "KEPT"}, client.Message{Body: noise(1 << 20)}))(t)
 	}
 	for _, restart := range []bool{false, true} {
-		stored := flood(t, s.dial(), 8<<10, 5000)
-		s.awaitPut(noSpace)
-		if expectFlood(t, s.dial(), stored); restart {
+		// A flood is refused by what is yet to be written too, so one that outruns the disk leaves room.
+		conn, floods := s.dial(), []int(nil)
+		check.Eventually(t, "a full disk", func() bool {
+			floods = append(floods, flood(t, conn, 8<<10, 5000))
+			return putGives(t, conn, noSpace)
+		}, true)
+		for _, stored := range floods {
+			expectFlood(t, conn, stored)
+		}
+		if restart {
 			s.Kill()
 			s.start()
 		}
