@@ -1,7 +1,9 @@
 package store
 
 import (
+	"errors"
 	"fmt"
+	"syscall"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
@@ -16,7 +18,7 @@ const (
 func (s *Store) pebbleOptions() *pebble.Options {
 	tableBytes := s.tableSize()
 	options := &pebble.Options{
-		FS:                 strict{thrifty{s.options.FS, s.options.Dir}, s},
+		FS:                 strict{thrifty{s.options.FS, s}, s},
 		Logger:             pebbleLog{s},
 		Merger:             tallyMerger,
 		Comparer:           keyOrder,
@@ -34,8 +36,12 @@ func (s *Store) pebbleOptions() *pebble.Options {
 		LBaseMaxBytes: 32 << 20,
 		EventListener: &pebble.EventListener{
 			BackgroundError: func(err error) {
-				if s.background.Record(err.Error()) { // Pebble tries again at once.
-					s.options.Log.Error("the store cannot finish its background work", "cause", err)
+				cause := err.Error()
+				if errors.Is(err, syscall.ENOSPC) {
+					cause = syscall.ENOSPC.Error() // Pebble tries again at once, and each try names another file.
+				}
+				if s.background.Record(cause) {
+					s.options.Log.Error("the store cannot finish its background work", "cause", cause)
 				}
 			},
 			DataCorruption: func(info pebble.DataCorruptionInfo) {

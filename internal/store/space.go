@@ -22,6 +22,10 @@ const (
 	timesStored = 2
 	// The disk is asked again after this many bytes have been committed, as well as every second.
 	measureBytes = 256 << 10
+	// A compaction asks for room in pieces of this size.
+	loanBytes = 256 << 10
+	// With this many reserves free, the memtables have room whatever they hold.
+	ampleReserves = 16
 )
 
 // space keeps writes from filling the disk, which would stop gets as well as puts.
@@ -30,8 +34,10 @@ type space struct {
 	low       atomic.Bool
 	// refused is true if something has found no room since Pressed last asked.
 	refused atomic.Bool
-	// spare is the free space above the reserve, as last measured.
+	// spare is the free space above the reserve and the backlog, as last measured, less what compactions have taken since.
 	spare atomic.Int64
+	// backlog is in memtables and still needs room in tables, beyond what the reserve allows for that.
+	backlog atomic.Int64
 	// pending is in transactions that had not been committed by then, or is promised to units of work.
 	pending atomic.Int64
 	// unmeasured is the part of pending that has been committed.
@@ -119,7 +125,13 @@ func (s *Store) measureSpace() {
 	defer s.space.measuring.Unlock()
 	written := s.space.unmeasured.Swap(0)
 	free, reserve := freeSpace(s.options.FS, s.options.Dir)
-	s.space.spare.Store(free - reserve)
+	var backlog int64
+	if free < ampleReserves*reserve {
+		backlog = max(0, int64(s.db.Metrics().MemTable.Size)-reserve/4)
+		free, _ = freeSpace(s.options.FS, s.options.Dir) // Again, or a flush that has just ended would be in neither figure.
+	}
+	s.space.backlog.Store(backlog)
+	s.space.spare.Store(free - reserve - backlog)
 	s.space.pending.Add(-written)
 	low := free < reserve
 	switch wasLow := s.space.low.Swap(low); {
@@ -130,10 +142,22 @@ func (s *Store) measureSpace() {
 	}
 }
 
-// thrifty fails a compaction that would take the last half of the reserve from the log. Pebble tries it again later.
+// lendToCompaction refuses the last half of the reserve, and the room that accepted messages have yet to use.
+func (s *Store) lendToCompaction(bytes int) bool {
+	s.space.measuring.Lock()
+	defer s.space.measuring.Unlock()
+	free, reserve := freeSpace(s.options.FS, s.options.Dir)
+	if free-int64(bytes) < reserve/2+s.space.backlog.Load()+timesStored*s.space.pending.Load() {
+		return false
+	}
+	s.space.spare.Add(-int64(bytes))
+	return true
+}
+
+// thrifty fails a compaction that would take room that the log and the memtables need. Pebble tries it again later.
 type thrifty struct {
 	vfs.FS
-	dir string
+	store *Store
 }
 
 func (t thrifty) Create(path string, category vfs.DiskWriteCategory) (vfs.File, error) {
@@ -141,25 +165,27 @@ func (t thrifty) Create(path string, category vfs.DiskWriteCategory) (vfs.File, 
 	if err != nil || category != "pebble-compaction" {
 		return file, err
 	}
-	return &compactionFile{File: file, disk: t, path: path}, nil
+	return &compactionFile{File: file, store: t.store, path: path}, nil
 }
 
 func (t thrifty) Unwrap() vfs.FS { return t.FS }
 
 type compactionFile struct {
 	vfs.File
-	disk   thrifty
+	store  *Store
 	path   string
 	credit int
 }
 
 func (f *compactionFile) Write(data []byte) (int, error) {
-	if f.credit -= len(data); f.credit < 0 {
-		f.credit = measureBytes
-		if free, reserve := freeSpace(f.disk.FS, f.disk.dir); free-int64(len(data)) < reserve/2 {
+	if f.credit < len(data) {
+		loan := max(len(data), loanBytes)
+		if !f.store.lendToCompaction(loan) {
 			time.Sleep(time.Second) // Or it would try again at once.
 			return 0, &fs.PathError{Op: "compact into", Path: f.path, Err: syscall.ENOSPC}
 		}
+		f.credit += loan
 	}
+	f.credit -= len(data)
 	return f.File.Write(data)
 }

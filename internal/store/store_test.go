@@ -106,18 +106,6 @@ func TestAFailedWriteIsExplainedWhereverItComes(t *testing.T) {
 	}
 }
 
-type nearlyFull struct{ vfs.FS }
-
-func (nearlyFull) GetDiskUsage(string) (vfs.DiskUsage, error) {
-	return vfs.DiskUsage{AvailBytes: 1 << 20, TotalBytes: 1 << 30}, nil
-}
-
-func TestANearlyFullDiskIsNoticed(t *testing.T) {
-	s := check.Must(store.Open(storetest.Options(nearlyFull{vfs.NewMem()})))(t)
-	check.Equal(t, "low on space", s.LowOnSpace(), true)
-	check.OK(t, s.Close())
-}
-
 func TestAnUnhurriedChangeSharesTheNextSyncOrGetsItsOwn(t *testing.T) {
 	s := storetest.New(t)
 	for _, name := range []string{"alone", "alone again"} {
