@@ -83,10 +83,10 @@ func putGives(t testing.TB, conn *client.Conn, want error) bool {
 	return unit.Backout(t.Context()) == nil && errors.Is(err, want)
 }
 
-func (s server) awaitPut(want error) {
+func (s server) awaitRoom() {
 	s.t.Helper()
 	conn := s.dial()
-	check.Eventually(s.t, "the outcome of a put", func() bool { return putGives(s.t, conn, want) }, true)
+	check.Eventually(s.t, "room for a put", func() bool { return putGives(s.t, conn, nil) }, true)
 }
 
 func TestAFillingDiskRefusesPutsAndStillDrains(t *testing.T) {
@@ -100,7 +100,7 @@ func TestAFillingDiskRefusesPutsAndStillDrains(t *testing.T) {
 		check.Equal(t, "some were stored, and some refused", 0 < stored && stored < most, true)
 		s.Kill()
 		expectFlood(t, s.start().dial(), stored)
-		s.awaitPut(nil)
+		s.awaitRoom()
 	}
 
 	stored := flood(t, s.dial(), 4<<10, 500)
@@ -118,7 +118,7 @@ func TestAFillingDiskRefusesPutsAndStillDrains(t *testing.T) {
 	check.OK(t, hog.Close())
 	expectFlood(t, s.dial(), stored)
 	check.OK(t, os.Remove(other))
-	s.awaitPut(nil)
+	s.awaitRoom()
 }
 
 // Neither queue holds enough for its space to be asked for in the ordinary way, and the restart forgets what was got.
@@ -145,7 +145,7 @@ func TestAFullDiskGetsBackTheSpaceOfSmallQueues(t *testing.T) {
 			s.Kill()
 			s.start()
 		}
-		s.awaitPut(nil)
+		s.awaitRoom()
 	}
 }
 
