@@ -271,7 +271,7 @@ func TestALateRepositoryCatchesUpFromASnapshot(t *testing.T) {
 	}
 	snapshots := func(m *member) func() bool {
 		return func() bool {
-			return len(check.Must(filepath.Glob(filepath.Join(m.config.Data, "raft/*/*/snapshots/*/state.bin")))(t)) > 0
+			return len(check.Must(filepath.Glob(filepath.Join(m.config.Data, "raft/*/*/snapshot")))(t)) > 0
 		}
 	}
 	check.Eventually(t, "a snapshot", snapshots(r), true)

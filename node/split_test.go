@@ -124,7 +124,7 @@ func TestAStaleRepositoryBringsNoReadmittedMemberBack(t *testing.T) {
 		host(queue, r1)
 	}
 	check.Eventually(t, "a snapshot", func() bool {
-		return len(check.Must(filepath.Glob(filepath.Join(r1.config.Data, "raft/*/*/snapshots/*/state.bin")))(t)) > 0
+		return len(check.Must(filepath.Glob(filepath.Join(r1.config.Data, "raft/*/*/snapshot")))(t)) > 0
 	}, true)
 	stale.start().awaitHosts("Q0000039", "R1")
 	stale.awaitVoters("R1", "R2", "R3")

@@ -1112,14 +1112,16 @@ func (x *Seat) GetInherited() *v11.Contents {
 	return nil
 }
 
-// RaftSnapshot is the raft state machine.
+// RaftSnapshot stands for a raft log up to an entry.
 type RaftSnapshot struct {
-	state    protoimpl.MessageState `protogen:"open.v1"`
-	Index    uint64                 `protobuf:"varint,1,opt,name=index,proto3" json:"index,omitempty"`
-	Contents *v11.Contents          `protobuf:"bytes,2,opt,name=contents,proto3" json:"contents,omitempty"`
-	// Whether each server votes, by server id.
-	Servers       map[string]bool `protobuf:"bytes,3,rep,name=servers,proto3" json:"servers,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
-	Digest        uint32          `protobuf:"fixed32,4,opt,name=digest,proto3" json:"digest,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Index uint64                 `protobuf:"varint,1,opt,name=index,proto3" json:"index,omitempty"`
+	Term  uint64                 `protobuf:"varint,2,opt,name=term,proto3" json:"term,omitempty"`
+	// The servers, in raft's own encoding, and the entry that set them.
+	Configuration      []byte `protobuf:"bytes,3,opt,name=configuration,proto3" json:"configuration,omitempty"`
+	ConfigurationIndex uint64 `protobuf:"varint,4,opt,name=configuration_index,json=configurationIndex,proto3" json:"configuration_index,omitempty"`
+	// A RaftState, as raft passes it between servers.
+	State         []byte `protobuf:"bytes,5,opt,name=state,proto3" json:"state,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1161,21 +1163,98 @@ func (x *RaftSnapshot) GetIndex() uint64 {
 	return 0
 }
 
-func (x *RaftSnapshot) GetContents() *v11.Contents {
+func (x *RaftSnapshot) GetTerm() uint64 {
+	if x != nil {
+		return x.Term
+	}
+	return 0
+}
+
+func (x *RaftSnapshot) GetConfiguration() []byte {
+	if x != nil {
+		return x.Configuration
+	}
+	return nil
+}
+
+func (x *RaftSnapshot) GetConfigurationIndex() uint64 {
+	if x != nil {
+		return x.ConfigurationIndex
+	}
+	return 0
+}
+
+func (x *RaftSnapshot) GetState() []byte {
+	if x != nil {
+		return x.State
+	}
+	return nil
+}
+
+// RaftState is the raft state machine.
+type RaftState struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Index    uint64                 `protobuf:"varint,1,opt,name=index,proto3" json:"index,omitempty"`
+	Contents *v11.Contents          `protobuf:"bytes,2,opt,name=contents,proto3" json:"contents,omitempty"`
+	// Whether each server votes, by server id.
+	Servers       map[string]bool `protobuf:"bytes,3,rep,name=servers,proto3" json:"servers,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	Digest        uint32          `protobuf:"fixed32,4,opt,name=digest,proto3" json:"digest,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RaftState) Reset() {
+	*x = RaftState{}
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RaftState) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RaftState) ProtoMessage() {}
+
+func (x *RaftState) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_disk_v1_disk_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RaftState.ProtoReflect.Descriptor instead.
+func (*RaftState) Descriptor() ([]byte, []int) {
+	return file_clusq_disk_v1_disk_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *RaftState) GetIndex() uint64 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
+}
+
+func (x *RaftState) GetContents() *v11.Contents {
 	if x != nil {
 		return x.Contents
 	}
 	return nil
 }
 
-func (x *RaftSnapshot) GetServers() map[string]bool {
+func (x *RaftState) GetServers() map[string]bool {
 	if x != nil {
 		return x.Servers
 	}
 	return nil
 }
 
-func (x *RaftSnapshot) GetDigest() uint32 {
+func (x *RaftState) GetDigest() uint32 {
 	if x != nil {
 		return x.Digest
 	}
@@ -1271,11 +1350,17 @@ const file_clusq_disk_v1_disk_proto_rawDesc = "" +
 	"\x05group\x18\x02 \x01(\v2\x14.clusq.peer.v1.GroupR\x05group\x12\x18\n" +
 	"\afounder\x18\x03 \x01(\bR\afounder\x12)\n" +
 	"\x05peers\x18\x04 \x03(\v2\x13.clusq.peer.v1.PeerR\x05peers\x125\n" +
-	"\tinherited\x18\x05 \x01(\v2\x17.clusq.peer.v1.ContentsR\tinherited\"\xf1\x01\n" +
+	"\tinherited\x18\x05 \x01(\v2\x17.clusq.peer.v1.ContentsR\tinherited\"\xa5\x01\n" +
 	"\fRaftSnapshot\x12\x14\n" +
+	"\x05index\x18\x01 \x01(\x04R\x05index\x12\x12\n" +
+	"\x04term\x18\x02 \x01(\x04R\x04term\x12$\n" +
+	"\rconfiguration\x18\x03 \x01(\fR\rconfiguration\x12/\n" +
+	"\x13configuration_index\x18\x04 \x01(\x04R\x12configurationIndex\x12\x14\n" +
+	"\x05state\x18\x05 \x01(\fR\x05state\"\xeb\x01\n" +
+	"\tRaftState\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x123\n" +
-	"\bcontents\x18\x02 \x01(\v2\x17.clusq.peer.v1.ContentsR\bcontents\x12B\n" +
-	"\aservers\x18\x03 \x03(\v2(.clusq.disk.v1.RaftSnapshot.ServersEntryR\aservers\x12\x16\n" +
+	"\bcontents\x18\x02 \x01(\v2\x17.clusq.peer.v1.ContentsR\bcontents\x12?\n" +
+	"\aservers\x18\x03 \x03(\v2%.clusq.disk.v1.RaftState.ServersEntryR\aservers\x12\x16\n" +
 	"\x06digest\x18\x04 \x01(\aR\x06digest\x1a:\n" +
 	"\fServersEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
@@ -1293,7 +1378,7 @@ func file_clusq_disk_v1_disk_proto_rawDescGZIP() []byte {
 	return file_clusq_disk_v1_disk_proto_rawDescData
 }
 
-var file_clusq_disk_v1_disk_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_clusq_disk_v1_disk_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_clusq_disk_v1_disk_proto_goTypes = []any{
 	(*Definition)(nil),       // 0: clusq.disk.v1.Definition
 	(*List)(nil),             // 1: clusq.disk.v1.List
@@ -1311,33 +1396,34 @@ var file_clusq_disk_v1_disk_proto_goTypes = []any{
 	(*Membership)(nil),       // 13: clusq.disk.v1.Membership
 	(*Seat)(nil),             // 14: clusq.disk.v1.Seat
 	(*RaftSnapshot)(nil),     // 15: clusq.disk.v1.RaftSnapshot
-	nil,                      // 16: clusq.disk.v1.RaftSnapshot.ServersEntry
-	(*v1.Attribute)(nil),     // 17: clusq.v1.Attribute
-	(*v11.Position)(nil),     // 18: clusq.peer.v1.Position
-	(*v1.Answer)(nil),        // 19: clusq.v1.Answer
-	(*v11.Rule)(nil),         // 20: clusq.peer.v1.Rule
-	(*v11.Group)(nil),        // 21: clusq.peer.v1.Group
-	(*v11.Peer)(nil),         // 22: clusq.peer.v1.Peer
-	(*v11.Contents)(nil),     // 23: clusq.peer.v1.Contents
+	(*RaftState)(nil),        // 16: clusq.disk.v1.RaftState
+	nil,                      // 17: clusq.disk.v1.RaftState.ServersEntry
+	(*v1.Attribute)(nil),     // 18: clusq.v1.Attribute
+	(*v11.Position)(nil),     // 19: clusq.peer.v1.Position
+	(*v1.Answer)(nil),        // 20: clusq.v1.Answer
+	(*v11.Rule)(nil),         // 21: clusq.peer.v1.Rule
+	(*v11.Group)(nil),        // 22: clusq.peer.v1.Group
+	(*v11.Peer)(nil),         // 23: clusq.peer.v1.Peer
+	(*v11.Contents)(nil),     // 24: clusq.peer.v1.Contents
 }
 var file_clusq_disk_v1_disk_proto_depIdxs = []int32{
-	17, // 0: clusq.disk.v1.Definition.attributes:type_name -> clusq.v1.Attribute
+	18, // 0: clusq.disk.v1.Definition.attributes:type_name -> clusq.v1.Attribute
 	2,  // 1: clusq.disk.v1.List.purpose:type_name -> clusq.disk.v1.Purpose
 	5,  // 2: clusq.disk.v1.List.runs:type_name -> clusq.disk.v1.Run
 	3,  // 3: clusq.disk.v1.Purpose.outbound:type_name -> clusq.disk.v1.Outbound
 	4,  // 4: clusq.disk.v1.Outbound.lane:type_name -> clusq.disk.v1.Lane
 	4,  // 5: clusq.disk.v1.SenderSequence.lane:type_name -> clusq.disk.v1.Lane
-	18, // 6: clusq.disk.v1.SenderSequence.confirmed:type_name -> clusq.peer.v1.Position
-	18, // 7: clusq.disk.v1.ReceiverSequence.position:type_name -> clusq.peer.v1.Position
-	18, // 8: clusq.disk.v1.NumberedBatch.end:type_name -> clusq.peer.v1.Position
+	19, // 6: clusq.disk.v1.SenderSequence.confirmed:type_name -> clusq.peer.v1.Position
+	19, // 7: clusq.disk.v1.ReceiverSequence.position:type_name -> clusq.peer.v1.Position
+	19, // 8: clusq.disk.v1.NumberedBatch.end:type_name -> clusq.peer.v1.Position
 	9,  // 9: clusq.disk.v1.NumberedBatch.entries:type_name -> clusq.disk.v1.EntryRef
-	19, // 10: clusq.disk.v1.Outcomes.answers:type_name -> clusq.v1.Answer
-	20, // 11: clusq.disk.v1.Membership.rules:type_name -> clusq.peer.v1.Rule
-	21, // 12: clusq.disk.v1.Seat.group:type_name -> clusq.peer.v1.Group
-	22, // 13: clusq.disk.v1.Seat.peers:type_name -> clusq.peer.v1.Peer
-	23, // 14: clusq.disk.v1.Seat.inherited:type_name -> clusq.peer.v1.Contents
-	23, // 15: clusq.disk.v1.RaftSnapshot.contents:type_name -> clusq.peer.v1.Contents
-	16, // 16: clusq.disk.v1.RaftSnapshot.servers:type_name -> clusq.disk.v1.RaftSnapshot.ServersEntry
+	20, // 10: clusq.disk.v1.Outcomes.answers:type_name -> clusq.v1.Answer
+	21, // 11: clusq.disk.v1.Membership.rules:type_name -> clusq.peer.v1.Rule
+	22, // 12: clusq.disk.v1.Seat.group:type_name -> clusq.peer.v1.Group
+	23, // 13: clusq.disk.v1.Seat.peers:type_name -> clusq.peer.v1.Peer
+	24, // 14: clusq.disk.v1.Seat.inherited:type_name -> clusq.peer.v1.Contents
+	24, // 15: clusq.disk.v1.RaftState.contents:type_name -> clusq.peer.v1.Contents
+	17, // 16: clusq.disk.v1.RaftState.servers:type_name -> clusq.disk.v1.RaftState.ServersEntry
 	17, // [17:17] is the sub-list for method output_type
 	17, // [17:17] is the sub-list for method input_type
 	17, // [17:17] is the sub-list for extension type_name
@@ -1361,7 +1447,7 @@ func file_clusq_disk_v1_disk_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_clusq_disk_v1_disk_proto_rawDesc), len(file_clusq_disk_v1_disk_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   17,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

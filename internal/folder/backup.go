@@ -93,7 +93,7 @@ func Restore(from io.Reader, options store.Options) (identity Identity, err erro
 	if _, err := parseIdentity(encoded, identity.Name, "in the backup"); err != nil {
 		return identity, err
 	}
-	if err := makeDurably(disk, dir); err != nil {
+	if err := store.MakeDir(disk, dir); err != nil {
 		return identity, err
 	}
 	// The identity comes last, so a restore that is cut short leaves a folder that no queue manager accepts.

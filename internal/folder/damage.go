@@ -99,7 +99,7 @@ func (f *Stopped) Salvage(dir string) (identity Identity, report salvage.Report,
 	if err := checkEmpty(options.FS, dir); err != nil {
 		return identity, report, err
 	}
-	if err := makeDurably(options.FS, dir); err != nil {
+	if err := store.MakeDir(options.FS, dir); err != nil {
 		return identity, report, err
 	}
 	into, err := store.Open(options)

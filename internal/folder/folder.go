@@ -8,9 +8,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"slices"
-
-	"github.com/cockroachdb/pebble/v2/vfs"
 
 	naming "github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/store"
@@ -50,7 +47,7 @@ type Folder struct {
 // Open locks options.Dir for the named queue manager, creating it on first use.
 func Open(name string, options store.Options) (*Folder, error) {
 	disk, dir := options.FS, options.Dir
-	if err := makeDurably(disk, dir); err != nil {
+	if err := store.MakeDir(disk, dir); err != nil {
 		return nil, fmt.Errorf("cannot create the data folder %s: %w; choose another with --data", dir, err)
 	}
 	lock, err := disk.Lock(disk.PathJoin(dir, lockFile))
@@ -140,24 +137,4 @@ func parseIdentity(data []byte, name, dir string) (Identity, error) {
 		return found, fmt.Errorf("the data folder %s belongs to queue manager %s, not %s, by its clusq.json; start %s on it, or choose another folder with --data", dir, found.Name, name, found.Name)
 	}
 	return found, nil
-}
-
-// makeDurably syncs the parent of each folder that it makes, or a power loss could take them.
-func makeDurably(disk vfs.FS, dir string) error {
-	var missing []string
-	for at := dir; disk.PathDir(at) != at; at = disk.PathDir(at) {
-		if _, err := disk.Stat(at); !errors.Is(err, fs.ErrNotExist) {
-			break
-		}
-		missing = append(missing, at)
-	}
-	if err := disk.MkdirAll(dir, 0o700); err != nil {
-		return err
-	}
-	for _, made := range slices.Backward(missing) {
-		if err := store.SyncDir(disk, disk.PathDir(made)); err != nil {
-			return err
-		}
-	}
-	return nil
 }

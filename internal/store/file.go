@@ -3,14 +3,16 @@ package store
 import (
 	"bytes"
 	"errors"
+	"io/fs"
+	"slices"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
 // WriteFile replaces a small file atomically and durably.
-func WriteFile(fs vfs.FS, path string, data []byte) error {
+func WriteFile(disk vfs.FS, path string, data []byte) error {
 	temporary := path + ".new"
-	file, err := fs.Create(temporary, vfs.WriteCategoryUnspecified)
+	file, err := disk.Create(temporary, vfs.WriteCategoryUnspecified)
 	if err != nil {
 		return err
 	}
@@ -18,15 +20,15 @@ func WriteFile(fs vfs.FS, path string, data []byte) error {
 	if err = errors.Join(err, file.Sync(), file.Close()); err != nil {
 		return err
 	}
-	if err := fs.Rename(temporary, path); err != nil {
+	if err := disk.Rename(temporary, path); err != nil {
 		return err
 	}
-	return SyncDir(fs, fs.PathDir(path))
+	return SyncDir(disk, disk.PathDir(path))
 }
 
 // ReadFile returns the whole of a file.
-func ReadFile(fs vfs.FS, path string) ([]byte, error) {
-	file, err := fs.Open(path)
+func ReadFile(disk vfs.FS, path string) ([]byte, error) {
+	file, err := disk.Open(path)
 	if err != nil {
 		return nil, err
 	}
@@ -39,10 +41,30 @@ func ReadFile(fs vfs.FS, path string) ([]byte, error) {
 }
 
 // SyncDir makes a folder's entries durable.
-func SyncDir(fs vfs.FS, path string) error {
-	dir, err := fs.OpenDir(path)
+func SyncDir(disk vfs.FS, path string) error {
+	dir, err := disk.OpenDir(path)
 	if err != nil {
 		return err
 	}
 	return errors.Join(dir.Sync(), dir.Close())
+}
+
+// MakeDir syncs the parent of each folder that it makes, or a power loss could take them.
+func MakeDir(disk vfs.FS, dir string) error {
+	var missing []string
+	for at := dir; disk.PathDir(at) != at; at = disk.PathDir(at) {
+		if _, err := disk.Stat(at); !errors.Is(err, fs.ErrNotExist) {
+			break
+		}
+		missing = append(missing, at)
+	}
+	if err := disk.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	for _, made := range slices.Backward(missing) {
+		if err := SyncDir(disk, disk.PathDir(made)); err != nil {
+			return err
+		}
+	}
+	return nil
 }

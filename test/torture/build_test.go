@@ -18,7 +18,10 @@ import (
 	_ "github.com/clusq/clusq/node"
 )
 
-const module = "github.com/clusq/clusq"
+const (
+	module = "github.com/clusq/clusq"
+	root   = "../.."
+)
 
 // build is a kind of binary.
 type build int
@@ -36,10 +39,19 @@ type patch struct{ file, old, new string }
 
 var patches = []patch{
 	{"node/node.go", "seams{disk: vfs.Default}", "seams{disk: func() vfs.FS { return rig.Attach(config.Data) }(), snapshotEvery: 8}"},
+	{"repository/internal/group/group.go", "folder{vfs.Default, config.Dir}", "folder{vfs.FS(rig.Disk()), config.Dir}"},
+	{"repository/internal/group/log.go", "func openBolt(", "func init() { bbolt.WriteAt, bbolt.Sync = rig.WriteAt, rig.Sync }; func openBolt("},
 	{"cmd/clusq/serve.go", "os.Exit(1)", "func() { rig.Exit(1); os.Exit(1) }()"},
 	{"internal/store/commit.go", "func (t *Tx) Sync() { t.sync = true }", "func (t *Tx) Sync() { t.sync = !tamper.Has(tamper.NoSync) }"},
 	{"internal/protocol/sender.go", "switch at, confirmed := report.Durable, s.confirmed.Durable; {", "if tamper.Has(tamper.NoRepeatCheck) { s.confirmed = report; return Outcome[Load]{Returned: s.remove(all)}, nil }; switch at, confirmed := report.Durable, s.confirmed.Durable; {"},
 	{"internal/protocol/sender.go", "return b.stage != sent }", "return b.stage != sent || tamper.Has(tamper.NoDoubt) }"},
+}
+
+// boltPatches have bbolt, which has no seam for a disk, write and sync by way of ours.
+var boltPatches = []patch{
+	{"db.go", "db.file.WriteAt", "func(data []byte, at int64) (int, error) { return WriteAt(db.file, data, at) }"},
+	{"bolt_linux.go", `"syscall"`, `"os"`},
+	{"bolt_linux.go", "syscall.Fdatasync(int(db.file.Fd()))\n}", "Sync(db.file)\n}\nvar WriteAt, Sync = (*os.File).WriteAt, (*os.File).Sync"},
 }
 
 var (
@@ -67,7 +79,7 @@ func TestMain(m *testing.M) {
 
 func goTool(args ...string) (string, error) {
 	command := exec.Command("go", args...)
-	command.Dir, command.Stderr = "../..", os.Stderr
+	command.Dir, command.Stderr = root, os.Stderr
 	output, err := command.Output()
 	return strings.TrimSpace(string(output)), err
 }
@@ -78,9 +90,41 @@ func buildBoth(dir string) error {
 	if err != nil {
 		return err
 	}
+	modFile, err := replaceBolt(dir)
+	if err != nil {
+		return err
+	}
 	_, errShipped := goTool("build", "-o", binaries[shipped], "./cmd/clusq")
-	_, err = goTool("build", "-o", binaries[rigged], "-overlay", overlay, "./cmd/clusq")
+	_, err = goTool("build", "-o", binaries[rigged], "-overlay", overlay, "-modfile", modFile, "./cmd/clusq")
 	return errors.Join(errShipped, err)
+}
+
+// replaceBolt writes a go.mod that uses a patched copy of bbolt, since an overlay may not reach into the module cache.
+func replaceBolt(dir string) (modFile string, err error) {
+	const bolt = "go.etcd.io/bbolt"
+	original, err := goTool("list", "-f", "{{.Dir}}", bolt)
+	if err != nil {
+		return "", err
+	}
+	copied := filepath.Join(dir, "bbolt")
+	err = os.CopyFS(copied, os.DirFS(original))
+	for _, p := range boltPatches {
+		source, failure := os.ReadFile(filepath.Join(copied, p.file))
+		err = errors.Join(err, failure, p.appliesOnce(strings.Count(string(source), p.old)),
+			os.WriteFile(filepath.Join(copied, p.file), []byte(strings.Replace(string(source), p.old, p.new, 1)), 0o600))
+	}
+	for name, addition := range map[string]string{"go.mod": fmt.Sprintf("replace %s => %q\n", bolt, copied), "go.sum": ""} {
+		text, failure := os.ReadFile(filepath.Join(root, name))
+		err = errors.Join(err, failure, os.WriteFile(filepath.Join(dir, name), append(text, addition...), 0o600))
+	}
+	return filepath.Join(dir, "go.mod"), err
+}
+
+func (p patch) appliesOnce(count int) error {
+	if count != 1 {
+		return fmt.Errorf("%s has %q %d times; bring the patch in test/torture up to date", p.file, p.old, count)
+	}
+	return nil
 }
 
 // writeOverlay applies the patches, and gives all of our own code the clock that can be set. Lines keep their numbers.
@@ -103,8 +147,8 @@ func writeOverlay(dir string) (string, error) {
 		}
 	}
 	for _, p := range patches {
-		if applied[p] != 1 {
-			return "", fmt.Errorf("%s has %q %d times; bring the patch in test/torture up to date", p.file, p.old, applied[p])
+		if err := p.appliesOnce(applied[p]); err != nil {
+			return "", err
 		}
 	}
 	path := filepath.Join(dir, "overlay.json")

@@ -5,6 +5,8 @@ package torture
 import (
 	"errors"
 	"fmt"
+	"math/rand/v2"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -96,7 +98,7 @@ func loseLeaderOverVoters(b *blow) error {
 	return nil
 }
 
-// loseLeaderOverSnapshot keeps a follower away until the others have cut their logs, and kills the leader as its snapshot arrives.
+// loseLeaderOverSnapshot keeps a follower away until the others have cut their logs, and ends the leader, or at times the follower, as the snapshot arrives.
 func loseLeaderOverSnapshot(b *blow) error {
 	if err := together(b.victims, (*member).rig); err != nil { // That build takes snapshots often.
 		return err
@@ -108,11 +110,16 @@ func loseLeaderOverSnapshot(b *blow) error {
 	follower := b.victims[(slices.Index(b.victims, leader)+1+b.random.IntN(2))%len(b.victims)]
 	err := follower.kill()
 	for step, deadline := 0, time.Now().Add(5*time.Second); step < 20 && time.Now().Before(deadline); step++ {
-		err = errors.Join(err, leader.run(fmt.Sprintf("DEFINE QLOCAL(FILLER) CLUSTER(C) DESCR('%d') REPLACE", b.random.Uint32())))
+		err = errors.Join(err, leader.fillLog(b.random))
 	}
-	snapshots := func() []string {
-		found, _ := filepath.Glob(filepath.Join(follower.Data(), "raft", "*", "*", "snapshots", "*"))
-		return found
+	snapshots := func() (written []time.Time) {
+		found, _ := filepath.Glob(filepath.Join(follower.Data(), "raft", "*", "*", "snapshot*"))
+		for _, path := range found {
+			if info, err := os.Stat(path); err == nil {
+				written = append(written, info.ModTime())
+			}
+		}
+		return written
 	}
 	before := snapshots()
 	defer b.net.Cause(wire.Trouble{Paths: wire.Both([]string{leader.Name}, []string{follower.Name}), Delay: 20 * time.Millisecond})()
@@ -120,5 +127,10 @@ func loseLeaderOverSnapshot(b *blow) error {
 		return err
 	}
 	b.missed = !b.watchFor(func() bool { return !slices.Equal(snapshots(), before) })
-	return b.bounce(leader, (*member).kill)
+	return b.bounce(pick(b.random, leader, leader, follower), pick(b.random, (*member).kill, (*member).cutPower))
+}
+
+// fillLog adds an entry to raft's log.
+func (m *member) fillLog(random *rand.Rand) error {
+	return m.run(fmt.Sprintf("DEFINE QLOCAL(FILLER) CLUSTER(C) DESCR('%d') REPLACE", random.Uint32()))
 }

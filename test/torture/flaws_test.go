@@ -48,6 +48,25 @@ func TestTheCheckerFindsAMissingSync(t *testing.T) {
 	check.Fails(t, err, string(ledger.Lost))
 }
 
+func TestTheCheckerFindsRaftsLogWithoutItsSync(t *testing.T) {
+	c, random := newCluster(t, allRigged), seeded(t)
+	repository := c.member("R1")
+	lose := func(flaw tamper.Flaw) error {
+		c.must(repository.order(rig.Order{Flaw: flaw}))
+		for range 10 {
+			c.must(repository.fillLog(random))
+		}
+		c.must(errors.Join(repository.cutPower(), repository.start(rigged)))
+		return c.settle(c.newLoad())
+	}
+	c.must(lose(tamper.None))
+	err := lose(tamper.NoRaftSync)
+	for attempt := 0; err == nil && attempt < 10; attempt++ { // If all is lost, the log has only gone back in time.
+		err = lose(tamper.NoRaftSync)
+	}
+	check.Fails(t, err, "raft files of R1")
+}
+
 func TestTheCheckerFindsRepeats(t *testing.T) {
 	for name, c := range map[string]struct {
 		flaw  tamper.Flaw

@@ -128,6 +128,15 @@ func (m *member) cutPower() error {
 	})
 }
 
+func (m *member) ended() bool {
+	select {
+	case <-m.Ended():
+		return true
+	default:
+		return false
+	}
+}
+
 func (m *member) order(order rig.Order) error {
 	_, err := rig.Give(m.PID(), order)
 	return err

@@ -1,12 +1,12 @@
+//go:build linux
+
 package disk
 
 import (
 	"errors"
 	"io"
-	"io/fs"
 	"math/rand/v2"
 	"os"
-	"syscall"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -31,6 +31,14 @@ type file struct {
 	own *os.File
 }
 
+// ReuseForWrite implements vfs.FS. The old bytes stay, so a torn write leaves them after it.
+func (d *Disk) ReuseForWrite(from, to string, _ vfs.DiskWriteCategory) (vfs.File, error) {
+	if err := d.Rename(from, to); err != nil {
+		return nil, err
+	}
+	return d.openForWriting(to)
+}
+
 func (d *Disk) openForWriting(path string) (vfs.File, error) {
 	opened, err := d.OpenReadWrite(path, vfs.WriteCategoryUnspecified)
 	if err != nil {
@@ -48,11 +56,10 @@ func (d *Disk) openForWriting(path string) (vfs.File, error) {
 
 func (f *file) Write(data []byte) (n int, err error) {
 	d := f.disk
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	var failure error
-	if d.ailment == FailsWrites {
-		data, failure = data[:len(data)/2], &fs.PathError{Op: "write", Path: f.path, Err: syscall.EIO}
+	defer d.step(f.path)()
+	failure := d.failure(FailsWrites, f.path)
+	if failure != nil {
+		data = data[:len(data)/2]
 	}
 	old := make([]byte, max(0, min(int64(len(data)), f.size-f.written)))
 	if _, err := f.own.ReadAt(old, f.written); err != nil {
@@ -66,10 +73,9 @@ func (f *file) Write(data []byte) (n int, err error) {
 func (f *file) Sync() error {
 	time.Sleep(syncTime)
 	d := f.disk
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.ailment == FailsSyncs {
-		return &fs.PathError{Op: "sync", Path: f.path, Err: syscall.EIO}
+	defer d.step(f.path)()
+	if err := d.failure(FailsSyncs, f.path); err != nil {
+		return err
 	}
 	f.synced, f.covered = f.written, f.covered[:0]
 	delete(d.dirty, f)

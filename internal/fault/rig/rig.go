@@ -1,3 +1,5 @@
+//go:build linux
+
 // Package rig lets the fault harness reach into its own build of clusq: the disk, the clock and the flaws.
 // The real build does not link it.
 package rig
@@ -43,6 +45,22 @@ func Attach(data string) vfs.FS {
 	return attached.disk
 }
 
+// Disk is the one that Attach has made.
+func Disk() *disk.Disk { return attached.disk }
+
+// WriteAt is how bbolt writes.
+func WriteAt(file *os.File, data []byte, at int64) (int, error) {
+	return attached.disk.WriteAt(file, data, at)
+}
+
+// Sync is how bbolt syncs.
+func Sync(file *os.File) error {
+	if tamper.Has(tamper.NoRaftSync) {
+		return nil
+	}
+	return attached.disk.Sync(file)
+}
+
 func socket(pid int) string { return fmt.Sprint("@clusq-rig-", pid) }
 
 func must(err error) {
@@ -65,14 +83,24 @@ type Order struct {
 	Clock    time.Duration
 	Flaw     tamper.Flaw
 	CutPower bool
+	// Trap, if set, puts off the cut or the ailment until its moment.
+	Trap *disk.Trap
 }
 
 // Obey carries out an order, and counts the goroutines.
 func (r *Rig) Obey(order Order, goroutines *int) error {
-	if order.CutPower {
-		Exit(PowerCutStatus)
+	strike := func() {
+		if order.CutPower {
+			Exit(PowerCutStatus)
+		}
+		r.disk.Afflict(order.Disk)
 	}
-	r.disk.Afflict(order.Disk)
+	if order.Trap != nil {
+		r.disk.SetTrap(*order.Trap, strike)
+	} else {
+		r.disk.SetTrap(disk.Trap{}, nil)
+		strike()
+	}
 	tamper.SetClock(order.Clock)
 	tamper.SetFlaw(order.Flaw)
 	*goroutines = runtime.NumGoroutine()

@@ -14,6 +14,7 @@ type Flaw int32
 const (
 	None Flaw = iota
 	NoSync
+	NoRaftSync
 	NoRepeatCheck
 	NoDoubt
 )

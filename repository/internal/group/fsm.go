@@ -109,11 +109,11 @@ func (f *fsm) replay(log *checkedLog) error {
 func (f *fsm) Snapshot() (raft.FSMSnapshot, error) {
 	index, servers := f.position()
 	_, digest := f.fingerprint()
-	return snapshot{&diskv1.RaftSnapshot{Index: index, Digest: digest, Contents: f.machine.Committed(), Servers: servers}}, nil
+	return snapshot{&diskv1.RaftState{Index: index, Digest: digest, Contents: f.machine.Committed(), Servers: servers}}, nil
 }
 
 func (f *fsm) Restore(source io.ReadCloser) error {
-	var stored diskv1.RaftSnapshot
+	var stored diskv1.RaftState
 	data, err := io.ReadAll(source)
 	if err = errors.Join(err, proto.Unmarshal(data, &stored)); err != nil {
 		return fmt.Errorf("read a snapshot: %w", err)
@@ -125,7 +125,7 @@ func (f *fsm) Restore(source io.ReadCloser) error {
 	return nil
 }
 
-type snapshot struct{ state *diskv1.RaftSnapshot }
+type snapshot struct{ state *diskv1.RaftState }
 
 func (s snapshot) Persist(sink raft.SnapshotSink) error {
 	data, err := proto.Marshal(s.state)

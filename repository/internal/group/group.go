@@ -9,11 +9,12 @@ import (
 	"fmt"
 	"io/fs"
 	"log/slog"
-	"os"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/trouble"
@@ -66,6 +67,7 @@ type Config struct {
 // Group is safe for concurrent use.
 type Group struct {
 	config   Config
+	folder   folder
 	news     wake.Bell
 	stop     context.CancelFunc
 	keeper   sync.WaitGroup
@@ -84,32 +86,26 @@ type Group struct {
 	lastQuorum time.Time
 }
 
-// Exists reports whether dir holds a seat.
-func Exists(dir string) bool {
-	_, err := readSeat(dir)
-	return !errors.Is(err, fs.ErrNotExist)
-}
-
 // Open takes up the seat in config.Dir, or a new one. A damaged one is set aside,
 // since the other repositories and the owners can refill it.
 func Open(config Config) (*Group, error) {
-	g := &Group{config: config, news: wake.NewBell(), book: book{}, lastQuorum: time.Now(), stop: func() {}}
+	g := &Group{config: config, folder: folder{vfs.Default, config.Dir}, news: wake.NewBell(), book: book{}, lastQuorum: time.Now(), stop: func() {}}
 	err := Verify(config.Dir)
 	if err == nil {
 		seat, err := readSeat(config.Dir)
-		if errors.Is(err, fs.ErrNotExist) {
-			return g, g.takeSeat(&diskv1.Seat{})
-		} else if err != nil {
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return nil, err
+		}
+		if seat.GetServerId() == "" {
+			return g, g.takeSeat(&diskv1.Seat{})
 		}
 		return g, g.resume(seat)
 	}
 	if _, notDamage := errors.AsType[*fs.PathError](err); notDamage && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
-	aside := config.Dir + AsideSuffix
-	config.Log.Error("the full repository's files are damaged; it sets them aside, and joins its group again as a newcomer", "cause", err, "kept_in", aside)
-	if err := errors.Join(os.RemoveAll(aside), os.Rename(config.Dir, aside)); err != nil {
+	config.Log.Error("the full repository's files are damaged; it sets them aside, and joins its group again as a newcomer", "cause", err, "kept_in", config.Dir+AsideSuffix)
+	if err := g.folder.setAside(); err != nil {
 		return nil, err
 	}
 	return g, g.takeSeat(&diskv1.Seat{})
@@ -240,14 +236,14 @@ func (g *Group) Problems() []string { return trouble.Texts(&g.problem) }
 // takeSeat leaves the old seat, if any, for one with a new server id and an empty log.
 func (g *Group) takeSeat(seat *diskv1.Seat) error {
 	seat.ServerId = newServerID(g.config.QMID)
-	if err := errors.Join(g.stopServer(), createLog(g.config.Dir, seat.GetServerId(), g.config.Fatal)); err != nil {
+	if err := errors.Join(g.stopServer(), g.folder.createLog(seat.GetServerId(), g.config.Fatal)); err != nil {
 		return fmt.Errorf("make a raft log in %s: %w", g.config.Dir, err)
 	}
 	g.config.Machine.Replace(nil)
 	if err := g.saveSeat(seat); err != nil {
 		return err
 	}
-	return dropOtherLogs(g.config.Dir, seat.GetServerId())
+	return g.folder.dropOtherLogs(seat.GetServerId())
 }
 
 // saveSeat takes over seat, and starts raft once it names a group.
@@ -256,7 +252,7 @@ func (g *Group) saveSeat(seat *diskv1.Seat) error {
 	seat.Peers = g.book.stored()
 	s := g.server
 	g.mu.Unlock()
-	err := writeSeat(g.config.Dir, seat)
+	err := g.folder.writeSeat(seat)
 	if err == nil && s == nil && seat.GetGroup() != nil {
 		s, err = g.startServer(seat)
 	}

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/hashicorp/raft"
 
 	"github.com/clusq/clusq/internal/check"
@@ -64,7 +65,7 @@ func TestTheLeaderSeatsServersByTheirOwnersRecords(t *testing.T) {
 
 func TestTheLogNoticesDamageAndAnotherOwner(t *testing.T) {
 	dir, fatal := t.TempDir(), func(err error) { t.Error(err) }
-	check.OK(t, createLog(dir, "A#one", fatal))
+	check.OK(t, folder{vfs.Default, dir}.createLog("A#one", fatal))
 	log := check.Must(openBolt(dir+"/one", false, fatal))(t)
 	check.OK(t, log.StoreLog(&raft.Log{Index: 1, Term: 1, Data: []byte("record")}))
 	var entry raft.Log

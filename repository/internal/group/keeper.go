@@ -5,8 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"time"
 
@@ -138,7 +136,7 @@ func (g *Group) dispensable(s *server, found round) bool {
 
 func (g *Group) retire() error {
 	g.config.Log.Info("this queue manager no longer holds a full repository")
-	err := errors.Join(g.stopServer(), os.Remove(filepath.Join(g.config.Dir, seatFile)), os.RemoveAll(g.config.Dir))
+	err := errors.Join(g.stopServer(), g.folder.remove())
 	g.retired.Store(true)
 	g.config.OnChange()
 	return err

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"path/filepath"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -45,9 +44,13 @@ type server struct {
 
 func (g *Group) startServer(seat *diskv1.Seat) (_ *server, err error) {
 	id := seat.GetServerId()
-	home := filepath.Join(g.config.Dir, nonceOf(id))
+	home := homeOf(g.config.Dir, id)
 	s := &server{id: id, group: seat.GetGroup(), announce: wake.NewBell()}
 	s.fsm = &fsm{machine: g.config.Machine, reconfigured: g.stir}
+	snapshots, err := openSnapshots(g.folder.disk, home, g.config.Fatal)
+	if err != nil {
+		return nil, err
+	}
 	if s.log, err = openBolt(home, false, g.config.Fatal); err != nil {
 		return nil, err
 	}
@@ -58,7 +61,7 @@ func (g *Group) startServer(seat *diskv1.Seat) (_ *server, err error) {
 		Stream: &stream{Listener: g.config.Pool.Endpoint(EndpointOf(id)), ctx: s.ctx, id: id, network: g.config.Pool, locate: g.locate},
 		Logger: settings.Logger, MaxPool: 2, MaxRPCsInFlight: 1, Timeout: rpcTimeout, MsgpackUseNewTimeFormat: true,
 	})
-	if err := s.startRaft(settings, home, network, seat.GetFounder()); err != nil {
+	if err := s.startRaft(settings, snapshots, network, seat.GetFounder()); err != nil {
 		s.stop()
 		return nil, errors.Join(err, network.Close(), s.log.Close())
 	}
@@ -92,12 +95,7 @@ func (g *Group) raftSettings(id string) *raft.Config {
 	return settings
 }
 
-func (s *server) startRaft(settings *raft.Config, home string, network raft.Transport, founder bool) error {
-	const snapshotsKept = 1 // The log has been cut at the newest, so an older one would be of no use.
-	snapshots, err := raft.NewFileSnapshotStoreWithLogger(home, snapshotsKept, settings.Logger)
-	if err != nil {
-		return err
-	}
+func (s *server) startRaft(settings *raft.Config, snapshots raft.SnapshotStore, network raft.Transport, founder bool) (err error) {
 	if err := s.restore(snapshots); err != nil {
 		return err
 	}
@@ -124,7 +122,7 @@ func (s *server) restore(snapshots raft.SnapshotStore) error {
 		if err != nil {
 			return fmt.Errorf("snapshot %s: %w", stored[0].ID, err)
 		}
-		if err := errors.Join(s.fsm.Restore(source), source.Close()); err != nil {
+		if err := errors.Join(s.fsm.Restore(source), source.Close(), s.log.dropIfBehind(stored[0].Index)); err != nil {
 			return err
 		}
 	}

@@ -3,20 +3,14 @@ package group
 import (
 	"bytes"
 	"encoding/binary"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"hash/crc64"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/hashicorp/raft"
-	"google.golang.org/protobuf/proto"
-
-	"github.com/clusq/clusq/internal/diskv1"
 )
 
 // AsideSuffix ends the name of a folder that has been found damaged.
@@ -33,18 +27,21 @@ func Verify(dir string) error {
 	if err != nil {
 		return inFile(filepath.Join(dir, seatFile), err)
 	}
-	home := filepath.Join(dir, nonceOf(seat.GetServerId()))
-	snapshots := filepath.Join(home, "snapshots")
-	covered, err := verifySnapshot(snapshots)
+	if seat.GetServerId() == "" {
+		return nil
+	}
+	home := homeOf(dir, seat.GetServerId())
+	snapshot, err := readSnapshot(home)
 	if err != nil {
 		return err
 	}
+	covered := snapshot.GetIndex()
 	log, err := verifyLog(home, seat.GetServerId())
 	switch {
 	case err != nil:
 		return inFile(filepath.Join(home, logFile), err)
 	case log.first > covered+1:
-		return fmt.Errorf("%s: the log starts at entry %d, and no snapshot covers what came before", snapshots, log.first)
+		return fmt.Errorf("%s: the log starts at entry %d, and no snapshot covers what came before", filepath.Join(home, snapshotFile), log.first)
 	case log.applied > max(log.last, covered):
 		return fmt.Errorf("%s: entry %d had been committed, and neither the log nor a snapshot has it", home, log.applied)
 	}
@@ -102,61 +99,4 @@ func verifyLog(home, serverID string) (extent logExtent, err error) {
 		return extent, err
 	}
 	return extent, errors.Join(log.each(0, func(*raft.Log) {}), log.Close())
-}
-
-// verifySnapshot returns the last entry that the newest covers. Raft would pass over one whose description it cannot read.
-func verifySnapshot(dir string) (covered uint64, err error) {
-	entries, _ := os.ReadDir(dir) // There is none until raft has started.
-	var newest struct {
-		name        string
-		term, index uint64
-	}
-	for _, entry := range entries {
-		var term, index uint64
-		if _, err := fmt.Sscanf(entry.Name(), "%d-%d-", &term, &index); err == nil && !strings.HasSuffix(entry.Name(), ".tmp") && index >= newest.index {
-			newest.name, newest.term, newest.index = entry.Name(), term, index
-		}
-	}
-	if newest.name == "" {
-		return 0, nil
-	}
-	var (
-		metaPath, statePath = filepath.Join(dir, newest.name, "meta.json"), filepath.Join(dir, newest.name, "state.bin")
-		state               diskv1.RaftSnapshot
-		meta                struct {
-			raft.SnapshotMeta
-			CRC []byte
-		}
-	)
-	text, err := os.ReadFile(metaPath)
-	if decoder := json.NewDecoder(bytes.NewReader(text)); err == nil {
-		decoder.DisallowUnknownFields()
-		err = decoder.Decode(&meta)
-	}
-	if err != nil {
-		return 0, inFile(metaPath, err)
-	}
-	data, err := os.ReadFile(statePath)
-	if err != nil {
-		return 0, err
-	}
-	if sum := binary.BigEndian.AppendUint64(nil, crc64.Checksum(data, crc64.MakeTable(crc64.ECMA))); !bytes.Equal(sum, meta.CRC) || int64(len(data)) != meta.Size || proto.Unmarshal(data, &state) != nil {
-		return 0, fmt.Errorf("%s: it does not match the checksum and size in %s", statePath, metaPath)
-	}
-	if meta.ID != newest.name || meta.Term != newest.term || meta.Index != newest.index || meta.Version != raft.SnapshotVersionMax || meta.ConfigurationIndex > meta.Index || !agrees(meta.SnapshotMeta, &state) {
-		return 0, fmt.Errorf("%s: it does not describe its snapshot", metaPath)
-	}
-	return meta.Index, nil
-}
-
-// agrees compares the servers, which have no checksum in the description, with those in the state. That may be ahead, after a replay.
-func agrees(meta raft.SnapshotMeta, state *diskv1.RaftSnapshot) bool {
-	sameMoment := state.GetIndex() <= meta.Index
-	for _, server := range meta.Configuration.Servers {
-		votes, known := state.GetServers()[string(server.ID)]
-		if string(server.Address) != string(server.ID) || server.Suffrage != raft.Voter && server.Suffrage != raft.Nonvoter || sameMoment && (!known || votes != (server.Suffrage == raft.Voter)) {
-			return false
-		}
-	}
-	return !sameMoment || len(meta.Configuration.Servers) == len(state.GetServers())
 }

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/hashicorp/raft"
 	"google.golang.org/protobuf/proto"
 
@@ -24,8 +25,8 @@ const serverID = "R_1#NONCE"
 
 func usedFolder(t *testing.T) (dir string) {
 	dir, fatal := filepath.Join(t.TempDir(), "raft", "43"), func(err error) { t.Fatal(err) }
-	check.OK(t, createLog(dir, serverID, fatal))
-	check.OK(t, writeSeat(dir, &diskv1.Seat{ServerId: serverID}))
+	check.OK(t, folder{vfs.Default, dir}.createLog(serverID, fatal))
+	check.OK(t, folder{vfs.Default, dir}.writeSeat(&diskv1.Seat{ServerId: serverID}))
 	log := check.Must(openBolt(filepath.Join(dir, "NONCE"), false, fatal))(t)
 	for index := range uint64(60) {
 		check.OK(t, log.StoreLog(&raft.Log{Index: index + 1, Term: 2, Data: []byte(strings.Repeat("entry", int(index)))}))
@@ -36,9 +37,8 @@ func usedFolder(t *testing.T) (dir string) {
 	check.OK(t, log.Close())
 
 	servers := raft.Configuration{Servers: []raft.Server{{ID: serverID, Address: serverID}}}
-	_, network := raft.NewInmemTransport("")
-	sink := check.Must(check.Must(raft.NewFileSnapshotStore(filepath.Join(dir, "NONCE"), 1, io.Discard))(t).Create(raft.SnapshotVersionMax, 20, 2, servers, 1, network))(t)
-	check.OK(t, snapshot{&diskv1.RaftSnapshot{Index: 20, Servers: map[string]bool{serverID: true}}}.Persist(sink))
+	sink := check.Must(check.Must(openSnapshots(vfs.Default, filepath.Join(dir, "NONCE"), fatal))(t).Create(raft.SnapshotVersionMax, 20, 2, servers, 1, nil))(t)
+	check.OK(t, snapshot{&diskv1.RaftState{Index: 20, Servers: map[string]bool{serverID: true}}}.Persist(sink))
 	return dir
 }
 
@@ -49,7 +49,7 @@ func contents(t *testing.T, dir string) string {
 	var text strings.Builder
 	check.OK(t, log.each(0, func(e *raft.Log) { fmt.Fprintln(&text, e.Index, e.Term, e.Type, string(e.Data)) }))
 	fmt.Fprintln(&text, check.Must(log.GetUint64([]byte("CurrentTerm")))(t), check.Must(log.GetUint64(keyApplied))(t), log.Close())
-	snapshots := check.Must(raft.NewFileSnapshotStore(home, 1, io.Discard))(t)
+	snapshots := check.Must(openSnapshots(vfs.Default, home, func(err error) { t.Fatal(err) }))(t)
 	meta, source, err := snapshots.Open(check.Must(snapshots.List())(t)[0].ID)
 	check.OK(t, err)
 	fmt.Fprintln(&text, meta.Index, meta.Term, meta.Configuration, string(check.Must(io.ReadAll(source))(t)), source.Close())
@@ -61,7 +61,7 @@ func TestDamageIsNamedOrChangesNothing(t *testing.T) {
 	dir, random := usedFolder(t), rand.New(rand.NewPCG(1, 0))
 	check.OK(t, Verify(dir))
 	want := contents(t, dir)
-	for _, pattern := range []string{"seat", "*/raft.db", "*/snapshots/*/meta.json", "*/snapshots/*/state.bin"} {
+	for _, pattern := range []string{"seat", "*/raft.db", "*/snapshot"} {
 		path := check.Must(filepath.Glob(filepath.Join(dir, pattern)))(t)[0]
 		sound := check.Must(os.ReadFile(path))(t)
 		file := check.Must(os.OpenFile(path, os.O_WRONLY, 0))(t)

@@ -1,37 +1,18 @@
 package group
 
 import (
-	"crypto/rand"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"hash/crc32"
-	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
-	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
-	"google.golang.org/protobuf/proto"
-
-	"github.com/clusq/clusq/internal/diskv1"
-	"github.com/clusq/clusq/internal/store"
-)
-
-// A group's folder holds the seat, and beside it a folder named by the nonce in the
-// seat's server id:
-//
-//	seat             a Seat, then its CRC-32
-//	NONCE/raft.db    the log, each entry's CRC-32 in its Extensions; and votes, each before its CRC-32
-//	NONCE/snapshots/
-const (
-	seatFile = "seat"
-	logFile  = "raft.db"
 )
 
 // Our own keys in raft's stable store.
@@ -41,82 +22,6 @@ var (
 	// Entries up to this index are known to be committed.
 	keyApplied = []byte("clusq.applied")
 )
-
-var errDamaged = errors.New("its checksum fails")
-
-func newServerID(qmid string) string { return qmid + "#" + rand.Text()[:10] }
-
-// OwnerOf returns the QMID in a server id.
-func OwnerOf(serverID string) string {
-	qmid, _, _ := strings.Cut(serverID, "#")
-	return qmid
-}
-
-func nonceOf(serverID string) string {
-	_, nonce, _ := strings.Cut(serverID, "#")
-	return nonce
-}
-
-func sealed(data []byte) []byte {
-	return binary.BigEndian.AppendUint32(data[:len(data):len(data)], crc32.ChecksumIEEE(data))
-}
-
-func unsealed(data []byte) ([]byte, error) {
-	end := len(data) - crc32.Size
-	if end < 0 || crc32.ChecksumIEEE(data[:end]) != binary.BigEndian.Uint32(data[end:]) {
-		return nil, errDamaged
-	}
-	return data[:end], nil
-}
-
-func readSeat(dir string) (*diskv1.Seat, error) {
-	data, err := os.ReadFile(filepath.Join(dir, seatFile))
-	if err != nil {
-		return nil, err
-	}
-	if data, err = unsealed(data); err != nil {
-		return nil, err
-	}
-	seat := &diskv1.Seat{}
-	return seat, proto.Unmarshal(data, seat)
-}
-
-func writeSeat(dir string, seat *diskv1.Seat) error {
-	data, err := proto.Marshal(seat)
-	if err != nil {
-		return err
-	}
-	return store.WriteFile(vfs.Default, filepath.Join(dir, seatFile), sealed(data))
-}
-
-// createLog makes the empty log of a new server id, before any seat names it.
-func createLog(dir, serverID string, fatal func(error)) error {
-	home := filepath.Join(dir, nonceOf(serverID))
-	if err := os.MkdirAll(home, 0o700); err != nil {
-		return err
-	}
-	log, err := openBolt(home, false, fatal)
-	if err != nil {
-		return err
-	}
-	err = errors.Join(log.Set(keyServerID, []byte(serverID)), log.Close())
-	parent := filepath.Dir(dir)
-	for _, made := range []string{home, dir, parent, filepath.Dir(parent)} {
-		err = errors.Join(err, store.SyncDir(vfs.Default, made))
-	}
-	return err
-}
-
-// dropOtherLogs removes what earlier server ids left.
-func dropOtherLogs(dir, serverID string) error {
-	entries, err := os.ReadDir(dir)
-	for _, entry := range entries {
-		if entry.IsDir() && entry.Name() != nonceOf(serverID) {
-			err = errors.Join(err, os.RemoveAll(filepath.Join(dir, entry.Name())))
-		}
-	}
-	return err
-}
 
 // checkedLog is raft-boltdb with checksums. A failed write is fatal, as in the store, and so is damage that
 // comes while it is open: the next start sets the files aside.
@@ -148,6 +53,17 @@ func (l *checkedLog) each(after uint64, visit func(*raft.Log)) error {
 		}
 	}
 	return err
+}
+
+// dropIfBehind empties a log that a snapshot has passed. Raft does that after it installs one, but not if it
+// is stopped between the two, and would then leave a gap.
+func (l *checkedLog) dropIfBehind(covered uint64) error {
+	first, errFirst := l.FirstIndex()
+	last, err := l.LastIndex()
+	if err = errors.Join(err, errFirst); err != nil || last == 0 || last >= covered {
+		return err
+	}
+	return l.DeleteRange(first, last)
 }
 
 func checksum(entry *raft.Log) []byte {
