@@ -4,7 +4,7 @@
 set -euo pipefail
 cd "$(dirname "$0")"
 mkdir -p .peers
-(cd .. && go build -o bench/.peers/clusq ./cmd/clusq)
+(cd .. && CGO_ENABLED=0 go build -o bench/.peers/clusq ./cmd/clusq) # As it is shipped.
 go build -o .peers/nats-server github.com/nats-io/nats-server/v2
 cd .peers
 [ -d usr ] && exit

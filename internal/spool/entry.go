@@ -17,12 +17,15 @@ type Entry struct {
 	data           []byte // A cache: nil if only the store has it.
 	tags           *tags  // Nil if it is in no index.
 	taken          bool
-	detached       bool // It is not in the window, and so is taken.
+	detached       bool // It is beyond the window. Its run knows of it only while it is taken.
 	removed        bool
 }
 
 // List returns the list that e is in.
 func (e *Entry) List() *List { return e.run.list }
+
+// Priority is the one that e was appended with.
+func (e *Entry) Priority() uint8 { return e.run.priority }
 
 // Size is the length of the stored bytes.
 func (e *Entry) Size() int { return e.size }

@@ -1,11 +1,6 @@
 package spool
 
-import (
-	"iter"
-
-	"github.com/clusq/clusq/internal/diskv1"
-	"github.com/clusq/clusq/internal/store"
-)
+import "iter"
 
 // Glance returns the stored bytes of an entry that is free, or whose taker calls it.
 // It returns nil if they cannot be read until a commit has ended.
@@ -19,9 +14,6 @@ func (e *Entry) Glance() []byte {
 // Committed reports whether the commit that appended e has ended.
 func (e *Entry) Committed() bool { return e.arrival <= e.run.list.settled }
 
-// Priority is the one that e was appended with.
-func (e *Entry) Priority() uint8 { return e.run.priority }
-
 // Heads gives the first free entry of each priority and persistence. The oldest is among them.
 func (l *List) Heads() iter.Seq[*Entry] {
 	return func(yield func(*Entry) bool) {
@@ -31,14 +23,4 @@ func (l *List) Heads() iter.Seq[*Entry] {
 			}
 		}
 	}
-}
-
-// ID rises from one list to the next that is made.
-func (l *List) ID() uint64 { return l.id }
-
-// Repurpose changes what the list is for, but not the kind of its purpose.
-func (l *List) Repurpose(tx *store.Tx, purpose *diskv1.Purpose) {
-	l.purpose = purpose
-	l.touch()
-	tx.Sync()
 }

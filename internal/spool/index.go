@@ -1,9 +1,7 @@
 package spool
 
 import (
-	"bytes"
 	"encoding/binary"
-	"time"
 
 	"github.com/clusq/clusq/internal/descriptor"
 	"github.com/clusq/clusq/internal/store"
@@ -119,48 +117,4 @@ func (r *run) eachIndexed(kind byte, id []byte, after uint64, visit func(*Entry)
 	if atStart {
 		sp.indexFloors[string(prefix)] = first - 1
 	}
-}
-
-// TakeExpired offers each free entry that has expired to discard, already taken, which must
-// remove or release it. It reports whether it stopped at its bound, with more to do.
-func (sp *Spool) TakeExpired(tx *store.Tx, now time.Time, discard func(*Entry)) (more bool) {
-	const maxEntries, maxBytes = 1024, 4 << 20
-	floor, count, size := now.UnixMilli()+1, 0, 0
-	for _, space := range []store.Space{store.SpaceExpiry, store.SpaceFleetingExpiry} {
-		sp.store.Scan(withNumber(space.Key(), uint64(sp.expiryFloor)), withNumber(space.Key(), uint64(now.UnixMilli()+1)), func(key, _ []byte) bool {
-			expires, e, settled := sp.expiring(key)
-			if more = count >= maxEntries || size >= maxBytes; !more && settled && e == nil {
-				tx.Delete(bytes.Clone(key)) // Its list was dropped.
-				count++
-			}
-			if !more && e != nil && !e.taken {
-				e.Take()
-				if discard(e); e.removed {
-					count, size = count+1, size+e.size
-				}
-			}
-			if more || !settled || e != nil && !e.removed {
-				floor = min(floor, expires)
-			}
-			return !more
-		})
-	}
-	sp.expiryFloor = floor
-	return count >= maxEntries || size >= maxBytes
-}
-
-// expiring reads a key of the expiry index. A list's id can be used again, so the entry's own word counts.
-func (sp *Spool) expiring(key []byte) (expires int64, e *Entry, settled bool) {
-	expires, arrival := int64(binary.BigEndian.Uint64(key[1:])), arrivalOf(key)
-	l := sp.lists[binary.BigEndian.Uint64(key[9:])]
-	if l == nil || arrival > l.lastArrival {
-		return expires, nil, true
-	}
-	if r := l.runs[runIndex(key[17], store.Space(key[0]) == store.SpaceExpiry)]; r != nil && arrival <= l.settled {
-		e = r.tagged(arrival)
-	}
-	if e != nil && (e.tags == nil || e.tags.expires != expires) {
-		e = nil
-	}
-	return expires, e, arrival <= l.settled
 }

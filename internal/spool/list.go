@@ -84,6 +84,16 @@ func (l *List) settle(arrival uint64) {
 // Purpose says what the list is for.
 func (l *List) Purpose() *diskv1.Purpose { return l.purpose }
 
+// ID is higher than that of any list that was there when this was made.
+func (l *List) ID() uint64 { return l.id }
+
+// Repurpose changes what the list is for, but not the kind of its purpose.
+func (l *List) Repurpose(tx *store.Tx, purpose *diskv1.Purpose) {
+	l.purpose = purpose
+	l.touch()
+	tx.Sync()
+}
+
 // Abandon takes its purpose from a list that cannot be dropped yet.
 func (l *List) Abandon(*store.Tx) {
 	l.purpose = &diskv1.Purpose{}

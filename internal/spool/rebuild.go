@@ -67,7 +67,7 @@ func (b *Rebuilder) Add(tx *store.Tx, key, data []byte) (stray bool, list uint64
 func (b *Rebuilder) Shelter(tx *store.Tx, key, data []byte, queue string) {
 	l := b.byQueue[queue]
 	if l == nil {
-		const aboveAll = 1 << 48 // Of the ids that a store comes to by itself.
+		const aboveAll = 1 << 48 // No id that Create gives comes near.
 		b.spool.lastID = max(aboveAll, b.spool.lastID) + 1
 		l = &List{spool: &b.spool, id: b.spool.lastID, purpose: &diskv1.Purpose{Kind: &diskv1.Purpose_Queue{Queue: queue}}}
 		b.byQueue[queue], b.spool.lists[l.id] = l, l

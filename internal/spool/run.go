@@ -9,7 +9,7 @@ import (
 //
 // Those that arrived up to loadedTo are in the window, a linked list in order of
 // arrival; the others are only in the store. Reads start after loadedTo, so they
-// never walk over the tombstones of removed messages.
+// do not walk over the tombstones of messages that have left the window.
 type run struct {
 	list       *List
 	priority   uint8

@@ -133,9 +133,11 @@ func (r *trial) pick() {
 func (r *trial) expire() {
 	now := r.random.Int64N(1000)
 	var got, want []string
+	var sweep *Sweep
+	r.store.View(func() { sweep = r.spool.Sweep(time.UnixMilli(now)) })
 	for more := true; more; {
 		r.update(func(tx *store.Tx) {
-			more = r.spool.TakeExpired(tx, time.UnixMilli(now), func(e *Entry) {
+			more = sweep.Step(tx, func(*List) bool { return false }, func(e *Entry) {
 				got = append(got, string(e.Read()))
 				e.Remove(tx)
 			})
@@ -217,4 +219,29 @@ func (r *trial) restart() {
 	})
 	r.open()
 	check.Equal(r.t, "entries in memory after a start", r.spool.entries, 0)
+}
+
+func TestASweepPassesASparedListInBoundedStepsAndComesBackToIt(t *testing.T) {
+	const count = 3*maxSweptKeys + 1
+	r := &trial{t: t, store: storetest.New(t)}
+	r.open()
+	data := check.Must(proto.Marshal(&clusqv1.Message{LifetimeMillis: 1}))(t)
+	r.update(func(tx *store.Tx) {
+		for range count {
+			r.list.Append(tx, 0, true, data)
+		}
+	})
+	sweep := func(spared bool) (steps, left int) {
+		var w *Sweep
+		r.store.View(func() { w = r.spool.Sweep(time.UnixMilli(2)) })
+		for more := true; more; steps++ {
+			r.update(func(tx *store.Tx) {
+				more = w.Step(tx, func(*List) bool { return spared }, func(e *Entry) { e.Remove(tx) })
+				left = r.list.Len()
+			})
+		}
+		return steps, left
+	}
+	check.Equal(t, "steps and what is left, while it is spared", fmt.Sprint(sweep(true)), fmt.Sprint(4, count))
+	check.Equal(t, "and afterwards", fmt.Sprint(sweep(false)), "4 0")
 }

@@ -2,12 +2,9 @@ package store
 
 import (
 	"context"
-	"io/fs"
 	"math"
 	"sync"
 	"sync/atomic"
-	"syscall"
-	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
@@ -22,8 +19,6 @@ const (
 	timesStored = 2
 	// The disk is asked again after this many bytes have been committed, as well as every second.
 	measureBytes = 256 << 10
-	// A compaction asks for room in pieces of this size.
-	loanBytes = 256 << 10
 	// With this many reserves free, the memtables have room whatever they hold.
 	ampleReserves = 16
 )
@@ -38,7 +33,7 @@ type space struct {
 	spare atomic.Int64
 	// backlog is in memtables and still needs room in tables, beyond what the reserve allows for that.
 	backlog atomic.Int64
-	// pending is in transactions that had not been committed by then, or is promised to units of work.
+	// pending is in transactions that had not been committed at the last measurement, or is promised to units of work.
 	pending atomic.Int64
 	// unmeasured is the part of pending that has been committed.
 	unmeasured atomic.Int64
@@ -140,52 +135,4 @@ func (s *Store) measureSpace() {
 	case wasLow && !low:
 		s.options.Log.Info("the disk has room again", "folder", s.options.Dir)
 	}
-}
-
-// lendToCompaction refuses the last half of the reserve, and the room that accepted messages have yet to use.
-func (s *Store) lendToCompaction(bytes int) bool {
-	s.space.measuring.Lock()
-	defer s.space.measuring.Unlock()
-	free, reserve := freeSpace(s.options.FS, s.options.Dir)
-	if free-int64(bytes) < reserve/2+s.space.backlog.Load()+timesStored*s.space.pending.Load() {
-		return false
-	}
-	s.space.spare.Add(-int64(bytes))
-	return true
-}
-
-// thrifty fails a compaction that would take room that the log and the memtables need. Pebble tries it again later.
-type thrifty struct {
-	vfs.FS
-	store *Store
-}
-
-func (t thrifty) Create(path string, category vfs.DiskWriteCategory) (vfs.File, error) {
-	file, err := t.FS.Create(path, category)
-	if err != nil || category != "pebble-compaction" {
-		return file, err
-	}
-	return &compactionFile{File: file, store: t.store, path: path}, nil
-}
-
-func (t thrifty) Unwrap() vfs.FS { return t.FS }
-
-type compactionFile struct {
-	vfs.File
-	store  *Store
-	path   string
-	credit int
-}
-
-func (f *compactionFile) Write(data []byte) (int, error) {
-	if f.credit < len(data) {
-		loan := max(len(data), loanBytes)
-		if !f.store.lendToCompaction(loan) {
-			time.Sleep(time.Second) // Or it would try again at once.
-			return 0, &fs.PathError{Op: "compact into", Path: f.path, Err: syscall.ENOSPC}
-		}
-		f.credit += loan
-	}
-	f.credit -= len(data)
-	return f.File.Write(data)
 }

@@ -116,12 +116,20 @@ func TestAnUnhurriedChangeSharesTheNextSyncOrGetsItsOwn(t *testing.T) {
 		s.LosePower(rand.New(rand.NewPCG(1, 0)))
 		check.Equal(t, "what has survived", string(s.Get(key(name))), name)
 	}
-	check.Eventually(t, "a later change is in the same commit", func() bool {
-		first := s.UpdateSoon((*store.Tx).Sync)
-		runtime.Gosched() // In which a commit that had been asked for would start.
-		second := put(s.Store, "later", true)
-		second.Wait()
-		return first == second
+	// A commit that had been asked for would start as this yields, in nearly every try. Only a long stall parts the two here.
+	const streak = 50
+	check.Eventually(t, "a later change is in the same commit, many times in a row", func() bool {
+		for range streak {
+			first := s.UpdateSoon((*store.Tx).Sync)
+			for range 100 {
+				runtime.Gosched()
+			}
+			second := put(s.Store, "later", true)
+			if second.Wait(); first != second {
+				return false
+			}
+		}
+		return true
 	}, true)
 }
 

@@ -14,13 +14,13 @@ import (
 var (
 	commitKey = spaceCommit.Key()
 	tallyKey  = spaceCommit.Key("tally")
-	// It also says which was the last to be synced. That tells a hole in a log from the torn end that a crash leaves.
+	// Each commit also says which was the last to be synced. That tells a hole in a log from the torn end that a crash leaves.
 	syncedKey = spaceCommit.Key("synced")
 )
 
 var errGap = errors.New("commits are missing from the middle")
 
-// Its name is part of the data folder's format.
+// The merger's name is part of the data folder's format.
 var tallyMerger = &pebble.Merger{Name: "clusq.tally", Merge: func(_, value []byte) (pebble.ValueMerger, error) {
 	var sum tally
 	return &sum, sum.MergeNewer(value)

@@ -121,17 +121,17 @@ func (o *Outbox) Append(tx *store.Tx, id Lane, envelope *peerv1.Envelope, encode
 	l.stir()
 }
 
-// Expire removes a taken entry that has no number, and reports whether it could.
-// While an administrator has yet to resolve the lane, it stays.
-func (o *Outbox) Expire(tx *store.Tx, entry *spool.Entry) bool {
+// Disputes reports whether list is in a lane that an administrator has yet to resolve. Until then, none of it expires.
+func (o *Outbox) Disputes(list *spool.List) bool {
+	s := o.strands[list]
+	return s != nil && s.lane.dispute != nil
+}
+
+// Expire removes a taken entry that has no number.
+func (o *Outbox) Expire(tx *store.Tx, entry *spool.Entry) {
 	s := o.strands[entry.List()]
-	if s.lane.dispute != nil {
-		entry.Release()
-		return false
-	}
 	s.free--
 	s.remove(tx, entry)
-	return true
 }
 
 // seal numbers messages in the transaction that puts them, so that a hop costs the sender one sync.

@@ -77,9 +77,11 @@ func (u *Upkeep) Start() (stop func(), err error) {
 func (u *Upkeep) Problems() []string { return trouble.Texts(&u.stuck) }
 
 func (u *Upkeep) sweep(ctx context.Context) {
+	var sweep *spool.Sweep
+	u.Store.View(func() { sweep = u.Spool.Sweep(time.Now()) })
 	for more := true; more && ctx.Err() == nil; {
 		u.Store.Update(func(tx *store.Tx) {
-			more = u.Spool.TakeExpired(tx, time.Now(), func(entry *spool.Entry) { u.expire(tx, entry) })
+			more = sweep.Step(tx, u.Outbox.Disputes, func(entry *spool.Entry) { u.expire(tx, entry) })
 		}).Wait()
 	}
 }
@@ -112,9 +114,8 @@ func (u *Upkeep) expire(tx *store.Tx, entry *spool.Entry) {
 	message := entry.Read()
 	switch purpose := entry.List().Purpose(); {
 	case purpose.GetOutbound() != nil:
-		if message = descriptor.Unwrap(message); !u.Outbox.Expire(tx, entry) {
-			return
-		}
+		message = descriptor.Unwrap(message)
+		u.Outbox.Expire(tx, entry)
 	case purpose.GetHeldFor() != "":
 		message = descriptor.Unwrap(message)
 		u.Delivery.Expire(tx, entry)
