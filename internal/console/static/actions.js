@@ -32,6 +32,7 @@ export function confirm({title, text, command, verb}) {
 
 /** Never rejects. */
 export async function runCommand(target, text) {
+  if (!state.model) return {done: false, text: 'This was not run, since the console may no longer see the cluster.'}; // It can go while a question is open.
   const outcome = await api.command(state.model.here.name, target, text).catch(error => ({done: false, text: error.message}));
   refresh();
   return outcome;

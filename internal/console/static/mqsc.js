@@ -1,6 +1,6 @@
 // Typing MQSC at any member.
 
-import {confirm, runCommand} from './actions.js';
+import {confirm, runCommand, toast} from './actions.js';
 import {h} from './dom.js';
 import * as format from './format.js';
 import {field, heading, route, submitted} from './parts.js';
@@ -20,30 +20,37 @@ export function propose(member, command) {
   redraw();
 }
 
-/** Splits a script as runmqsc does, at line ends that no + or - continues. */
+/** Splits a script as Go's mqsc.Script does. unfinished is set if it ends after a + or -, and that command is left out. */
 export function commandsOf(script) {
   const commands = [];
   let open = '', mark = '';
-  for (const line of script.split(/\r?\n/).filter(line => !line.startsWith('*'))) {
-    const text = (mark === '+' ? line.trimStart() : line).trimEnd();
+  for (const line of script.split(/\r\n?|\n/)) {
+    const text = line.replace(/\p{White_Space}+$/u, '');
+    if (text === '' || text.startsWith('*')) continue;
+    open += mark === '+' ? text.trimStart() : text;
     mark = /[+-]$/.exec(text)?.[0] ?? '';
-    open += mark ? text.slice(0, -1) : text;
-    if (!mark) {
-      commands.push(open);
-      open = '';
+    if (mark) {
+      open = open.slice(0, -1);
+      continue;
     }
+    const command = open.replace(/[;\s]+$/, '').trimStart();
+    if (/^(END|EXIT|QUIT)$/i.test(command)) break;
+    if (command) commands.push(command);
+    open = '';
   }
-  return [...commands, open].map(command => command.trim().replace(/;$/, '')).filter(Boolean);
+  return {commands, unfinished: mark !== ''};
 }
 
+/** It must know the synonyms of internal/command/parse.go. A string of one word counts, since ACTION('REMOVE') is ACTION(REMOVE). */
 export function destroys(command) {
-  const words = command.replace(/'[^']*'/g, '').toUpperCase();
-  return /^[\s,]*(DELETE|CLEAR|PURGE|MOVE|RESET|RESOLVE|STOP|REFRESH[\s,]+CLUSTER)\b/.test(words) ||
-    !/^[\s,]*DIS/.test(words) && /[\s,()](REPLACE|FORCE|REMOVE|REMOVEALL)([\s,)]|$)/.test(words);
+  const words = command.replace(/'([^']*)'/g, (_, text) => /^\w+$/.test(text) ? text : '').toUpperCase();
+  return /^[\s,]*(DELETE|CLEAR|PURGE|MOVE|RESET|RESOLVE|STOP|REF(RESH)?[\s,]+CLUSTER)\b/.test(words) ||
+    !/^[\s,]*DIS/.test(words) && /[\s,()](REPLACE|FORCE|REMOVE|REMOVEALL)([\s,);]|$)/.test(words);
 }
 
 async function run(member) {
-  const script = draft, commands = commandsOf(script), grave = commands.filter(destroys);
+  const script = draft, {commands, unfinished} = commandsOf(script), grave = commands.filter(destroys);
+  if (unfinished) return toast(false, 'The last command ends in + or -, so nothing was run. Add the rest, or remove that.');
   if (running || commands.length === 0) return;
   const question = {title: `Run this at ${member}?`, text: 'It deletes, replaces or interrupts something, and may not be undone.', command: grave.join('\n'), verb: 'Run it'};
   if (grave.length > 0 && !await confirm(question)) return;
