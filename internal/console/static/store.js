@@ -65,6 +65,7 @@ const survey = repeating(async () => {
     state.failure = error.message;
     if (!(error instanceof api.Refusal)) reportError(error);
     if (error.status === 403) Object.assign(state, {model: null, diagnosis: null});
+    if (error.status === 401 && state.updated) location.reload(); // Nothing that this user saw or typed may stay for the next.
     if (error.status === 401) Object.assign(state, {user: null, model: null, diagnosis: null, mustLogIn: true, failure: ''});
   }
 }, surveyPause);
