@@ -30,6 +30,6 @@ export function doctorPage() {
 /** A command is only ever proposed, and never run from here. */
 function cure({advice, queueManager, address, mqsc, shell}) {
   return h('li.cure',
-    h('div', h('span.aside', format.visible(format.sentence(advice))), (mqsc || shell) && h('pre', format.visible(mqsc || shell))),
+    h('div', h('span.aside', format.visible(format.capital(advice))), (mqsc || shell) && h('pre', format.visible(mqsc || shell))),
     mqsc && address && h('button', {onclick: () => propose(queueManager, mqsc)}, `Open in MQSC at ${queueManager}`));
 }

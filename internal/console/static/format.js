@@ -7,7 +7,12 @@ export const count = value => whole.format(Math.round(value));
 export const brief = value => value >= 10_000 ? compact.format(value) : value > 0 && value < 10 ? String(Math.max(0.1, +value.toFixed(1))) : count(value);
 export const rate = value => `${brief(value)}/s`;
 export const plural = (value, noun) => `${count(value)} ${noun}${value === 1 ? '' : 's'}`;
-export const sentence = text => text.replace(/^(?!clusq)[a-z]+,? /, word => word[0].toUpperCase() + word.slice(1));
+
+/** For text that cannot start with a name. */
+export const capital = text => text.replace(/^(?!clusq)[a-z]+,? /, word => word[0].toUpperCase() + word.slice(1));
+
+/** For text that may start with a name, whose case matters. So only the usual first words get a capital. */
+export const sentence = text => /^(the|this|there|no|queue|channel|cluster) /.test(text) ? capital(text) : text;
 
 export function duration(seconds) {
   const [size, unit] = [[86400, 'd'], [3600, 'h'], [60, 'min']].find(([size]) => seconds >= 2 * size) ?? [1, 's'];
@@ -23,7 +28,7 @@ export const moment = unixNanos => new Date(unixNanos / 1e6).toLocaleString('sv'
 export const reason = name => name === 'REASON_UNSPECIFIED' ? 'Put by an application' : String(name).replace('REASON_', 'MQRC_');
 
 /** Spells out the characters that are invisible, or that would reorder the text around them. */
-export const visible = text => text.replace(/[^\P{Cc}\n\t]|\p{Bidi_Control}/gu, c => `\\u{${c.codePointAt(0).toString(16)}}`);
+export const visible = text => text.replace(/[^\P{Cc}\n\t]|\p{Cf}/gu, c => `\\u{${c.codePointAt(0).toString(16)}}`);
 
 const decode = base64 => Uint8Array.from(atob(base64), c => c.charCodeAt(0));
 export const hex = (base64, between = '') => Array.from(decode(base64), byte => byte.toString(16).padStart(2, '0')).join(between);
@@ -31,7 +36,7 @@ export const hex = (base64, between = '') => Array.from(decode(base64), byte => 
 /** A body as text, or in hexadecimal if it is none. One that was cut may end within a character. */
 export function body(base64, cut) {
   try {
-    return visible(new TextDecoder('utf-8', {fatal: true}).decode(decode(base64), {stream: cut}));
+    return visible(new TextDecoder('utf-8', {fatal: true, ignoreBOM: true}).decode(decode(base64), {stream: cut}));
   } catch {
     return hex(base64, ' ');
   }
