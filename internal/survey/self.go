@@ -18,7 +18,7 @@ import (
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
-// maxQueues bounds those in one report.
+// maxQueues bounds those in one report, not counting the dead-letter queue.
 const maxQueues = 500
 
 // Self makes this queue manager's own report.
@@ -80,12 +80,12 @@ func (s *Self) report(ctx context.Context, request *clusqv1.ReportRequest) *clus
 		own.Examination = s.Examine(ctx)
 	} else {
 		own.Links = s.links(access.In(ctx))
-		own.Queues, own.QueuesLeftOut = s.queues(access.In(ctx))
+		own.Queues, own.QueuesLeftOut = s.queues(access.In(ctx), own.GetDeadLetterQueue())
 	}
 	return own
 }
 
-func (s *Self) queues(user *access.Principal) (all []*clusqv1.QueueReport, leftOut uint32) {
+func (s *Self) queues(user *access.Principal, deadLetterQueue string) (all []*clusqv1.QueueReport, leftOut uint32) {
 	tallies := map[string]queue.Tally{}
 	for _, q := range s.Tallies() {
 		tallies[q.Definition.Name] = q
@@ -95,7 +95,10 @@ func (s *Self) queues(user *access.Principal) (all []*clusqv1.QueueReport, leftO
 		return d.Type == object.ModelQueue || idle && strings.HasPrefix(d.Name, "SYSTEM.") || !user.Holds(authrec.Queue, d.Name, authrec.Display)
 	})
 	slices.SortStableFunc(definitions, func(a, b *object.Definition) int { return cmp.Compare(tallies[b.Name].Depth, tallies[a.Name].Depth) })
-	for _, d := range definitions[:min(len(definitions), maxQueues)] {
+	for i, d := range definitions {
+		if i >= maxQueues && d.Name != deadLetterQueue { // Without that one, the console would say that there are no dead letters.
+			continue
+		}
 		q := &clusqv1.QueueReport{Name: d.Name, Type: d.Type.Keyword, Description: d.Text(object.Description), Clusters: s.Membership.ClustersOf(d), PutDisabled: !d.On(object.Put)}
 		if tally := tallies[d.Name]; d.Type == object.LocalQueue {
 			q.GetDisabled, q.Transmission, q.OldestAgeSeconds = !d.On(object.Get), d.IsTransmissionQueue(), s.Queues.OldestAge(d.Name).Seconds()
