@@ -2,7 +2,7 @@
 // refresh takes away no focus, selection or half-typed text. Strings only ever become text nodes or attribute values.
 
 /** @typedef {{tag: string, props: Props, children: Node[]} | string} Node */
-/** @typedef {{key?: string, css?: Record<string, string>, mount?: (element: Element) => void}} Props and attributes, and on… handlers */
+/** @typedef {{key?: string, css?: Record<string, string>, mount?: (element: Element) => void}} Props Any other name is an attribute, or an event's handler if it starts with "on". */
 
 const svgTags = new Set(['svg', 'g', 'path', 'circle', 'rect', 'line', 'text', 'defs', 'marker']);
 const described = new WeakMap();

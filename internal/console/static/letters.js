@@ -4,10 +4,10 @@ import {confirm, toast} from './actions.js';
 import * as api from './api.js';
 import {h} from './dom.js';
 import * as format from './format.js';
-import {Request, card, empty, failure, heading, route, table} from './parts.js';
+import {Inquiry, card, empty, failure, heading, route, table} from './parts.js';
 import {refresh} from './store.js';
 
-/** By QMID. A list reads the whole queue, so it is made again only when the depth has changed, and not too often. */
+/** By QMID. A list reads the whole queue, so it is made again only when the depth has changed or it has failed, and not too often. */
 const lists = new Map();
 const listPause = 10_000;
 
@@ -25,7 +25,7 @@ export function lettersPage({members}) {
 }
 
 function load(member) {
-  const list = Object.assign(lists.get(member.qmid) ?? new Request(), {depth: member.deadLetters, made: Date.now()});
+  const list = Object.assign(lists.get(member.qmid) ?? new Inquiry(), {depth: member.deadLetters, made: Date.now()});
   lists.set(member.qmid, list);
   list.run(() => api.deadLetters(member.name));
   return list;
@@ -39,9 +39,11 @@ function rowsOf(groups) {
   }));
 }
 
+const failureOf = ({error, value}) => error || value?.failure && `${format.reason(value.failure.reason)}: ${value.failure.cause}`;
+
 function holder(member) {
   let list = lists.get(member.qmid);
-  if (!list || list.depth !== member.deadLetters && !list.busy && Date.now() - list.made > listPause) list = load(member);
+  if (!list || (list.depth !== member.deadLetters || failureOf(list)) && !list.busy && Date.now() - list.made > listPause) list = load(member);
   const columns = [
     {title: 'Were for', cell: row => [h('span.name', row.queue || '–', row.managers.length > 0 && `@${row.managers.join(', ')}`), h('small', format.reason(row.reason))]},
     {title: 'Count', kind: 'number', cell: row => h('b', format.count(row.count))},
@@ -52,7 +54,7 @@ function holder(member) {
     ]},
   ];
   return card(member.name, [h('span.aside', format.plural(member.deadLetters, 'message')), h('a.end', {href: route('queue', member.report.deadLetterQueue)}, 'Open the queue')],
-    failure(list.error), list.value && table(columns, rowsOf(list.value.groups), row => row.key));
+    failure(failureOf(list)), list.value && table(columns, rowsOf(list.value.groups), row => row.key));
 }
 
 async function discard(member, row) {

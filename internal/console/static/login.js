@@ -2,10 +2,10 @@
 
 import * as api from './api.js';
 import {h} from './dom.js';
-import {Request, failure, field, submitted} from './parts.js';
+import {Inquiry, failure, field, submitted} from './parts.js';
 import {refresh, state} from './store.js';
 
-const attempt = new Request();
+const attempt = new Inquiry();
 
 function logIn({username, password}, form) {
   form.elements.password.value = '';

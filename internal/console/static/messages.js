@@ -6,7 +6,7 @@ import {badge, card, empty, facts, failure} from './parts.js';
 
 const maxShown = 50;
 
-/** @param {import('./parts.js').Request} request gives a clusq.v1.PeekResponse. */
+/** @param {import('./parts.js').Inquiry} request gives a clusq.v1.PeekResponse. */
 export function messagesCard(host, request, reload) {
   const glimpses = request.value?.messages;
   return card(`Messages at ${host}`,

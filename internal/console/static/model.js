@@ -3,12 +3,19 @@
 /**
  * @typedef {object} Member
  * @property {string} name
+ * @property {string} qmid
+ * @property {string} address
+ * @property {object} [report] Its clusq.v1.ReportResponse, if it has answered.
  * @property {'up'|'down'|'stopped'|'unreachable'|'unknown'} state
+ * @property {string} [cause] Why it cannot be reached, or has not answered.
  * @property {Seat[]} seats One for each of its clusters.
  * @property {Instance[]} queues
- * @property {Link[]} links Its sending channels; inbound has the others' to it.
+ * @property {number} depth Of all its queues but those for transmission.
+ * @property {number} deadLetters
+ * @property {Link[]} links Its sending channels.
+ * @property {Link[]} inbound The others' channels to it.
  */
-/** @typedef {{cluster: string, member: Member, repository: boolean, leader: boolean, suspended: boolean}} Seat */
+/** @typedef {{cluster: object, member: Member, repository: boolean, leader: boolean, suspended: boolean}} Seat */
 /** @typedef {{from: Member, to?: Member, state: string, tone: string, rate: number, waiting: number}} Link A LinkReport, and these. */
 /** @typedef {{host: Member, known: boolean, putRate: number, getRate: number}} Instance A QueueReport, and these. */
 

@@ -61,7 +61,7 @@ export class Sieve {
 }
 
 /** The outcome of the latest of some calls. An earlier one that ends later is dropped. */
-export class Request {
+export class Inquiry {
   value = null;
   error = '';
   busy = false;

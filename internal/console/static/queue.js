@@ -7,7 +7,7 @@ import {h} from './dom.js';
 import * as format from './format.js';
 import {messagesCard} from './messages.js';
 import {total} from './model.js';
-import {Request, Sieve, badge, card, empty, failure, field, heading, memberLink, route, submitted, table} from './parts.js';
+import {Inquiry, Sieve, badge, card, empty, failure, field, heading, memberLink, route, submitted, table} from './parts.js';
 import {loadColumns, typeWords} from './queues.js';
 import {refresh} from './store.js';
 
@@ -20,9 +20,9 @@ export function leaveQueue() {
 
 export function queuePage(model, name) {
   const queue = model.queues.find(candidate => candidate.name === name);
-  if (!queue) return [heading(name), h('section.card', empty('No member reports this queue', 'It may have been deleted, or be an empty SYSTEM queue.'))];
+  if (!queue) return [heading(name), h('section.card', empty('No member reports this queue', 'It may have been deleted, be an empty SYSTEM queue, or not be among the 500 deepest of its host.'))];
   if (visit?.name !== name) {
-    visit = {name, key: '', host: '', sieve: new Sieve(), explanation: new Request(), messages: new Request(), putting: new Request()};
+    visit = {name, key: '', host: '', sieve: new Sieve(), explanation: new Inquiry(), messages: new Inquiry(), putting: new Inquiry()};
   }
   if (visit.explained !== model && !visit.explanation.busy) explain(model);
   return [
