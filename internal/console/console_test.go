@@ -6,7 +6,9 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"path/filepath"
+	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -201,6 +203,15 @@ func TestAUserLogsInAndHasOnlyItsOwnAuthority(t *testing.T) {
 	b.shows(".failure", "lacks BROWSE")
 	b.use("Put")
 	b.shows(".failure", "lacks PUT")
+	b.use("MQSC")
+	b.fill("Command", "left behind")
+	b.await("await (await import('/console/api.js')).logOut().then(() => 'ended')", "ended") // To the page, that is an expiry.
+	b.shows("h1", "Log in")
+	b.await("(await import('/console/store.js')).state.updated", "null")
+	b.fill("User", "ann")
+	b.fill("Password", "secret")
+	b.press(input.Enter)
+	b.await("document.querySelector('textarea').value", "")
 	b.use("Log out ann")
 	b.shows("h1", "Log in")
 }
@@ -234,7 +245,10 @@ func crowd(size int) *clusqv1.Survey {
 
 // showing serves the real console, with a survey that is made up.
 func showing(t *testing.T, survey *clusqv1.Survey) *tab {
-	mux := http.NewServeMux()
+	return showingWith(t, survey, http.NewServeMux())
+}
+
+func showingWith(t *testing.T, survey *clusqv1.Survey, mux *http.ServeMux) *tab {
 	answer := func(pattern string, body []byte) {
 		mux.HandleFunc(pattern, func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Content-Type", "application/json")
@@ -287,9 +301,92 @@ func TestWhatDestroysIsToldFromWhatDoesNot(t *testing.T) {
 		"DISPLAY QLOCAL(*)": false, "DEFINE QLOCAL(DELETE) DESCR('to REPLACE it')": false, "DEFINE QLOCAL(Q) NOREPLACE": false, "SUSPEND QMGR CLUSTER(C)": false, "REFRESH SECURITY": false,
 		" ,clear ql(Q)": true, "DELETE QLOCAL(Q) PURGE": true, "DEFINE QLOCAL(Q)REPLACE": true, "RESET CLUSTER(C) ACTION(RECOVER)": true, "RESOLVE CHANNEL(X) ACTION(COMMIT)": true,
 		"SET CHLAUTH('*') TYPE(ADDRESSMAP) ACTION(REMOVEALL)": true, "SUSPEND QMGR CLUSTER(C) MODE(FORCE)": true, "refresh cluster(C)": true,
+		"REF CLUSTER(C) REPOS(YES)": true, "REF SEC": false, "DEFINE QLOCAL(Q) REPLACE;;": true, "DEF QL(Q) REPLACE;,": true, "SET CHLAUTH('*') TYPE(ADDRESSMAP) ACTION('REMOVE')": true,
 	} {
 		b.await(fmt.Sprintf("(await import('/console/mqsc.js')).destroys(%q)", command), fmt.Sprint(destroys))
 	}
+}
+
+func TestAScriptIsSplitAsTheServerSplitsIt(t *testing.T) {
+	b := showing(t, crowd(3))
+	b.isReadable(3)
+	for _, text := range []string{
+		"DEFINE QLOCAL(Q) REPLACE +\n\n \n* why\n  MAXDEPTH(9)", "A -\n  B\r\nC\rD", "A;;\n ; \nB", "A\nB +", "A -\n\n* no more\n",
+		"A\nend\nB", "A\n Exit ;\nB +", "QU+\nIT\nB", "A +\nEND\nB", "ENDS\nB",
+	} {
+		var (
+			commands   []string
+			unfinished bool
+		)
+		script := mqsc.NewScript(strings.NewReader(text))
+		for statement, err := script.Next(); err == nil; statement, err = script.Next() {
+			if unfinished = statement.Err != nil; !unfinished {
+				commands = append(commands, strings.TrimRight(statement.Text, ";"))
+			}
+		}
+		b.await(fmt.Sprintf("Object.values((await import('/console/mqsc.js')).commandsOf(%q))", text), fmt.Sprintf("%s,%t", strings.Join(commands, ","), unfinished))
+	}
+	b.use("MQSC")
+	b.fill("Command", "DEFINE QLOCAL(Q) +")
+	b.use("Run")
+	b.shows("#toast", "nothing was run")
+}
+
+func TestACommandFailsOnceTheClusterIsOutOfSight(t *testing.T) {
+	b := showing(t, crowd(3))
+	b.isReadable(3)
+	b.await(`await Promise.all([import('/console/store.js'), import('/console/actions.js')]).then(([{state}, {runCommand}]) => {
+		state.model = null;
+		return runCommand('A', 'PING QMGR');
+	}).then(({done}) => done)`, "false")
+}
+
+func TestOtherPeoplesTextIsShownAsItIs(t *testing.T) {
+	b := showing(t, crowd(3))
+	b.isReadable(3)
+	for call, want := range map[string]string{
+		"sentence('paris does not answer')": "paris does not answer", "sentence('queue q is full')": "Queue q is full",
+		`visible('a\u200bb\u202e\u{e0041}')`: `a\u{200b}b\u{202e}\u{e0041}`, `body(btoa('\xef\xbb\xbfa'), false)`: `\u{feff}a`,
+	} {
+		b.await("(await import('/console/format.js'))."+call, want)
+	}
+}
+
+func TestAFailedListOfDeadLettersIsShownAndMadeAgain(t *testing.T) {
+	survey, mux := crowd(3), http.NewServeMux()
+	survey.Reports[0].DeadLetterQueue, survey.Reports[0].Queues = "DEAD", []*clusqv1.QueueReport{{Name: "DEAD", Type: "QLOCAL", Depth: 1}}
+	var calls atomic.Int32
+	mux.HandleFunc("/v1/dlq", func(w http.ResponseWriter, _ *http.Request) {
+		if calls.Add(1) == 1 {
+			w.WriteHeader(http.StatusServiceUnavailable)
+			return
+		}
+		w.Header().Set("Content-Type", "application/json")
+		_, _ = w.Write([]byte(`{"groups":[],"failure":{"reason":"REASON_GET_INHIBITED","cause":"gets are disabled"}}`))
+	})
+	b := showingWith(t, survey, mux)
+	b.use("Dead letters")
+	b.shows(".failure", "HTTP 503")
+	b.value("Date.now = (now => () => now() + 60_000)(Date.now)") // Past the pause between lists.
+	b.shows(".failure", "MQRC_GET_INHIBITED: gets are disabled")
+}
+
+func TestDeadLettersShowAmongManyDeeperQueues(t *testing.T) {
+	a := start(t, node.Config{Name: "A"})
+	var definitions []string
+	for _, queue := range check.Numbered("Q", 501) {
+		definitions = append(definitions, "DEFINE QLOCAL("+queue+")")
+	}
+	check.Must(a.conn.Commands(t.Context(), client.CommandOptions{}, definitions...))(t)
+	unit := a.conn.Begin()
+	for _, queue := range slices.Repeat(check.Numbered("Q", 501), 2) {
+		check.Must(unit.PutOne(t.Context(), client.Destination{Queue: queue}, client.Message{}))(t)
+	}
+	check.OK(t, unit.Commit(t.Context()))
+	a.put("SYSTEM.DEAD.LETTER.QUEUE", "", "lost")
+	b := openTab(t, "http://"+a.HTTPAddress())
+	b.use("Dead letters")
+	b.shows("main", "1 message", "Put by an application")
 }
 
 func TestThePageComesWithAStrictPolicy(t *testing.T) {
