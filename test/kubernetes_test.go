@@ -33,6 +33,7 @@ type manifest struct {
 		Replicas int
 		Template struct {
 			Spec struct {
+				Init       []container `yaml:"initContainers"`
 				Containers []container
 				Volumes    []volume
 			}
@@ -103,11 +104,26 @@ func (k *kubelet) mount(v volume, dir string) {
 	}
 }
 
-// run returns the address of the pod's HTTP port.
-func (k *kubelet) run(set manifest, index int) string {
+// run returns the address of the pod's HTTP port, and a way to run clusq in the pod.
+func (k *kubelet) run(set manifest, index int) (web string, inside func(args ...string) *exec.Cmd) {
 	t, spec, root := k.t, set.Spec.Template.Spec, k.t.TempDir()
-	c, pod, web := spec.Containers[0], fmt.Sprint(set.Metadata.Name, "-", index), check.Must(child.FreeAddress())(t)
+	web = check.Must(child.FreeAddress())(t)
+	for _, c := range spec.Init {
+		finish(t, k.enter(set, index, c, root, web)(c.Args...), "").succeeded(t)
+	}
+	inside = k.enter(set, index, spec.Containers[0], root, web)
+	process := inside(spec.Containers[0].Args...)
+	process.Stderr, process.SysProcAttr = t.Output(), child.DiesWithParent()
+	check.OK(t, process.Start())
+	t.Cleanup(func() { _ = process.Wait() }) // The end of the test kills it.
+	return web, inside
+}
+
+// enter mounts a container's volumes, and returns a maker of commands that have its variables.
+func (k *kubelet) enter(set manifest, index int, c container, root, web string) func(args ...string) *exec.Cmd {
+	t, spec, pod := k.t, set.Spec.Template.Spec, fmt.Sprint(set.Metadata.Name, "-", index)
 	for _, mount := range c.Mounts {
+		check.OK(t, os.MkdirAll(filepath.Join(root, mount.Path), 0o700))
 		if at := slices.IndexFunc(spec.Volumes, func(v volume) bool { return v.Name == mount.Name }); at >= 0 {
 			k.mount(spec.Volumes[at], filepath.Join(root, mount.Path))
 		}
@@ -128,14 +144,14 @@ func (k *kubelet) run(set manifest, index int) string {
 		value := expand(v.Value + fields[v.From.Field.Path])
 		variables, env = append(variables, "$("+v.Name+")", value), append(env, v.Name+"="+value)
 	}
-	process := command(t)
-	for _, arg := range c.Args {
-		process.Args = append(process.Args, expand(arg))
+	return func(args ...string) *exec.Cmd {
+		process := command(t)
+		for _, arg := range args {
+			process.Args = append(process.Args, expand(arg))
+		}
+		process.Env = env
+		return process
 	}
-	process.Env, process.Stderr, process.SysProcAttr = env, t.Output(), child.DiesWithParent()
-	check.OK(t, process.Start())
-	t.Cleanup(func() { _ = process.Wait() }) // The end of the test kills it.
-	return web
 }
 
 func readManifests(t *testing.T, secrets string) (all []manifest) {
@@ -161,7 +177,7 @@ func TestTheKubernetesManifestsFormACluster(t *testing.T) {
 		t.Skip("secrets.sh needs bash")
 	}
 	certs := t.TempDir()
-	script := exec.CommandContext(t.Context(), "bash", "-c", string(check.Must(os.ReadFile("../deploy/kubernetes/secrets.sh"))(t)), "secrets.sh", certs)
+	script := exec.CommandContext(t.Context(), "bash", "-c", string(check.Must(os.ReadFile("../deploy/kubernetes/secrets.sh"))(t)), "secrets.sh", certs, "2", "shop")
 	script.Env = append(child.Environment(), "PATH="+filepath.Dir(binary)+string(os.PathListSeparator)+os.Getenv("PATH"))
 	manifests := readManifests(t, finish(t, script, "").succeeded(t))
 	k := &kubelet{t, map[string]map[string]string{}, map[string]string{}}
@@ -176,7 +192,8 @@ func TestTheKubernetesManifestsFormACluster(t *testing.T) {
 	prober := &http.Client{Transport: &http.Transport{TLSClientConfig: trust, DisableKeepAlives: true}}
 	for _, m := range manifests {
 		for i := range m.Spec.Replicas {
-			web, c := k.run(m, i), m.Spec.Template.Spec.Containers[0]
+			web, inside := k.run(m, i)
+			c := m.Spec.Template.Spec.Containers[0]
 			for _, p := range []probe{c.Startup, c.Readiness, c.Liveness} {
 				check.Eventually(t, "the probe "+p.Get.Path, func() string {
 					response, err := prober.Get(strings.ToLower(p.Get.Scheme) + "://" + web + p.Get.Path)
@@ -186,6 +203,21 @@ func TestTheKubernetesManifestsFormACluster(t *testing.T) {
 					_ = response.Body.Close()
 					return response.Status
 				}, "200 OK")
+			}
+			if i > 0 {
+				continue
+			}
+			finish(t, inside("user", "add", "fred", "--group", "mqm"), "secret\n").succeeded(t)
+			check.Contains(t, finish(t, inside("user", "list"), "").succeeded(t), "admin\tcertificate", "fred\tpassword")
+			for _, name := range []string{"clusq", m.Metadata.Name + "-0.clusq-peers"} {
+				for _, suffix := range []string{"", ".shop", ".shop.svc", ".shop.svc.cluster.local"} {
+					request := check.Must(http.NewRequestWithContext(t.Context(), http.MethodGet, "https://"+web+"/ibmmq/rest/v3/login", nil))(t)
+					request.Host = name + suffix + ":9080"
+					request.SetBasicAuth("fred", "secret")
+					response := check.Must(prober.Do(request))(t)
+					check.OK(t, errors.Join(response.Body.Close(), response.TLS.PeerCertificates[0].VerifyHostname(name+suffix)))
+					check.Equal(t, "a login at "+request.Host, response.Status, "200 OK")
+				}
 			}
 		}
 	}

@@ -7,6 +7,7 @@ data:
   CLUSQ_CLUSTER: SHOP
   CLUSQ_JOIN: clusq-repository-0.clusq-peers:1414,clusq-repository-1.clusq-peers:1414,clusq-repository-2.clusq-peers:1414
   CLUSQ_DATA: /data/clusq
+  CLUSQ_USERS: /data/users # By default it is among the certificates, which are read-only.
   CLUSQ_LOG_FORMAT: json
 ---
 # A name for each pod. A consumer uses it, since it must get from every instance of its queue.

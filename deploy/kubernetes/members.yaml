@@ -5,7 +5,8 @@ metadata:
   name: clusq-mqsc
 data:
   queues.mqsc: |
-    DEFINE QLOCAL(ORDERS) CLUSTER(SHOP) DEFBIND(NOTFIXED) REPLACE
+    * Run at every start. REPLACE would undo each ALTER since the last.
+    DEFINE QLOCAL(ORDERS) CLUSTER(SHOP) DEFBIND(NOTFIXED)
 ---
 apiVersion: apps/v1
 kind: StatefulSet
@@ -35,9 +36,21 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       topologySpreadConstraints:
       - {maxSkew: 1, topologyKey: kubernetes.io/hostname, whenUnsatisfiable: ScheduleAnyway, labelSelector: {matchLabels: *labels}}
+      initContainers:
+      - name: users # clusq serve wants the file of CLUSQ_USERS to exist. This makes it, and changes no user that it has.
+        image: &image clusq:local # Build it from a clone with the Dockerfile, push it, and name it here.
+        args: [user, add, admin, --keep-password]
+        envFrom:
+        - configMapRef: {name: clusq}
+        securityContext: &confined
+          allowPrivilegeEscalation: false
+          readOnlyRootFilesystem: true
+          capabilities: {drop: [ALL]}
+        volumeMounts:
+        - {name: data, mountPath: /data}
       containers:
       - name: clusq
-        image: clusq:local # Build it with the Dockerfile, push it, and name it here.
+        image: *image
         args: [serve, "QM$(INDEX)", --mqsc, /mqsc/queues.mqsc]
         envFrom:
         - configMapRef: {name: clusq}
@@ -55,10 +68,7 @@ spec:
         livenessProbe: {httpGet: {path: /healthz, port: https, scheme: HTTPS}, periodSeconds: 10, timeoutSeconds: 5, failureThreshold: 6}
         resources:
           requests: {cpu: 250m, memory: 512Mi}
-        securityContext:
-          allowPrivilegeEscalation: false
-          readOnlyRootFilesystem: true
-          capabilities: {drop: [ALL]}
+        securityContext: *confined
         volumeMounts:
         - {name: data, mountPath: /data}
         - {name: certs, mountPath: /certs, readOnly: true}
