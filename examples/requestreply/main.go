@@ -4,7 +4,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log"
 	"log/slog"
@@ -12,8 +11,11 @@ import (
 	"path/filepath"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/clusq/clusq/client"
 	"github.com/clusq/clusq/node"
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
 func main() {
@@ -46,12 +48,18 @@ func run() error {
 		return err
 	}
 	defer func() { _ = server.Close() }()
-	if _, err := server.Command(ctx, "DEFINE QLOCAL(STOCK) CLUSTER(SHOP)"); err != nil {
+	response, err := server.Command(ctx, "DEFINE QLOCAL(STOCK) CLUSTER(SHOP)")
+	if err != nil {
 		return err
 	}
-	answered := make(chan error, 1)
-	go func() { answered <- answerOne(ctx, server) }()
-	return errors.Join(ask(ctx, paris), <-answered)
+	if response.GetOutcome() != clusqv1.Outcome_OUTCOME_DONE { // A refusal is an answer, not an error.
+		return fmt.Errorf("STOCK was not defined: %v", response.GetReplies())
+	}
+	// When one side fails, the other must not wait for it.
+	sides, ctx := errgroup.WithContext(ctx)
+	sides.Go(func() error { return answerOne(ctx, server) })
+	sides.Go(func() error { return ask(ctx, paris) })
+	return sides.Wait()
 }
 
 func start(ctx context.Context, dir string, config node.Config) (address string, stop func(), err error) {

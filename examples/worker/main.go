@@ -1,6 +1,6 @@
 // Command worker turns each order on ORDERS into an invoice on INVOICES, exactly once,
 // whenever it or its queue manager is killed. With BOTHRESH and BOQNAME on ORDERS,
-// the queue manager sets aside an order that keeps failing.
+// the queue manager sets aside an order that is no number. Any other failure ends the worker.
 //
 //	go run ./examples/worker 127.0.0.1:1414
 package main
@@ -13,6 +13,7 @@ import (
 	"os"
 	"os/signal"
 	"strconv"
+	"time"
 
 	"github.com/clusq/clusq/client"
 )
@@ -40,20 +41,24 @@ func work(ctx context.Context, address string) error {
 		if err != nil {
 			return err
 		}
-		// A batch that is not committed goes back on the queue.
-		if err := invoice(ctx, batch); err != nil {
-			log.Printf("order %q: %v", batch.Messages[0].Body, err)
+		order := batch.Messages[0].Body
+		quantity, err := strconv.Atoi(string(order))
+		if err != nil {
+			// A batch that is not committed goes back on the queue, and comes again at once.
+			log.Printf("order %q: %v", order, err)
+			time.Sleep(100 * time.Millisecond)
+			continue
+		}
+		// This failure is not the order's, so trying on would have good orders set aside.
+		if err := invoice(ctx, batch, quantity); err != nil {
+			return fmt.Errorf("order %q: %w", order, err)
 		}
 	}
 	return nil
 }
 
-func invoice(ctx context.Context, batch client.Batch) error {
+func invoice(ctx context.Context, batch client.Batch, quantity int) error {
 	const price = 12
-	quantity, err := strconv.Atoi(string(batch.Messages[0].Body))
-	if err != nil {
-		return err
-	}
 	if _, err := batch.PutOne(ctx, client.Destination{Queue: "INVOICES"}, client.Message{Body: fmt.Append(nil, quantity*price)}); err != nil {
 		return err
 	}

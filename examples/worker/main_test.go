@@ -31,4 +31,10 @@ func TestABadOrderIsSetAsideAndTheRestAreInvoiced(t *testing.T) {
 	}
 	stop()
 	check.Equal(t, "ended by its context", errors.Is(<-ended, context.Canceled), true)
+
+	check.Must(conn.Command(t.Context(), "ALTER QLOCAL(INVOICES) PUT(DISABLED)"))(t)
+	check.Must(conn.PutOne(t.Context(), client.Destination{Queue: "ORDERS"}, client.Message{Body: []byte("3")}))(t)
+	ctx, stop = context.WithTimeout(t.Context(), check.Patience)
+	defer stop()
+	check.Equal(t, "ended by a refused put", errors.Is(work(ctx, n.Address()), client.ErrPutInhibited), true)
 }
