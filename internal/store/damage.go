@@ -16,7 +16,19 @@ import (
 )
 
 // Damage is what is wrong with one file.
-type Damage struct{ File, Finding string }
+type Damage struct {
+	File, Finding string
+	Kind          DamageKind
+}
+
+// DamageKind says how far the harm may reach.
+type DamageKind uint8
+
+// The kinds of damage.
+const (
+	FileDamage     DamageKind = iota // Only what the file holds is in doubt.
+	ManifestDamage                   // The list of the tables in use may be wrong.
+)
 
 func (d Damage) String() string { return d.File + " " + d.Finding }
 
@@ -43,21 +55,6 @@ func (s *Store) inspect() error {
 
 func (s *Store) damaged(cause error) error {
 	return fmt.Errorf("%w: %w; copy what can be read to a new folder with clusq salvage %s --to NEW, or restore a backup", ErrDamaged, cause, s.options.Dir)
-}
-
-// Setting returns the value of a key in a store that is not open, or nil if that cannot be read.
-func Setting(options Options, key []byte) []byte {
-	db, err := (&Store{options: options}).openReadOnly(func(*pebble.Options) {})
-	if err != nil {
-		return nil
-	}
-	defer func() { _ = db.Close() }()
-	value, closer, err := db.Get(key)
-	if err != nil {
-		return nil
-	}
-	defer func() { _ = closer.Close() }()
-	return slices.Clone(value)
 }
 
 // Verify reads the whole of a store that is not open, and changes nothing.
@@ -104,7 +101,7 @@ func (s *Store) examine(cause error) (found []Damage, err error) {
 		found = s.blame(cause, errManifest, found)
 	}
 	if errMark != nil {
-		found = append(found, Damage{s.path(markFile), finding(errMark)})
+		found = append(found, Damage{s.path(markFile), finding(errMark), FileDamage})
 	}
 	return found, nil
 }
@@ -124,7 +121,7 @@ func (s *Store) examineTables(inUse map[string][]remains.Span) (found []Damage) 
 			err = errors.Join(table.Check(), table.Close())
 		}
 		if err != nil {
-			found = append(found, Damage{path, finding(err)})
+			found = append(found, Damage{path, finding(err), FileDamage})
 		}
 	}
 	return found
@@ -136,20 +133,20 @@ var fileNumber = regexp.MustCompile(`\b\d{6,}\b`)
 func (s *Store) blame(cause, errManifest error, tables []Damage) []Damage {
 	described, err := pebble.Peek(s.path(pebbleDir), s.options.FS)
 	if err != nil || !described.Exists {
-		return []Damage{{s.pebblePath("marker.manifest.*"), "is missing, and with it the name of the MANIFEST"}}
+		return []Damage{{s.pebblePath("marker.manifest.*"), "is missing, and with it the name of the MANIFEST", ManifestDamage}}
 	}
 	manifest := described.ManifestFilename
 	if err := s.readManifest(manifest); err != nil {
-		return []Damage{{manifest, finding(err)}}
+		return []Damage{{manifest, finding(err), ManifestDamage}}
 	}
 	if described.FormatMajorVersion < pebbleFormat {
-		return []Damage{{s.pebblePath("marker.format-version.*"), "is missing"}}
+		return []Damage{{s.pebblePath("marker.format-version.*"), "is missing", FileDamage}}
 	}
 	if errManifest != nil {
 		if number := fileNumber.FindString(strings.ReplaceAll(errManifest.Error(), s.path(pebbleDir), "")); number != "" && !strings.HasSuffix(manifest, number) {
-			return []Damage{{s.pebblePath(number + ".sst"), "is missing, or else " + manifest + " has been cut short"}}
+			return []Damage{{s.pebblePath(number + ".sst"), "is missing, or else " + manifest + " has been cut short", ManifestDamage}}
 		}
-		return []Damage{{manifest, finding(errManifest)}}
+		return []Damage{{manifest, finding(errManifest), ManifestDamage}}
 	}
 	all := s.files(".log")
 	logs, unbroken := s.examineLogs()
@@ -157,16 +154,16 @@ func (s *Store) blame(cause, errManifest error, tables []Damage) []Damage {
 	case len(logs) > 0 || len(tables) > 0:
 		return append(logs, tables...)
 	case errors.Is(cause, errBehind) && len(all) > 0:
-		return []Damage{{all[len(all)-1], fmt.Sprintf("is damaged at its end or cut short, or a later log is missing (%v)", cause)}}
+		return []Damage{{all[len(all)-1], fmt.Sprintf("is damaged at its end or cut short, or a later log is missing (%v)", cause), FileDamage}}
 	case errors.Is(cause, errBehind):
-		return []Damage{{s.pebblePath("*.log"), fmt.Sprintf("is missing (%v)", cause)}}
+		return []Damage{{s.pebblePath("*.log"), fmt.Sprintf("is missing (%v)", cause), FileDamage}}
 	case errors.Is(cause, errGap) && unbroken != "":
 		suspects := slices.Concat([]string{manifest}, all[:slices.Index(all, unbroken)]) // A log with no commits may have had none.
-		return []Damage{{strings.Join(suspects, " or "), fmt.Sprintf("has been cut short, or a log before %s is missing (%v)", unbroken, cause)}}
+		return []Damage{{strings.Join(suspects, " or "), fmt.Sprintf("has been cut short, or a log before %s is missing (%v)", unbroken, cause), ManifestDamage}}
 	case described.OptionsFilename != "" && !s.optionsAreSound(described.OptionsFilename):
-		return []Damage{{described.OptionsFilename, finding(cause)}}
+		return []Damage{{described.OptionsFilename, finding(cause), FileDamage}}
 	}
-	return []Damage{{manifest, fmt.Sprintf("does not match the logs (%v)", cause)}}
+	return []Damage{{manifest, fmt.Sprintf("does not match the logs (%v)", cause), ManifestDamage}}
 }
 
 // examineLogs also returns the first log that has commits.
@@ -179,11 +176,11 @@ func (s *Store) examineLogs() (found []Damage, first string) {
 		commits, hole, err := s.readLog(path)
 		switch {
 		case err != nil:
-			found = append(found, Damage{path, finding(err)})
+			found = append(found, Damage{path, finding(err), FileDamage})
 		case hole >= 0:
-			found = append(found, Damage{path, fmt.Sprintf("cannot be read at byte %d", hole)})
+			found = append(found, Damage{path, fmt.Sprintf("cannot be read at byte %d", hole), FileDamage})
 		case first != "" && len(commits) > 0 && commits[0].previous != last:
-			found = append(found, Damage{before, fmt.Sprintf("ends at commit %d, and the next log follows commit %d", last, commits[0].previous)})
+			found = append(found, Damage{before, fmt.Sprintf("ends at commit %d, and the next log follows commit %d", last, commits[0].previous), FileDamage})
 		}
 		if before = path; len(commits) > 0 {
 			first, last = cmp.Or(first, path), commits[len(commits)-1].number

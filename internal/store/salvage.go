@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/clusq/clusq/internal/store/remains"
 )
@@ -26,9 +25,9 @@ func Salvage(options Options, visit func(key, value []byte) error) (losses []Los
 		return nil, err
 	}
 	inUse, err := s.tablesInUse()
-	if err != nil || slices.ContainsFunc(found, func(d Damage) bool { return strings.Contains(d.String(), "MANIFEST-") }) {
+	if err != nil || slices.ContainsFunc(found, func(d Damage) bool { return d.Kind == ManifestDamage }) {
 		// A table that was about to be deleted can bring back what the others have forgotten.
-		for _, damage := range append(found, Damage{s.path(pebbleDir), "has no list of its tables that can be trusted, so all of them have been read"}) {
+		for _, damage := range append(found, Damage{s.path(pebbleDir), "has no list of its tables that can be trusted, so all of them have been read", ManifestDamage}) {
 			losses = append(losses, Loss{Damage: damage})
 		}
 		inUse = map[string][]remains.Span{}
@@ -44,7 +43,7 @@ func Salvage(options Options, visit func(key, value []byte) error) (losses []Los
 	for _, path := range slices.Sorted(maps.Keys(inUse)) {
 		table, err := s.openTable(path, inUse[path])
 		if err != nil {
-			losses = append(losses, Loss{Damage: Damage{path, finding(err) + ", so all of it is lost"}})
+			losses = append(losses, Loss{Damage: Damage{path, finding(err) + ", so all of it is lost", FileDamage}})
 			continue
 		}
 		defer func() { _ = table.Close() }() // It was only read.
@@ -59,7 +58,7 @@ func Salvage(options Options, visit func(key, value []byte) error) (losses []Los
 	})
 	for i, table := range tables {
 		for _, span := range table.Unread {
-			losses = append(losses, Loss{Damage{paths[i], "has a part that cannot be read"}, span})
+			losses = append(losses, Loss{Damage{paths[i], "has a part that cannot be read", FileDamage}, span})
 		}
 	}
 	return append(losses, missing...), err
@@ -81,7 +80,7 @@ func lastCommitIn(table *remains.Table) (number uint64) {
 func (s *Store) replayLogs(last uint64) (writes []remains.Write, losses []Loss) {
 	newest := s.path(pebbleDir)
 	lose := func(file string, upTo uint64) {
-		losses = append(losses, Loss{Damage: Damage{file, fmt.Sprintf("has a gap: commits %d to %d cannot be read", last+1, upTo)}})
+		losses = append(losses, Loss{Damage: Damage{file, fmt.Sprintf("has a gap: commits %d to %d cannot be read", last+1, upTo), FileDamage}})
 	}
 	for _, path := range s.files(".log") {
 		newest = path
@@ -98,7 +97,7 @@ func (s *Store) replayLogs(last uint64) (writes []remains.Write, losses []Loss) 
 		}
 	}
 	if synced, err := s.readMark(); err != nil {
-		losses = append(losses, Loss{Damage: Damage{s.path(markFile), finding(err) + ", so nothing says whether the last commits are there"}})
+		losses = append(losses, Loss{Damage: Damage{s.path(markFile), finding(err) + ", so nothing says whether the last commits are there", FileDamage}})
 	} else if synced > last {
 		lose(newest, synced)
 	}
