@@ -64,6 +64,7 @@ var spaces = []struct {
 }{
 	{store.SpaceAuthority, "authority records"},
 	{store.SpaceChannelRule, "channel authentication rules"},
+	{store.SpaceBatch, "the batches that channels have sent"},
 	{store.SpaceDefinition, "definitions"},
 	{store.SpaceIndex, "indexes, which are made anew"},
 	{store.SpaceList, "the queues' counts"},
@@ -71,6 +72,7 @@ var spaces = []struct {
 	{store.SpaceReceiver, "the positions of receiving channels"},
 	{store.SpaceRepository, "the cluster cache"},
 	{store.SpaceSender, "the positions of sending channels"},
+	{store.SpaceSetting, "settings"},
 }
 
 // contents says what a stretch of a table may have held, if the keys on both sides are known.

@@ -78,7 +78,7 @@ func (t *Table) Writes(yield func(Write) bool) {
 		if bytes.Compare(last, from) > 0 {
 			from = last
 		}
-		from = t.firstReadableAfter(from)
+		from = t.firstReadableAfter(from, usualKeyBytes)
 		unread := Span{First: last}
 		if from != nil {
 			_ = t.read(from, func(w Write) bool { // It has just been read.
@@ -125,10 +125,15 @@ func (t *Table) read(from []byte, visit func(Write) bool) (err error) {
 	return errors.Join(err, keys.Error(), keys.Close())
 }
 
+// Few keys are longer than the first of these. Those of channel rules can be, since they hold distinguished names.
+const (
+	usualKeyBytes = 160
+	maxKeyBytes   = 16 << 10 // Of keys that are alike for longer, a damaged block takes all that follow it.
+)
+
 // firstReadableAfter finds the end of a damaged block, whose keys the table's index will not tell.
-// It takes keys for numbers, and seeks ever further ahead, and then halfway back.
-func (t *Table) firstReadableAfter(key []byte) []byte {
-	const keyBytes = 160 // Longer than any of the store's.
+// It takes keys for numbers of keyBytes, and seeks ever further ahead, and then halfway back.
+func (t *Table) firstReadableAfter(key []byte, keyBytes int) []byte {
 	padded := make([]byte, keyBytes)
 	copy(padded, key)
 	ahead := func(of *big.Int, power int) *big.Int {
@@ -145,6 +150,10 @@ func (t *Table) firstReadableAfter(key []byte) []byte {
 		if further := ahead(bad, power); !readable(further) {
 			bad = further
 		}
+	}
+	// If the block ends among keys that all start with bad, the next number would pass over the sound ones too.
+	if keyBytes < maxKeyBytes && t.read(append(bad.FillBytes(make([]byte, keyBytes)), 0xff), func(Write) bool { return false }) == nil {
+		return t.firstReadableAfter(key, 2*keyBytes)
 	}
 	if found := ahead(bad, 0); found.BitLen() <= 8*keyBytes {
 		return found.FillBytes(padded)
