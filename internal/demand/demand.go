@@ -13,7 +13,6 @@ import (
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/queue"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
-	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
 const (
@@ -32,18 +31,18 @@ type Gauge struct {
 }
 
 // Own describes a local queue.
-func (g *Gauge) Own(queueName string) clusqv1.Demand {
+func (g *Gauge) Own(queueName string) peerv1.Demand {
 	d := g.Catalog.Get(object.Queues, queueName)
 	if d == nil || d.Type != object.LocalQueue {
-		return clusqv1.Demand_DEMAND_UNSPECIFIED
+		return peerv1.Demand_DEMAND_UNSPECIFIED
 	}
 	switch usage := g.Queues.Usage(queueName); {
 	case usage.Depth > 0 && int64(usage.Depth)*100 >= int64(d.Int(object.MaxDepth))*int64(d.Int(object.DepthHigh)):
-		return clusqv1.Demand_DEMAND_NEARLY_FULL
+		return peerv1.Demand_DEMAND_NEARLY_FULL
 	case unread(d, usage):
-		return clusqv1.Demand_DEMAND_UNREAD
+		return peerv1.Demand_DEMAND_UNREAD
 	}
-	return clusqv1.Demand_DEMAND_READ
+	return peerv1.Demand_DEMAND_READ
 }
 
 // Deserted reports whether nobody reads a local queue, however full it is.

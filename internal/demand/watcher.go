@@ -12,7 +12,6 @@ import (
 
 	"github.com/clusq/clusq/internal/wake"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
-	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
 const (
@@ -47,7 +46,7 @@ type host struct {
 }
 
 type interest struct {
-	demand clusqv1.Demand
+	demand peerv1.Demand
 	needed time.Time
 	// Until overdue, choices wait for the first word. It is zero once that has come.
 	overdue time.Time
@@ -68,11 +67,11 @@ func (w *Watcher) Close() {
 }
 
 // Of returns the last word on another member's queue, and does not wait for a first one.
-func (w *Watcher) Of(qmid string, addresses []string, queueName string) clusqv1.Demand {
+func (w *Watcher) Of(qmid string, addresses []string, queueName string) peerv1.Demand {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.dial == nil || w.ctx.Err() != nil {
-		return clusqv1.Demand_DEMAND_UNSPECIFIED
+		return peerv1.Demand_DEMAND_UNSPECIFIED
 	}
 	h := w.hosts[qmid]
 	if h == nil {
@@ -125,7 +124,7 @@ func (w *Watcher) poll(qmid string, h *host) {
 		demands, err := link.ask(w.ctx, w.dial, addresses, request)
 		if err != nil {
 			link.close()
-			demands = make([]clusqv1.Demand, len(request.GetQueues())) // The channel's state speaks for a member that does not answer.
+			demands = make([]peerv1.Demand, len(request.GetQueues())) // The channel's state speaks for a member that does not answer.
 		}
 		w.mu.Lock()
 		for i, queueName := range request.GetQueues() {
@@ -144,7 +143,7 @@ type link struct {
 
 var errNoAnswer = errors.New("no usable answer")
 
-func (l *link) ask(ctx context.Context, dial Dial, addresses []string, request *peerv1.DemandRequest) (_ []clusqv1.Demand, err error) {
+func (l *link) ask(ctx context.Context, dial Dial, addresses []string, request *peerv1.DemandRequest) (_ []peerv1.Demand, err error) {
 	ctx, cancel := context.WithTimeout(ctx, pollTimeout)
 	defer cancel()
 	if len(addresses) == 0 {

@@ -1265,7 +1265,7 @@ var File_clusq_disk_v1_disk_proto protoreflect.FileDescriptor
 
 const file_clusq_disk_v1_disk_proto_rawDesc = "" +
 	"\n" +
-	"\x18clusq/disk/v1/disk.proto\x12\rclusq.disk.v1\x1a\x1bclusq/peer/v1/channel.proto\x1a\x1bclusq/peer/v1/records.proto\x1a\x1eclusq/peer/v1/repository.proto\x1a\x14clusq/v1/admin.proto\x1a\x15clusq/v1/queues.proto\"\xcd\x01\n" +
+	"\x18clusq/disk/v1/disk.proto\x12\rclusq.disk.v1\x1a\x1bclusq/peer/v1/channel.proto\x1a\x1bclusq/peer/v1/records.proto\x1a\x1eclusq/peer/v1/repository.proto\x1a\x18clusq/v1/attribute.proto\x1a\x15clusq/v1/queues.proto\"\xcd\x01\n" +
 	"\n" +
 	"Definition\x12\x12\n" +
 	"\x04type\x18\x01 \x01(\tR\x04type\x12\x12\n" +

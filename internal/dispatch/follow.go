@@ -10,6 +10,7 @@ import (
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/wake"
+	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/routing"
 )
@@ -100,7 +101,7 @@ func (d *Dispatcher) evacuate(ctx context.Context, queueName string, instance *d
 	}
 	candidates, readers := d.survey(p), map[*route]bool{}
 	for i, r := range p.routes {
-		if c := &candidates[i]; c.RemovedBy == routing.NoRule && !r.local && flows(*c) && d.demand(r) == clusqv1.Demand_DEMAND_READ {
+		if c := &candidates[i]; c.RemovedBy == routing.NoRule && !r.local && flows(*c) && d.demand(r) == peerv1.Demand_DEMAND_READ {
 			readers[r] = true
 			if d.config.Outbox.Waiting(r.lane) >= maxFollowingBacklog {
 				return false

@@ -8,6 +8,7 @@ import (
 
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/transmit"
+	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/routing"
 )
@@ -105,7 +106,7 @@ func (d *Dispatcher) examine(p *plan, fresh bool) {
 		if r.queue.On(object.WorkloadReaders) {
 			word := d.demand(r)
 			c.Demand = demands[word]
-			if word == clusqv1.Demand_DEMAND_UNSPECIFIED && c.Health == routing.Healthy {
+			if word == peerv1.Demand_DEMAND_UNSPECIFIED && c.Health == routing.Healthy {
 				unheard = append(unheard, i)
 			}
 		}
@@ -144,9 +145,9 @@ func (d *Dispatcher) health(p *plan, r *route) (health routing.Health, paused bo
 	return routing.Healthy, len(condition.Paused) > 0 && p.picksHost() && slices.Contains(condition.Paused, p.address(r).String())
 }
 
-var demands = map[clusqv1.Demand]routing.Demand{clusqv1.Demand_DEMAND_UNREAD: routing.Unread, clusqv1.Demand_DEMAND_NEARLY_FULL: routing.NearlyFull}
+var demands = map[peerv1.Demand]routing.Demand{peerv1.Demand_DEMAND_UNREAD: routing.Unread, peerv1.Demand_DEMAND_NEARLY_FULL: routing.NearlyFull}
 
-func (d *Dispatcher) demand(r *route) clusqv1.Demand {
+func (d *Dispatcher) demand(r *route) peerv1.Demand {
 	if r.local {
 		return d.config.Demand.Own(r.queue.Name)
 	}

@@ -850,174 +850,6 @@ func (x *Reply) GetAttributes() []*Attribute {
 	return nil
 }
 
-type Attribute struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The MQSC keyword.
-	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	// Types that are valid to be assigned to Value:
-	//
-	//	*Attribute_Text
-	//	*Attribute_Number
-	//	*Attribute_List
-	//	*Attribute_Flag
-	Value         isAttribute_Value `protobuf_oneof:"value"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Attribute) Reset() {
-	*x = Attribute{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[10]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Attribute) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Attribute) ProtoMessage() {}
-
-func (x *Attribute) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[10]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Attribute.ProtoReflect.Descriptor instead.
-func (*Attribute) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{10}
-}
-
-func (x *Attribute) GetName() string {
-	if x != nil {
-		return x.Name
-	}
-	return ""
-}
-
-func (x *Attribute) GetValue() isAttribute_Value {
-	if x != nil {
-		return x.Value
-	}
-	return nil
-}
-
-func (x *Attribute) GetText() string {
-	if x != nil {
-		if x, ok := x.Value.(*Attribute_Text); ok {
-			return x.Text
-		}
-	}
-	return ""
-}
-
-func (x *Attribute) GetNumber() int64 {
-	if x != nil {
-		if x, ok := x.Value.(*Attribute_Number); ok {
-			return x.Number
-		}
-	}
-	return 0
-}
-
-func (x *Attribute) GetList() *TextList {
-	if x != nil {
-		if x, ok := x.Value.(*Attribute_List); ok {
-			return x.List
-		}
-	}
-	return nil
-}
-
-func (x *Attribute) GetFlag() bool {
-	if x != nil {
-		if x, ok := x.Value.(*Attribute_Flag); ok {
-			return x.Flag
-		}
-	}
-	return false
-}
-
-type isAttribute_Value interface {
-	isAttribute_Value()
-}
-
-type Attribute_Text struct {
-	Text string `protobuf:"bytes,2,opt,name=text,proto3,oneof"`
-}
-
-type Attribute_Number struct {
-	Number int64 `protobuf:"varint,3,opt,name=number,proto3,oneof"`
-}
-
-type Attribute_List struct {
-	List *TextList `protobuf:"bytes,4,opt,name=list,proto3,oneof"`
-}
-
-type Attribute_Flag struct {
-	// A bare keyword: SHARE when true, NOSHARE when false.
-	Flag bool `protobuf:"varint,5,opt,name=flag,proto3,oneof"`
-}
-
-func (*Attribute_Text) isAttribute_Value() {}
-
-func (*Attribute_Number) isAttribute_Value() {}
-
-func (*Attribute_List) isAttribute_Value() {}
-
-func (*Attribute_Flag) isAttribute_Value() {}
-
-type TextList struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Items         []string               `protobuf:"bytes,1,rep,name=items,proto3" json:"items,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *TextList) Reset() {
-	*x = TextList{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[11]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *TextList) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*TextList) ProtoMessage() {}
-
-func (x *TextList) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[11]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use TextList.ProtoReflect.Descriptor instead.
-func (*TextList) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{11}
-}
-
-func (x *TextList) GetItems() []string {
-	if x != nil {
-		return x.Items
-	}
-	return nil
-}
-
 type LeaveRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// May be empty if the queue manager is in only one.
@@ -1030,7 +862,7 @@ type LeaveRequest struct {
 
 func (x *LeaveRequest) Reset() {
 	*x = LeaveRequest{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[12]
+	mi := &file_clusq_v1_admin_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1042,7 +874,7 @@ func (x *LeaveRequest) String() string {
 func (*LeaveRequest) ProtoMessage() {}
 
 func (x *LeaveRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[12]
+	mi := &file_clusq_v1_admin_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1055,7 +887,7 @@ func (x *LeaveRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LeaveRequest.ProtoReflect.Descriptor instead.
 func (*LeaveRequest) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{12}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *LeaveRequest) GetCluster() string {
@@ -1085,7 +917,7 @@ type LeaveResponse struct {
 
 func (x *LeaveResponse) Reset() {
 	*x = LeaveResponse{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[13]
+	mi := &file_clusq_v1_admin_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1097,7 +929,7 @@ func (x *LeaveResponse) String() string {
 func (*LeaveResponse) ProtoMessage() {}
 
 func (x *LeaveResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[13]
+	mi := &file_clusq_v1_admin_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1110,7 +942,7 @@ func (x *LeaveResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LeaveResponse.ProtoReflect.Descriptor instead.
 func (*LeaveResponse) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{13}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *LeaveResponse) GetKind() isLeaveResponse_Kind {
@@ -1162,7 +994,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[14]
+	mi := &file_clusq_v1_admin_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1174,7 +1006,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[14]
+	mi := &file_clusq_v1_admin_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1187,7 +1019,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{14}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{12}
 }
 
 type StatusResponse struct {
@@ -1209,7 +1041,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[15]
+	mi := &file_clusq_v1_admin_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1221,7 +1053,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[15]
+	mi := &file_clusq_v1_admin_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1234,7 +1066,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{15}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *StatusResponse) GetQueueManager() string {
@@ -1329,7 +1161,7 @@ type Backlog struct {
 
 func (x *Backlog) Reset() {
 	*x = Backlog{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[16]
+	mi := &file_clusq_v1_admin_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1341,7 +1173,7 @@ func (x *Backlog) String() string {
 func (*Backlog) ProtoMessage() {}
 
 func (x *Backlog) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[16]
+	mi := &file_clusq_v1_admin_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1354,7 +1186,7 @@ func (x *Backlog) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Backlog.ProtoReflect.Descriptor instead.
 func (*Backlog) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{16}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Backlog) GetTransmissionQueue() string {
@@ -1462,7 +1294,7 @@ type ClusterStatus struct {
 
 func (x *ClusterStatus) Reset() {
 	*x = ClusterStatus{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[17]
+	mi := &file_clusq_v1_admin_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1474,7 +1306,7 @@ func (x *ClusterStatus) String() string {
 func (*ClusterStatus) ProtoMessage() {}
 
 func (x *ClusterStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[17]
+	mi := &file_clusq_v1_admin_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1487,7 +1319,7 @@ func (x *ClusterStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ClusterStatus.ProtoReflect.Descriptor instead.
 func (*ClusterStatus) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{17}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ClusterStatus) GetName() string {
@@ -1578,7 +1410,7 @@ type MemberStatus struct {
 
 func (x *MemberStatus) Reset() {
 	*x = MemberStatus{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[18]
+	mi := &file_clusq_v1_admin_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1590,7 +1422,7 @@ func (x *MemberStatus) String() string {
 func (*MemberStatus) ProtoMessage() {}
 
 func (x *MemberStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[18]
+	mi := &file_clusq_v1_admin_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1603,7 +1435,7 @@ func (x *MemberStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MemberStatus.ProtoReflect.Descriptor instead.
 func (*MemberStatus) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{18}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *MemberStatus) GetName() string {
@@ -1715,7 +1547,7 @@ type ChannelStatus struct {
 
 func (x *ChannelStatus) Reset() {
 	*x = ChannelStatus{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[19]
+	mi := &file_clusq_v1_admin_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1727,7 +1559,7 @@ func (x *ChannelStatus) String() string {
 func (*ChannelStatus) ProtoMessage() {}
 
 func (x *ChannelStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[19]
+	mi := &file_clusq_v1_admin_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1740,7 +1572,7 @@ func (x *ChannelStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChannelStatus.ProtoReflect.Descriptor instead.
 func (*ChannelStatus) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{19}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ChannelStatus) GetName() string {
@@ -1994,7 +1826,7 @@ type QueueStatus struct {
 
 func (x *QueueStatus) Reset() {
 	*x = QueueStatus{}
-	mi := &file_clusq_v1_admin_proto_msgTypes[20]
+	mi := &file_clusq_v1_admin_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2006,7 +1838,7 @@ func (x *QueueStatus) String() string {
 func (*QueueStatus) ProtoMessage() {}
 
 func (x *QueueStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_admin_proto_msgTypes[20]
+	mi := &file_clusq_v1_admin_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2019,7 +1851,7 @@ func (x *QueueStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueueStatus.ProtoReflect.Descriptor instead.
 func (*QueueStatus) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{20}
+	return file_clusq_v1_admin_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *QueueStatus) GetName() string {
@@ -2054,7 +1886,7 @@ var File_clusq_v1_admin_proto protoreflect.FileDescriptor
 
 const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\n" +
-	"\x14clusq/v1/admin.proto\x12\bclusq.v1\x1a\x15clusq/v1/reason.proto\x1a\x16clusq/v1/routing.proto\"\xec\x01\n" +
+	"\x14clusq/v1/admin.proto\x12\bclusq.v1\x1a\x18clusq/v1/attribute.proto\x1a\x15clusq/v1/reason.proto\x1a\x16clusq/v1/routing.proto\"\xec\x01\n" +
 	"\x12DeadLettersRequest\x122\n" +
 	"\x06action\x18\x01 \x01(\x0e2\x1a.clusq.v1.DeadLetterActionR\x06action\x12(\n" +
 	"\x06reason\x18\x02 \x01(\x0e2\x10.clusq.v1.ReasonR\x06reason\x12\x14\n" +
@@ -2096,16 +1928,7 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\x04text\x18\x02 \x01(\tR\x04text\x123\n" +
 	"\n" +
 	"attributes\x18\x03 \x03(\v2\x13.clusq.v1.AttributeR\n" +
-	"attributes\"\x98\x01\n" +
-	"\tAttribute\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
-	"\x04text\x18\x02 \x01(\tH\x00R\x04text\x12\x18\n" +
-	"\x06number\x18\x03 \x01(\x03H\x00R\x06number\x12(\n" +
-	"\x04list\x18\x04 \x01(\v2\x12.clusq.v1.TextListH\x00R\x04list\x12\x14\n" +
-	"\x04flag\x18\x05 \x01(\bH\x00R\x04flagB\a\n" +
-	"\x05value\" \n" +
-	"\bTextList\x12\x14\n" +
-	"\x05items\x18\x01 \x03(\tR\x05items\"K\n" +
+	"attributes\"K\n" +
 	"\fLeaveRequest\x12\x18\n" +
 	"\acluster\x18\x01 \x01(\tR\acluster\x12!\n" +
 	"\fdrain_millis\x18\x02 \x01(\x03R\vdrainMillis\"d\n" +
@@ -2255,7 +2078,7 @@ func file_clusq_v1_admin_proto_rawDescGZIP() []byte {
 }
 
 var file_clusq_v1_admin_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_clusq_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
+var file_clusq_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_clusq_v1_admin_proto_goTypes = []any{
 	(DeadLetterAction)(0),       // 0: clusq.v1.DeadLetterAction
 	(Outcome)(0),                // 1: clusq.v1.Outcome
@@ -2271,65 +2094,63 @@ var file_clusq_v1_admin_proto_goTypes = []any{
 	(*CommandRequest)(nil),      // 11: clusq.v1.CommandRequest
 	(*CommandResponse)(nil),     // 12: clusq.v1.CommandResponse
 	(*Reply)(nil),               // 13: clusq.v1.Reply
-	(*Attribute)(nil),           // 14: clusq.v1.Attribute
-	(*TextList)(nil),            // 15: clusq.v1.TextList
-	(*LeaveRequest)(nil),        // 16: clusq.v1.LeaveRequest
-	(*LeaveResponse)(nil),       // 17: clusq.v1.LeaveResponse
-	(*StatusRequest)(nil),       // 18: clusq.v1.StatusRequest
-	(*StatusResponse)(nil),      // 19: clusq.v1.StatusResponse
-	(*Backlog)(nil),             // 20: clusq.v1.Backlog
-	(*ClusterStatus)(nil),       // 21: clusq.v1.ClusterStatus
-	(*MemberStatus)(nil),        // 22: clusq.v1.MemberStatus
-	(*ChannelStatus)(nil),       // 23: clusq.v1.ChannelStatus
-	(*QueueStatus)(nil),         // 24: clusq.v1.QueueStatus
-	(Reason)(0),                 // 25: clusq.v1.Reason
-	(*Failure)(nil),             // 26: clusq.v1.Failure
-	(*ExplainRequest)(nil),      // 27: clusq.v1.ExplainRequest
-	(*TraceRequest)(nil),        // 28: clusq.v1.TraceRequest
-	(*ExplainResponse)(nil),     // 29: clusq.v1.ExplainResponse
-	(*TraceResponse)(nil),       // 30: clusq.v1.TraceResponse
+	(*LeaveRequest)(nil),        // 14: clusq.v1.LeaveRequest
+	(*LeaveResponse)(nil),       // 15: clusq.v1.LeaveResponse
+	(*StatusRequest)(nil),       // 16: clusq.v1.StatusRequest
+	(*StatusResponse)(nil),      // 17: clusq.v1.StatusResponse
+	(*Backlog)(nil),             // 18: clusq.v1.Backlog
+	(*ClusterStatus)(nil),       // 19: clusq.v1.ClusterStatus
+	(*MemberStatus)(nil),        // 20: clusq.v1.MemberStatus
+	(*ChannelStatus)(nil),       // 21: clusq.v1.ChannelStatus
+	(*QueueStatus)(nil),         // 22: clusq.v1.QueueStatus
+	(Reason)(0),                 // 23: clusq.v1.Reason
+	(*Failure)(nil),             // 24: clusq.v1.Failure
+	(*Attribute)(nil),           // 25: clusq.v1.Attribute
+	(*ExplainRequest)(nil),      // 26: clusq.v1.ExplainRequest
+	(*TraceRequest)(nil),        // 27: clusq.v1.TraceRequest
+	(*ExplainResponse)(nil),     // 28: clusq.v1.ExplainResponse
+	(*TraceResponse)(nil),       // 29: clusq.v1.TraceResponse
 }
 var file_clusq_v1_admin_proto_depIdxs = []int32{
 	0,  // 0: clusq.v1.DeadLettersRequest.action:type_name -> clusq.v1.DeadLetterAction
-	25, // 1: clusq.v1.DeadLettersRequest.reason:type_name -> clusq.v1.Reason
+	23, // 1: clusq.v1.DeadLettersRequest.reason:type_name -> clusq.v1.Reason
 	6,  // 2: clusq.v1.DeadLettersResponse.groups:type_name -> clusq.v1.DeadLetterGroup
-	26, // 3: clusq.v1.DeadLettersResponse.failure:type_name -> clusq.v1.Failure
-	25, // 4: clusq.v1.DeadLetterGroup.reason:type_name -> clusq.v1.Reason
-	26, // 5: clusq.v1.DeadLetterGroup.failure:type_name -> clusq.v1.Failure
+	24, // 3: clusq.v1.DeadLettersResponse.failure:type_name -> clusq.v1.Failure
+	23, // 4: clusq.v1.DeadLetterGroup.reason:type_name -> clusq.v1.Reason
+	24, // 5: clusq.v1.DeadLetterGroup.failure:type_name -> clusq.v1.Failure
 	1,  // 6: clusq.v1.CommandResponse.outcome:type_name -> clusq.v1.Outcome
-	25, // 7: clusq.v1.CommandResponse.reason:type_name -> clusq.v1.Reason
+	23, // 7: clusq.v1.CommandResponse.reason:type_name -> clusq.v1.Reason
 	13, // 8: clusq.v1.CommandResponse.replies:type_name -> clusq.v1.Reply
-	14, // 9: clusq.v1.Reply.attributes:type_name -> clusq.v1.Attribute
-	15, // 10: clusq.v1.Attribute.list:type_name -> clusq.v1.TextList
-	26, // 11: clusq.v1.LeaveResponse.failure:type_name -> clusq.v1.Failure
-	21, // 12: clusq.v1.StatusResponse.clusters:type_name -> clusq.v1.ClusterStatus
-	23, // 13: clusq.v1.StatusResponse.channels:type_name -> clusq.v1.ChannelStatus
-	24, // 14: clusq.v1.StatusResponse.queues:type_name -> clusq.v1.QueueStatus
-	20, // 15: clusq.v1.StatusResponse.backlogs:type_name -> clusq.v1.Backlog
-	22, // 16: clusq.v1.ClusterStatus.members:type_name -> clusq.v1.MemberStatus
-	2,  // 17: clusq.v1.MemberStatus.liveness:type_name -> clusq.v1.Liveness
-	3,  // 18: clusq.v1.ChannelStatus.state:type_name -> clusq.v1.ChannelState
-	11, // 19: clusq.v1.AdminService.Command:input_type -> clusq.v1.CommandRequest
-	18, // 20: clusq.v1.AdminService.Status:input_type -> clusq.v1.StatusRequest
-	16, // 21: clusq.v1.AdminService.Leave:input_type -> clusq.v1.LeaveRequest
-	7,  // 22: clusq.v1.AdminService.Backup:input_type -> clusq.v1.BackupRequest
-	9,  // 23: clusq.v1.AdminService.Dump:input_type -> clusq.v1.DumpRequest
-	27, // 24: clusq.v1.AdminService.Explain:input_type -> clusq.v1.ExplainRequest
-	28, // 25: clusq.v1.AdminService.Trace:input_type -> clusq.v1.TraceRequest
-	4,  // 26: clusq.v1.AdminService.DeadLetters:input_type -> clusq.v1.DeadLettersRequest
-	12, // 27: clusq.v1.AdminService.Command:output_type -> clusq.v1.CommandResponse
-	19, // 28: clusq.v1.AdminService.Status:output_type -> clusq.v1.StatusResponse
-	17, // 29: clusq.v1.AdminService.Leave:output_type -> clusq.v1.LeaveResponse
-	8,  // 30: clusq.v1.AdminService.Backup:output_type -> clusq.v1.BackupResponse
-	10, // 31: clusq.v1.AdminService.Dump:output_type -> clusq.v1.DumpResponse
-	29, // 32: clusq.v1.AdminService.Explain:output_type -> clusq.v1.ExplainResponse
-	30, // 33: clusq.v1.AdminService.Trace:output_type -> clusq.v1.TraceResponse
-	5,  // 34: clusq.v1.AdminService.DeadLetters:output_type -> clusq.v1.DeadLettersResponse
-	27, // [27:35] is the sub-list for method output_type
-	19, // [19:27] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	25, // 9: clusq.v1.Reply.attributes:type_name -> clusq.v1.Attribute
+	24, // 10: clusq.v1.LeaveResponse.failure:type_name -> clusq.v1.Failure
+	19, // 11: clusq.v1.StatusResponse.clusters:type_name -> clusq.v1.ClusterStatus
+	21, // 12: clusq.v1.StatusResponse.channels:type_name -> clusq.v1.ChannelStatus
+	22, // 13: clusq.v1.StatusResponse.queues:type_name -> clusq.v1.QueueStatus
+	18, // 14: clusq.v1.StatusResponse.backlogs:type_name -> clusq.v1.Backlog
+	20, // 15: clusq.v1.ClusterStatus.members:type_name -> clusq.v1.MemberStatus
+	2,  // 16: clusq.v1.MemberStatus.liveness:type_name -> clusq.v1.Liveness
+	3,  // 17: clusq.v1.ChannelStatus.state:type_name -> clusq.v1.ChannelState
+	11, // 18: clusq.v1.AdminService.Command:input_type -> clusq.v1.CommandRequest
+	16, // 19: clusq.v1.AdminService.Status:input_type -> clusq.v1.StatusRequest
+	14, // 20: clusq.v1.AdminService.Leave:input_type -> clusq.v1.LeaveRequest
+	7,  // 21: clusq.v1.AdminService.Backup:input_type -> clusq.v1.BackupRequest
+	9,  // 22: clusq.v1.AdminService.Dump:input_type -> clusq.v1.DumpRequest
+	26, // 23: clusq.v1.AdminService.Explain:input_type -> clusq.v1.ExplainRequest
+	27, // 24: clusq.v1.AdminService.Trace:input_type -> clusq.v1.TraceRequest
+	4,  // 25: clusq.v1.AdminService.DeadLetters:input_type -> clusq.v1.DeadLettersRequest
+	12, // 26: clusq.v1.AdminService.Command:output_type -> clusq.v1.CommandResponse
+	17, // 27: clusq.v1.AdminService.Status:output_type -> clusq.v1.StatusResponse
+	15, // 28: clusq.v1.AdminService.Leave:output_type -> clusq.v1.LeaveResponse
+	8,  // 29: clusq.v1.AdminService.Backup:output_type -> clusq.v1.BackupResponse
+	10, // 30: clusq.v1.AdminService.Dump:output_type -> clusq.v1.DumpResponse
+	28, // 31: clusq.v1.AdminService.Explain:output_type -> clusq.v1.ExplainResponse
+	29, // 32: clusq.v1.AdminService.Trace:output_type -> clusq.v1.TraceResponse
+	5,  // 33: clusq.v1.AdminService.DeadLetters:output_type -> clusq.v1.DeadLettersResponse
+	26, // [26:34] is the sub-list for method output_type
+	18, // [18:26] is the sub-list for method input_type
+	18, // [18:18] is the sub-list for extension type_name
+	18, // [18:18] is the sub-list for extension extendee
+	0,  // [0:18] is the sub-list for field type_name
 }
 
 func init() { file_clusq_v1_admin_proto_init() }
@@ -2337,27 +2158,22 @@ func file_clusq_v1_admin_proto_init() {
 	if File_clusq_v1_admin_proto != nil {
 		return
 	}
+	file_clusq_v1_attribute_proto_init()
 	file_clusq_v1_reason_proto_init()
 	file_clusq_v1_routing_proto_init()
-	file_clusq_v1_admin_proto_msgTypes[10].OneofWrappers = []any{
-		(*Attribute_Text)(nil),
-		(*Attribute_Number)(nil),
-		(*Attribute_List)(nil),
-		(*Attribute_Flag)(nil),
-	}
-	file_clusq_v1_admin_proto_msgTypes[13].OneofWrappers = []any{
+	file_clusq_v1_admin_proto_msgTypes[11].OneofWrappers = []any{
 		(*LeaveResponse_Progress)(nil),
 		(*LeaveResponse_Failure)(nil),
 	}
-	file_clusq_v1_admin_proto_msgTypes[16].OneofWrappers = []any{}
-	file_clusq_v1_admin_proto_msgTypes[17].OneofWrappers = []any{}
+	file_clusq_v1_admin_proto_msgTypes[14].OneofWrappers = []any{}
+	file_clusq_v1_admin_proto_msgTypes[15].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_clusq_v1_admin_proto_rawDesc), len(file_clusq_v1_admin_proto_rawDesc)),
 			NumEnums:      4,
-			NumMessages:   21,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

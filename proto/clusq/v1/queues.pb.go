@@ -1903,7 +1903,7 @@ var File_clusq_v1_queues_proto protoreflect.FileDescriptor
 
 const file_clusq_v1_queues_proto_rawDesc = "" +
 	"\n" +
-	"\x15clusq/v1/queues.proto\x12\bclusq.v1\x1a\x14clusq/v1/admin.proto\x1a\x16clusq/v1/message.proto\x1a\x15clusq/v1/reason.proto\"t\n" +
+	"\x15clusq/v1/queues.proto\x12\bclusq.v1\x1a\x18clusq/v1/attribute.proto\x1a\x16clusq/v1/message.proto\x1a\x15clusq/v1/reason.proto\"t\n" +
 	"\n" +
 	"PutRequest\x12\x14\n" +
 	"\x05queue\x18\x01 \x01(\tR\x05queue\x12#\n" +
@@ -2139,7 +2139,7 @@ func file_clusq_v1_queues_proto_init() {
 	if File_clusq_v1_queues_proto != nil {
 		return
 	}
-	file_clusq_v1_admin_proto_init()
+	file_clusq_v1_attribute_proto_init()
 	file_clusq_v1_message_proto_init()
 	file_clusq_v1_reason_proto_init()
 	file_clusq_v1_queues_proto_msgTypes[6].OneofWrappers = []any{

@@ -21,60 +21,6 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Demand is how an instance of a queue is being read.
-type Demand int32
-
-const (
-	// Not known, which counts as read.
-	Demand_DEMAND_UNSPECIFIED Demand = 0
-	Demand_DEMAND_READ        Demand = 1
-	Demand_DEMAND_UNREAD      Demand = 2
-	Demand_DEMAND_NEARLY_FULL Demand = 3
-)
-
-// Enum value maps for Demand.
-var (
-	Demand_name = map[int32]string{
-		0: "DEMAND_UNSPECIFIED",
-		1: "DEMAND_READ",
-		2: "DEMAND_UNREAD",
-		3: "DEMAND_NEARLY_FULL",
-	}
-	Demand_value = map[string]int32{
-		"DEMAND_UNSPECIFIED": 0,
-		"DEMAND_READ":        1,
-		"DEMAND_UNREAD":      2,
-		"DEMAND_NEARLY_FULL": 3,
-	}
-)
-
-func (x Demand) Enum() *Demand {
-	p := new(Demand)
-	*p = x
-	return p
-}
-
-func (x Demand) String() string {
-	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
-}
-
-func (Demand) Descriptor() protoreflect.EnumDescriptor {
-	return file_clusq_v1_routing_proto_enumTypes[0].Descriptor()
-}
-
-func (Demand) Type() protoreflect.EnumType {
-	return &file_clusq_v1_routing_proto_enumTypes[0]
-}
-
-func (x Demand) Number() protoreflect.EnumNumber {
-	return protoreflect.EnumNumber(x)
-}
-
-// Deprecated: Use Demand.Descriptor instead.
-func (Demand) EnumDescriptor() ([]byte, []int) {
-	return file_clusq_v1_routing_proto_rawDescGZIP(), []int{0}
-}
-
 type ExplainRequest struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
 	Queue        string                 `protobuf:"bytes,1,opt,name=queue,proto3" json:"queue,omitempty"`
@@ -625,12 +571,7 @@ const file_clusq_v1_routing_proto_rawDesc = "" +
 	"\achannel\x18\x03 \x01(\tR\achannel\x12\x16\n" +
 	"\x06action\x18\x04 \x01(\tR\x06action\x12\x12\n" +
 	"\x04last\x18\x05 \x01(\bR\x04last\x12+\n" +
-	"\afailure\x18\x06 \x01(\v2\x11.clusq.v1.FailureR\afailure*\\\n" +
-	"\x06Demand\x12\x16\n" +
-	"\x12DEMAND_UNSPECIFIED\x10\x00\x12\x0f\n" +
-	"\vDEMAND_READ\x10\x01\x12\x11\n" +
-	"\rDEMAND_UNREAD\x10\x02\x12\x16\n" +
-	"\x12DEMAND_NEARLY_FULL\x10\x03B/Z-github.com/clusq/clusq/proto/clusq/v1;clusqv1b\x06proto3"
+	"\afailure\x18\x06 \x01(\v2\x11.clusq.v1.FailureR\afailureB/Z-github.com/clusq/clusq/proto/clusq/v1;clusqv1b\x06proto3"
 
 var (
 	file_clusq_v1_routing_proto_rawDescOnce sync.Once
@@ -644,26 +585,24 @@ func file_clusq_v1_routing_proto_rawDescGZIP() []byte {
 	return file_clusq_v1_routing_proto_rawDescData
 }
 
-var file_clusq_v1_routing_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
 var file_clusq_v1_routing_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
 var file_clusq_v1_routing_proto_goTypes = []any{
-	(Demand)(0),             // 0: clusq.v1.Demand
-	(*ExplainRequest)(nil),  // 1: clusq.v1.ExplainRequest
-	(*ExplainResponse)(nil), // 2: clusq.v1.ExplainResponse
-	(*Candidate)(nil),       // 3: clusq.v1.Candidate
-	(*TraceRequest)(nil),    // 4: clusq.v1.TraceRequest
-	(*TraceResponse)(nil),   // 5: clusq.v1.TraceResponse
-	(*Hop)(nil),             // 6: clusq.v1.Hop
-	(*Message)(nil),         // 7: clusq.v1.Message
-	(*Failure)(nil),         // 8: clusq.v1.Failure
+	(*ExplainRequest)(nil),  // 0: clusq.v1.ExplainRequest
+	(*ExplainResponse)(nil), // 1: clusq.v1.ExplainResponse
+	(*Candidate)(nil),       // 2: clusq.v1.Candidate
+	(*TraceRequest)(nil),    // 3: clusq.v1.TraceRequest
+	(*TraceResponse)(nil),   // 4: clusq.v1.TraceResponse
+	(*Hop)(nil),             // 5: clusq.v1.Hop
+	(*Message)(nil),         // 6: clusq.v1.Message
+	(*Failure)(nil),         // 7: clusq.v1.Failure
 }
 var file_clusq_v1_routing_proto_depIdxs = []int32{
-	7, // 0: clusq.v1.ExplainRequest.message:type_name -> clusq.v1.Message
-	3, // 1: clusq.v1.ExplainResponse.candidates:type_name -> clusq.v1.Candidate
-	8, // 2: clusq.v1.ExplainResponse.failure:type_name -> clusq.v1.Failure
-	7, // 3: clusq.v1.TraceRequest.message:type_name -> clusq.v1.Message
-	6, // 4: clusq.v1.TraceResponse.hop:type_name -> clusq.v1.Hop
-	8, // 5: clusq.v1.Hop.failure:type_name -> clusq.v1.Failure
+	6, // 0: clusq.v1.ExplainRequest.message:type_name -> clusq.v1.Message
+	2, // 1: clusq.v1.ExplainResponse.candidates:type_name -> clusq.v1.Candidate
+	7, // 2: clusq.v1.ExplainResponse.failure:type_name -> clusq.v1.Failure
+	6, // 3: clusq.v1.TraceRequest.message:type_name -> clusq.v1.Message
+	5, // 4: clusq.v1.TraceResponse.hop:type_name -> clusq.v1.Hop
+	7, // 5: clusq.v1.Hop.failure:type_name -> clusq.v1.Failure
 	6, // [6:6] is the sub-list for method output_type
 	6, // [6:6] is the sub-list for method input_type
 	6, // [6:6] is the sub-list for extension type_name
@@ -683,14 +622,13 @@ func file_clusq_v1_routing_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_clusq_v1_routing_proto_rawDesc), len(file_clusq_v1_routing_proto_rawDesc)),
-			NumEnums:      1,
+			NumEnums:      0,
 			NumMessages:   6,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
 		GoTypes:           file_clusq_v1_routing_proto_goTypes,
 		DependencyIndexes: file_clusq_v1_routing_proto_depIdxs,
-		EnumInfos:         file_clusq_v1_routing_proto_enumTypes,
 		MessageInfos:      file_clusq_v1_routing_proto_msgTypes,
 	}.Build()
 	File_clusq_v1_routing_proto = out.File

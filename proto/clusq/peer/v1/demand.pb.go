@@ -7,7 +7,6 @@
 package peerv1
 
 import (
-	v1 "github.com/clusq/clusq/proto/clusq/v1"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
@@ -21,6 +20,60 @@ const (
 	// Verify that runtime/protoimpl is sufficiently up-to-date.
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
+
+// Demand is how an instance of a queue is being read.
+type Demand int32
+
+const (
+	// Not known, which counts as read.
+	Demand_DEMAND_UNSPECIFIED Demand = 0
+	Demand_DEMAND_READ        Demand = 1
+	Demand_DEMAND_UNREAD      Demand = 2
+	Demand_DEMAND_NEARLY_FULL Demand = 3
+)
+
+// Enum value maps for Demand.
+var (
+	Demand_name = map[int32]string{
+		0: "DEMAND_UNSPECIFIED",
+		1: "DEMAND_READ",
+		2: "DEMAND_UNREAD",
+		3: "DEMAND_NEARLY_FULL",
+	}
+	Demand_value = map[string]int32{
+		"DEMAND_UNSPECIFIED": 0,
+		"DEMAND_READ":        1,
+		"DEMAND_UNREAD":      2,
+		"DEMAND_NEARLY_FULL": 3,
+	}
+)
+
+func (x Demand) Enum() *Demand {
+	p := new(Demand)
+	*p = x
+	return p
+}
+
+func (x Demand) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Demand) Descriptor() protoreflect.EnumDescriptor {
+	return file_clusq_peer_v1_demand_proto_enumTypes[0].Descriptor()
+}
+
+func (Demand) Type() protoreflect.EnumType {
+	return &file_clusq_peer_v1_demand_proto_enumTypes[0]
+}
+
+func (x Demand) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Demand.Descriptor instead.
+func (Demand) EnumDescriptor() ([]byte, []int) {
+	return file_clusq_peer_v1_demand_proto_rawDescGZIP(), []int{0}
+}
 
 type DemandRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -78,7 +131,7 @@ func (x *DemandRequest) GetQueues() []string {
 type DemandResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// One for each of the queues, in order.
-	Demands       []v1.Demand `protobuf:"varint,1,rep,packed,name=demands,proto3,enum=clusq.v1.Demand" json:"demands,omitempty"`
+	Demands       []Demand `protobuf:"varint,1,rep,packed,name=demands,proto3,enum=clusq.peer.v1.Demand" json:"demands,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -113,7 +166,7 @@ func (*DemandResponse) Descriptor() ([]byte, []int) {
 	return file_clusq_peer_v1_demand_proto_rawDescGZIP(), []int{1}
 }
 
-func (x *DemandResponse) GetDemands() []v1.Demand {
+func (x *DemandResponse) GetDemands() []Demand {
 	if x != nil {
 		return x.Demands
 	}
@@ -124,12 +177,17 @@ var File_clusq_peer_v1_demand_proto protoreflect.FileDescriptor
 
 const file_clusq_peer_v1_demand_proto_rawDesc = "" +
 	"\n" +
-	"\x1aclusq/peer/v1/demand.proto\x12\rclusq.peer.v1\x1a\x16clusq/v1/routing.proto\";\n" +
+	"\x1aclusq/peer/v1/demand.proto\x12\rclusq.peer.v1\";\n" +
 	"\rDemandRequest\x12\x12\n" +
 	"\x04qmid\x18\x01 \x01(\tR\x04qmid\x12\x16\n" +
-	"\x06queues\x18\x02 \x03(\tR\x06queues\"<\n" +
-	"\x0eDemandResponse\x12*\n" +
-	"\ademands\x18\x01 \x03(\x0e2\x10.clusq.v1.DemandR\ademands2V\n" +
+	"\x06queues\x18\x02 \x03(\tR\x06queues\"A\n" +
+	"\x0eDemandResponse\x12/\n" +
+	"\ademands\x18\x01 \x03(\x0e2\x15.clusq.peer.v1.DemandR\ademands*\\\n" +
+	"\x06Demand\x12\x16\n" +
+	"\x12DEMAND_UNSPECIFIED\x10\x00\x12\x0f\n" +
+	"\vDEMAND_READ\x10\x01\x12\x11\n" +
+	"\rDEMAND_UNREAD\x10\x02\x12\x16\n" +
+	"\x12DEMAND_NEARLY_FULL\x10\x032V\n" +
 	"\rDemandService\x12E\n" +
 	"\x06Demand\x12\x1c.clusq.peer.v1.DemandRequest\x1a\x1d.clusq.peer.v1.DemandResponseB3Z1github.com/clusq/clusq/proto/clusq/peer/v1;peerv1b\x06proto3"
 
@@ -145,16 +203,17 @@ func file_clusq_peer_v1_demand_proto_rawDescGZIP() []byte {
 	return file_clusq_peer_v1_demand_proto_rawDescData
 }
 
+var file_clusq_peer_v1_demand_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
 var file_clusq_peer_v1_demand_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
 var file_clusq_peer_v1_demand_proto_goTypes = []any{
-	(*DemandRequest)(nil),  // 0: clusq.peer.v1.DemandRequest
-	(*DemandResponse)(nil), // 1: clusq.peer.v1.DemandResponse
-	(v1.Demand)(0),         // 2: clusq.v1.Demand
+	(Demand)(0),            // 0: clusq.peer.v1.Demand
+	(*DemandRequest)(nil),  // 1: clusq.peer.v1.DemandRequest
+	(*DemandResponse)(nil), // 2: clusq.peer.v1.DemandResponse
 }
 var file_clusq_peer_v1_demand_proto_depIdxs = []int32{
-	2, // 0: clusq.peer.v1.DemandResponse.demands:type_name -> clusq.v1.Demand
-	0, // 1: clusq.peer.v1.DemandService.Demand:input_type -> clusq.peer.v1.DemandRequest
-	1, // 2: clusq.peer.v1.DemandService.Demand:output_type -> clusq.peer.v1.DemandResponse
+	0, // 0: clusq.peer.v1.DemandResponse.demands:type_name -> clusq.peer.v1.Demand
+	1, // 1: clusq.peer.v1.DemandService.Demand:input_type -> clusq.peer.v1.DemandRequest
+	2, // 2: clusq.peer.v1.DemandService.Demand:output_type -> clusq.peer.v1.DemandResponse
 	2, // [2:3] is the sub-list for method output_type
 	1, // [1:2] is the sub-list for method input_type
 	1, // [1:1] is the sub-list for extension type_name
@@ -172,13 +231,14 @@ func file_clusq_peer_v1_demand_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_clusq_peer_v1_demand_proto_rawDesc), len(file_clusq_peer_v1_demand_proto_rawDesc)),
-			NumEnums:      0,
+			NumEnums:      1,
 			NumMessages:   2,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
 		GoTypes:           file_clusq_peer_v1_demand_proto_goTypes,
 		DependencyIndexes: file_clusq_peer_v1_demand_proto_depIdxs,
+		EnumInfos:         file_clusq_peer_v1_demand_proto_enumTypes,
 		MessageInfos:      file_clusq_peer_v1_demand_proto_msgTypes,
 	}.Build()
 	File_clusq_peer_v1_demand_proto = out.File

@@ -940,7 +940,7 @@ var File_clusq_peer_v1_records_proto protoreflect.FileDescriptor
 
 const file_clusq_peer_v1_records_proto_rawDesc = "" +
 	"\n" +
-	"\x1bclusq/peer/v1/records.proto\x12\rclusq.peer.v1\x1a\x14clusq/v1/admin.proto\"E\n" +
+	"\x1bclusq/peer/v1/records.proto\x12\rclusq.peer.v1\x1a\x18clusq/v1/attribute.proto\"E\n" +
 	"\aVersion\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x04R\vincarnation\x12\x18\n" +
 	"\acounter\x18\x02 \x01(\x04R\acounter\"\xa6\x02\n" +
