@@ -1,7 +1,6 @@
 package node
 
 import (
-	"slices"
 	"testing"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -59,7 +58,8 @@ func TestStuckMessagesFollowANewInstanceAndBoundOnesWait(t *testing.T) {
 	s.awaitBacklog(100, 200, 0)
 	check.Eventually(t, "an error and a next retry", func() bool {
 		backlog := s.status().GetBacklogs()[0]
-		return backlog.GetLastError() != "" && backlog.NextRetrySeconds != nil && backlog.GetOldestAgeSeconds() > 0 && slices.Equal(backlog.GetDestinations(), []string{"Q@A"})
+		to := backlog.GetDestinations()
+		return backlog.GetLastError() != "" && backlog.NextRetrySeconds != nil && backlog.GetOldestAgeSeconds() > 0 && len(to) == 1 && to[0].GetQueue() == "Q" && to[0].GetQueueManager() == "A"
 	}, true)
 	s.losePower()
 	s.start()

@@ -90,11 +90,15 @@ func (p page) backlogs(backlogs []*clusqv1.Backlog) {
 		p.line("BACKLOG FOR\tCHANNEL\tCOUNT\tOLDEST\tBOUND\tMOVABLE\tIN DOUBT\tNEXT RETRY\tLAST ERROR")
 	}
 	for _, b := range backlogs {
+		var destinations []string
+		for _, to := range b.GetDestinations() {
+			destinations = append(destinations, strings.TrimSuffix(to.GetQueue()+"@"+to.GetQueueManager(), "@"))
+		}
 		retry := "-"
 		if b.NextRetrySeconds != nil {
 			retry = "in " + seconds(b.GetNextRetrySeconds())
 		}
-		p.line("%s\t%s\t%d\t%s\t%d\t%d\t%d\t%s\t%s", abridged(b.GetDestinations()), cmp.Or(b.GetChannel(), "none"), b.GetCount(), seconds(b.GetOldestAgeSeconds()),
+		p.line("%s\t%s\t%d\t%s\t%d\t%d\t%d\t%s\t%s", abridged(destinations), cmp.Or(b.GetChannel(), "none"), b.GetCount(), seconds(b.GetOldestAgeSeconds()),
 			b.GetBound(), b.GetMovable(), b.GetInDoubt(), retry, b.GetLastError())
 	}
 }

@@ -164,7 +164,7 @@ func (c *Channels) Backlogs() (all []*clusqv1.Backlog) {
 			OldestAgeSeconds: time.Since(detail.Oldest).Seconds(), LastError: c.obstacle(lane, key, status, detail),
 		}
 		for _, to := range detail.Destinations[:min(len(detail.Destinations), fewDestinations)] {
-			b.Destinations = append(b.Destinations, to.String())
+			b.Destinations = append(b.Destinations, &clusqv1.Destination{Queue: to.Queue, QueueManager: to.Manager})
 		}
 		if status.GetState() == clusqv1.ChannelState_CHANNEL_STATE_RETRYING {
 			b.NextRetrySeconds = new(max(0, time.Until(time.Unix(0, status.GetNextRetryUnixNanos())).Seconds()))
@@ -198,7 +198,7 @@ func (c *Channels) obstacle(lane transmit.Lane, key channel.Key, status *clusqv1
 		return detail.Blocked.Error()
 	}
 	for _, to := range detail.Destinations {
-		if slices.Contains(status.GetPaused(), to.Queue+"@"+to.Manager) {
+		if channel.Destinations(status.GetPaused()).Has(to.Queue, to.Manager) {
 			return fmt.Sprintf("%v takes no messages now; clusq status at %s says why", to, status.GetPartner())
 		}
 	}

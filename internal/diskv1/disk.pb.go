@@ -233,13 +233,13 @@ func (x *Purpose) GetOutbound() *Outbound {
 	return nil
 }
 
-func (x *Purpose) GetHeldFor() string {
+func (x *Purpose) GetHeldFor() *v1.Destination {
 	if x != nil {
 		if x, ok := x.Kind.(*Purpose_HeldFor); ok {
 			return x.HeldFor
 		}
 	}
-	return ""
+	return nil
 }
 
 type isPurpose_Kind interface {
@@ -257,8 +257,8 @@ type Purpose_Outbound struct {
 }
 
 type Purpose_HeldFor struct {
-	// Envelopes that have arrived for QUEUE@MANAGER, and have yet to be put there.
-	HeldFor string `protobuf:"bytes,3,opt,name=held_for,json=heldFor,proto3,oneof"`
+	// Envelopes that have arrived for a destination, and have yet to be put there.
+	HeldFor *v1.Destination `protobuf:"bytes,4,opt,name=held_for,json=heldFor,proto3,oneof"`
 }
 
 func (*Purpose_Queue) isPurpose_Kind() {}
@@ -1265,7 +1265,7 @@ var File_clusq_disk_v1_disk_proto protoreflect.FileDescriptor
 
 const file_clusq_disk_v1_disk_proto_rawDesc = "" +
 	"\n" +
-	"\x18clusq/disk/v1/disk.proto\x12\rclusq.disk.v1\x1a\x1bclusq/peer/v1/channel.proto\x1a\x1bclusq/peer/v1/records.proto\x1a\x1eclusq/peer/v1/repository.proto\x1a\x18clusq/v1/attribute.proto\x1a\x15clusq/v1/queues.proto\"\xcd\x01\n" +
+	"\x18clusq/disk/v1/disk.proto\x12\rclusq.disk.v1\x1a\x1bclusq/peer/v1/channel.proto\x1a\x1bclusq/peer/v1/records.proto\x1a\x1eclusq/peer/v1/repository.proto\x1a\x18clusq/v1/attribute.proto\x1a\x16clusq/v1/message.proto\x1a\x15clusq/v1/queues.proto\"\xcd\x01\n" +
 	"\n" +
 	"Definition\x12\x12\n" +
 	"\x04type\x18\x01 \x01(\tR\x04type\x12\x12\n" +
@@ -1278,12 +1278,12 @@ const file_clusq_disk_v1_disk_proto_rawDesc = "" +
 	"\x04List\x120\n" +
 	"\apurpose\x18\x01 \x01(\v2\x16.clusq.disk.v1.PurposeR\apurpose\x12!\n" +
 	"\flast_arrival\x18\x02 \x01(\x04R\vlastArrival\x12&\n" +
-	"\x04runs\x18\x03 \x03(\v2\x12.clusq.disk.v1.RunR\x04runs\"}\n" +
+	"\x04runs\x18\x03 \x03(\v2\x12.clusq.disk.v1.RunR\x04runs\"\x9a\x01\n" +
 	"\aPurpose\x12\x16\n" +
 	"\x05queue\x18\x01 \x01(\tH\x00R\x05queue\x125\n" +
-	"\boutbound\x18\x02 \x01(\v2\x17.clusq.disk.v1.OutboundH\x00R\boutbound\x12\x1b\n" +
-	"\bheld_for\x18\x03 \x01(\tH\x00R\aheldForB\x06\n" +
-	"\x04kind\"\xb6\x01\n" +
+	"\boutbound\x18\x02 \x01(\v2\x17.clusq.disk.v1.OutboundH\x00R\boutbound\x122\n" +
+	"\bheld_for\x18\x04 \x01(\v2\x15.clusq.v1.DestinationH\x00R\aheldForB\x06\n" +
+	"\x04kindJ\x04\b\x03\x10\x04\"\xb6\x01\n" +
 	"\bOutbound\x12'\n" +
 	"\x04lane\x18\x01 \x01(\v2\x13.clusq.disk.v1.LaneR\x04lane\x12\x14\n" +
 	"\x05queue\x18\x02 \x01(\tR\x05queue\x12#\n" +
@@ -1399,36 +1399,38 @@ var file_clusq_disk_v1_disk_proto_goTypes = []any{
 	(*RaftState)(nil),        // 16: clusq.disk.v1.RaftState
 	nil,                      // 17: clusq.disk.v1.RaftState.ServersEntry
 	(*v1.Attribute)(nil),     // 18: clusq.v1.Attribute
-	(*v11.Position)(nil),     // 19: clusq.peer.v1.Position
-	(*v1.Answer)(nil),        // 20: clusq.v1.Answer
-	(*v11.Rule)(nil),         // 21: clusq.peer.v1.Rule
-	(*v11.Group)(nil),        // 22: clusq.peer.v1.Group
-	(*v11.Peer)(nil),         // 23: clusq.peer.v1.Peer
-	(*v11.Contents)(nil),     // 24: clusq.peer.v1.Contents
+	(*v1.Destination)(nil),   // 19: clusq.v1.Destination
+	(*v11.Position)(nil),     // 20: clusq.peer.v1.Position
+	(*v1.Answer)(nil),        // 21: clusq.v1.Answer
+	(*v11.Rule)(nil),         // 22: clusq.peer.v1.Rule
+	(*v11.Group)(nil),        // 23: clusq.peer.v1.Group
+	(*v11.Peer)(nil),         // 24: clusq.peer.v1.Peer
+	(*v11.Contents)(nil),     // 25: clusq.peer.v1.Contents
 }
 var file_clusq_disk_v1_disk_proto_depIdxs = []int32{
 	18, // 0: clusq.disk.v1.Definition.attributes:type_name -> clusq.v1.Attribute
 	2,  // 1: clusq.disk.v1.List.purpose:type_name -> clusq.disk.v1.Purpose
 	5,  // 2: clusq.disk.v1.List.runs:type_name -> clusq.disk.v1.Run
 	3,  // 3: clusq.disk.v1.Purpose.outbound:type_name -> clusq.disk.v1.Outbound
-	4,  // 4: clusq.disk.v1.Outbound.lane:type_name -> clusq.disk.v1.Lane
-	4,  // 5: clusq.disk.v1.SenderSequence.lane:type_name -> clusq.disk.v1.Lane
-	19, // 6: clusq.disk.v1.SenderSequence.confirmed:type_name -> clusq.peer.v1.Position
-	19, // 7: clusq.disk.v1.ReceiverSequence.position:type_name -> clusq.peer.v1.Position
-	19, // 8: clusq.disk.v1.NumberedBatch.end:type_name -> clusq.peer.v1.Position
-	9,  // 9: clusq.disk.v1.NumberedBatch.entries:type_name -> clusq.disk.v1.EntryRef
-	20, // 10: clusq.disk.v1.Outcomes.answers:type_name -> clusq.v1.Answer
-	21, // 11: clusq.disk.v1.Membership.rules:type_name -> clusq.peer.v1.Rule
-	22, // 12: clusq.disk.v1.Seat.group:type_name -> clusq.peer.v1.Group
-	23, // 13: clusq.disk.v1.Seat.peers:type_name -> clusq.peer.v1.Peer
-	24, // 14: clusq.disk.v1.Seat.inherited:type_name -> clusq.peer.v1.Contents
-	24, // 15: clusq.disk.v1.RaftState.contents:type_name -> clusq.peer.v1.Contents
-	17, // 16: clusq.disk.v1.RaftState.servers:type_name -> clusq.disk.v1.RaftState.ServersEntry
-	17, // [17:17] is the sub-list for method output_type
-	17, // [17:17] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	19, // 4: clusq.disk.v1.Purpose.held_for:type_name -> clusq.v1.Destination
+	4,  // 5: clusq.disk.v1.Outbound.lane:type_name -> clusq.disk.v1.Lane
+	4,  // 6: clusq.disk.v1.SenderSequence.lane:type_name -> clusq.disk.v1.Lane
+	20, // 7: clusq.disk.v1.SenderSequence.confirmed:type_name -> clusq.peer.v1.Position
+	20, // 8: clusq.disk.v1.ReceiverSequence.position:type_name -> clusq.peer.v1.Position
+	20, // 9: clusq.disk.v1.NumberedBatch.end:type_name -> clusq.peer.v1.Position
+	9,  // 10: clusq.disk.v1.NumberedBatch.entries:type_name -> clusq.disk.v1.EntryRef
+	21, // 11: clusq.disk.v1.Outcomes.answers:type_name -> clusq.v1.Answer
+	22, // 12: clusq.disk.v1.Membership.rules:type_name -> clusq.peer.v1.Rule
+	23, // 13: clusq.disk.v1.Seat.group:type_name -> clusq.peer.v1.Group
+	24, // 14: clusq.disk.v1.Seat.peers:type_name -> clusq.peer.v1.Peer
+	25, // 15: clusq.disk.v1.Seat.inherited:type_name -> clusq.peer.v1.Contents
+	25, // 16: clusq.disk.v1.RaftState.contents:type_name -> clusq.peer.v1.Contents
+	17, // 17: clusq.disk.v1.RaftState.servers:type_name -> clusq.disk.v1.RaftState.ServersEntry
+	18, // [18:18] is the sub-list for method output_type
+	18, // [18:18] is the sub-list for method input_type
+	18, // [18:18] is the sub-list for extension type_name
+	18, // [18:18] is the sub-list for extension extendee
+	0,  // [0:18] is the sub-list for field type_name
 }
 
 func init() { file_clusq_disk_v1_disk_proto_init() }

@@ -140,9 +140,12 @@ func (d *Dispatcher) health(p *plan, r *route) (health routing.Health, paused bo
 		return routing.Halted, false
 	case condition.State == clusqv1.ChannelState_CHANNEL_STATE_RETRYING || down && !condition.Heard.After(since):
 		return routing.Failing, false
+	case len(condition.Paused) == 0 || !p.picksHost():
+		// The pool of a queue manager serves all its queues, so that one being full says nothing of it.
+		return routing.Healthy, false
 	}
-	// The pool of a queue manager serves all its queues, so that one being full says nothing of it.
-	return routing.Healthy, len(condition.Paused) > 0 && p.picksHost() && slices.Contains(condition.Paused, p.address(r).String())
+	to := p.address(r)
+	return routing.Healthy, condition.Paused.Has(to.Queue, to.Manager)
 }
 
 var demands = map[peerv1.Demand]routing.Demand{peerv1.Demand_DEMAND_UNREAD: routing.Unread, peerv1.Demand_DEMAND_NEARLY_FULL: routing.NearlyFull}

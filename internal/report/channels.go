@@ -9,6 +9,7 @@ import (
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+	"github.com/clusq/clusq/routing"
 )
 
 var (
@@ -81,7 +82,7 @@ func (r *Reporter) channelStatusRows(pattern name.Pattern) (rows []Row) {
 			object.YesNo("STOPREQ", s.GetState() == clusqv1.ChannelState_CHANNEL_STATE_STOPPING), object.Number("MSGS", s.GetMessages()), object.Number("BATCHES", s.GetBatches()),
 			object.Number("BUFSSENT", s.GetFramesSent()), object.Number("BUFSRCVD", s.GetFramesReceived()), object.Number("BYTSSENT", s.GetBytesSent()), object.Number("BYTSRCVD", s.GetBytesReceived()),
 			object.Number("BATCHSZ", s.GetBatchMessages()), object.Number("HBINT", s.GetHeartbeatSeconds()), object.Number("MAXMSGL", s.GetMaxBodyBytes()),
-			object.Text("NPMSPEED", speed), object.Text("COMPMSG", s.GetCompression()), object.List("PAUSEDQ", s.GetPaused()...),
+			object.Text("NPMSPEED", speed), object.Text("COMPMSG", s.GetCompression()), object.List("PAUSEDQ", pausedQueues(s)...),
 		})
 		if s.GetSender() {
 			row = append(row, object.Number("XQMSGSA", s.GetWaiting()), object.Number("SHORTRTS", s.GetShortRetriesLeft()), object.Number("LONGRTS", s.GetLongRetriesLeft()))
@@ -89,6 +90,13 @@ func (r *Reporter) channelStatusRows(pattern name.Pattern) (rows []Row) {
 		rows = append(rows, append(row, r.protection(s.GetPeerName(), s.GetIssuerName())...))
 	}
 	return append(rows, r.clientChannelRows(pattern)...)
+}
+
+func pausedQueues(s *clusqv1.ChannelStatus) (names []string) {
+	for _, to := range s.GetPaused() {
+		names = append(names, routing.Name{Queue: to.GetQueue(), Manager: to.GetQueueManager()}.String())
+	}
+	return names
 }
 
 func (r *Reporter) protection(peer, issuer string) Row {

@@ -52,8 +52,8 @@ func describe(purpose *diskv1.Purpose) string {
 	if out := purpose.GetOutbound(); out != nil {
 		return "on their way to " + strings.TrimSuffix(out.GetQueue()+"@"+out.GetQueueManager(), "@")
 	}
-	if purpose.GetHeldFor() != "" {
-		return "that wait for " + purpose.GetHeldFor()
+	if to := purpose.GetHeldFor(); to != nil {
+		return "that wait for " + strings.TrimSuffix(to.GetQueue()+"@"+to.GetQueueManager(), "@")
 	}
 	return "on " + purpose.GetQueue()
 }

@@ -30,7 +30,7 @@ type tags struct {
 // tagsOf indexes ids only on a local queue, since nothing else is searched.
 func (l *List) tagsOf(data []byte) *tags {
 	var s descriptor.Summary
-	if l.purpose.GetOutbound() != nil || l.purpose.GetHeldFor() != "" {
+	if l.purpose.GetOutbound() != nil || l.purpose.GetHeldFor() != nil {
 		s.Expires = descriptor.Read(descriptor.Unwrap(data)).Expires
 	} else {
 		s = descriptor.Read(data)

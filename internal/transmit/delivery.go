@@ -3,7 +3,6 @@ package transmit
 import (
 	"cmp"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/clusq/clusq/internal/catalog"
@@ -15,6 +14,7 @@ import (
 	"github.com/clusq/clusq/internal/store"
 	"github.com/clusq/clusq/internal/wake"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
+	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/routing"
 )
 
@@ -63,7 +63,7 @@ func NewDelivery(s *store.Store, sp *spool.Spool, queues *queue.Set, definitions
 	d := &Delivery{store: s, spool: sp, queues: queues, catalog: definitions, own: definitions.Manager().Name, held: map[routing.Name]*holding{}, landing: map[routing.Name]int{}, work: wake.NewBell(), onCredit: func() {}}
 	s.View(func() {
 		for list := range sp.Lists() {
-			if list.Purpose().GetHeldFor() != "" {
+			if list.Purpose().GetHeldFor() != nil {
 				d.review(d.adopt(list))
 			}
 		}
@@ -74,9 +74,9 @@ func NewDelivery(s *store.Store, sp *spool.Spool, queues *queue.Set, definitions
 	return d
 }
 
-func heldFor(list *spool.List) (to routing.Name) {
-	to.Queue, to.Manager, _ = strings.Cut(list.Purpose().GetHeldFor(), "@")
-	return to
+func heldFor(list *spool.List) routing.Name {
+	to := list.Purpose().GetHeldFor()
+	return routing.Name{Queue: to.GetQueue(), Manager: to.GetQueueManager()}
 }
 
 func (d *Delivery) adopt(list *spool.List) *holding {
@@ -103,7 +103,7 @@ func (d *Delivery) deliver(tx *store.Tx, e *peerv1.Envelope) {
 			q.Append(tx, e.GetPriority(), e.GetPersistent(), e.GetMessage())
 			return
 		}
-		h = d.adopt(d.spool.Create(tx, &diskv1.Purpose{Kind: &diskv1.Purpose_HeldFor{HeldFor: to.String()}}))
+		h = d.adopt(d.spool.Create(tx, &diskv1.Purpose{Kind: &diskv1.Purpose_HeldFor{HeldFor: &clusqv1.Destination{Queue: to.Queue, QueueManager: to.Manager}}}))
 	}
 	if d.ringing != tx { // Each commit must ring: the couriers may finish with an earlier one's messages before it ends.
 		d.ringing = tx

@@ -115,7 +115,7 @@ func (u *Upkeep) expire(tx *store.Tx, entry *spool.Entry) {
 		if message = descriptor.Unwrap(message); !u.Outbox.Expire(tx, entry) {
 			return
 		}
-	case purpose.GetHeldFor() != "":
+	case purpose.GetHeldFor() != nil:
 		message = descriptor.Unwrap(message)
 		u.Delivery.Expire(tx, entry)
 	default:

@@ -1,6 +1,7 @@
 package channel
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -228,13 +229,15 @@ func (r *Receivers) Status() map[Sequence]*clusqv1.ChannelStatus {
 	return all
 }
 
-// blocked returns the destinations that refuse messages, as QUEUE@MANAGER, in order.
-func blocked(progress *peerv1.Progress) (names []string) {
+// blocked returns the destinations that refuse messages, in order.
+func blocked(progress *peerv1.Progress) (all []*clusqv1.Destination) {
 	for _, pause := range progress.GetPauses() {
 		if pause.GetBlocked() {
-			names = append(names, pause.GetQueue()+"@"+pause.GetQueueManager())
+			all = append(all, &clusqv1.Destination{Queue: pause.GetQueue(), QueueManager: pause.GetQueueManager()})
 		}
 	}
-	slices.Sort(names)
-	return names
+	slices.SortFunc(all, func(a, b *clusqv1.Destination) int {
+		return cmp.Or(cmp.Compare(a.GetQueue(), b.GetQueue()), cmp.Compare(a.GetQueueManager(), b.GetQueueManager()))
+	})
+	return all
 }

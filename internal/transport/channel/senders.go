@@ -177,8 +177,16 @@ type Condition struct {
 	State clusqv1.ChannelState
 	// Heard is when its partner last spoke.
 	Heard time.Time
-	// Paused has the destinations that refuse messages, as QUEUE@MANAGER, in order. It must not be changed.
-	Paused []string
+	// Paused has the destinations that refuse messages, in order. It must not be changed.
+	Paused Destinations
+}
+
+// Destinations is a list such as ChannelStatus has.
+type Destinations []*clusqv1.Destination
+
+// Has reports whether a queue at a queue manager is among them.
+func (all Destinations) Has(queue, manager string) bool {
+	return slices.ContainsFunc(all, func(d *clusqv1.Destination) bool { return d.GetQueue() == queue && d.GetQueueManager() == manager })
 }
 
 // Condition describes a channel.

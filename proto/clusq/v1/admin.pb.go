@@ -1139,8 +1139,8 @@ type Backlog struct {
 	// Empty if no channel serves the transmission queue.
 	Channel string `protobuf:"bytes,2,opt,name=channel,proto3" json:"channel,omitempty"`
 	Partner string `protobuf:"bytes,3,opt,name=partner,proto3" json:"partner,omitempty"`
-	// The first few of their destinations, as QUEUE@MANAGER.
-	Destinations []string `protobuf:"bytes,4,rep,name=destinations,proto3" json:"destinations,omitempty"`
+	// The first few of their destinations.
+	Destinations []*Destination `protobuf:"bytes,4,rep,name=destinations,proto3" json:"destinations,omitempty"`
 	// The sum of the next four.
 	Count int64 `protobuf:"varint,5,opt,name=count,proto3" json:"count,omitempty"`
 	// They wait for this channel.
@@ -1210,7 +1210,7 @@ func (x *Backlog) GetPartner() string {
 	return ""
 }
 
-func (x *Backlog) GetDestinations() []string {
+func (x *Backlog) GetDestinations() []*Destination {
 	if x != nil {
 		return x.Destinations
 	}
@@ -1536,8 +1536,8 @@ type ChannelStatus struct {
 	MaxBodyBytes     int64  `protobuf:"varint,29,opt,name=max_body_bytes,json=maxBodyBytes,proto3" json:"max_body_bytes,omitempty"`
 	Fast             bool   `protobuf:"varint,30,opt,name=fast,proto3" json:"fast,omitempty"`
 	Compression      string `protobuf:"bytes,31,opt,name=compression,proto3" json:"compression,omitempty"`
-	// The destinations that refuse messages now, as QUEUE@MANAGER.
-	Paused []string `protobuf:"bytes,32,rep,name=paused,proto3" json:"paused,omitempty"`
+	// The destinations that refuse messages now.
+	Paused []*Destination `protobuf:"bytes,32,rep,name=paused,proto3" json:"paused,omitempty"`
 	// The distinguished names of the partner's certificate and of its issuer; empty without TLS.
 	PeerName      string `protobuf:"bytes,33,opt,name=peer_name,json=peerName,proto3" json:"peer_name,omitempty"`
 	IssuerName    string `protobuf:"bytes,34,opt,name=issuer_name,json=issuerName,proto3" json:"issuer_name,omitempty"`
@@ -1792,7 +1792,7 @@ func (x *ChannelStatus) GetCompression() string {
 	return ""
 }
 
-func (x *ChannelStatus) GetPaused() []string {
+func (x *ChannelStatus) GetPaused() []*Destination {
 	if x != nil {
 		return x.Paused
 	}
@@ -1886,7 +1886,7 @@ var File_clusq_v1_admin_proto protoreflect.FileDescriptor
 
 const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\n" +
-	"\x14clusq/v1/admin.proto\x12\bclusq.v1\x1a\x18clusq/v1/attribute.proto\x1a\x15clusq/v1/reason.proto\x1a\x16clusq/v1/routing.proto\"\xec\x01\n" +
+	"\x14clusq/v1/admin.proto\x12\bclusq.v1\x1a\x18clusq/v1/attribute.proto\x1a\x16clusq/v1/message.proto\x1a\x15clusq/v1/reason.proto\x1a\x16clusq/v1/routing.proto\"\xec\x01\n" +
 	"\x12DeadLettersRequest\x122\n" +
 	"\x06action\x18\x01 \x01(\x0e2\x1a.clusq.v1.DeadLetterActionR\x06action\x12(\n" +
 	"\x06reason\x18\x02 \x01(\x0e2\x10.clusq.v1.ReasonR\x06reason\x12\x14\n" +
@@ -1946,12 +1946,12 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\bchannels\x18\x06 \x03(\v2\x17.clusq.v1.ChannelStatusR\bchannels\x12-\n" +
 	"\x06queues\x18\a \x03(\v2\x15.clusq.v1.QueueStatusR\x06queues\x12\x1a\n" +
 	"\bproblems\x18\b \x03(\tR\bproblems\x12-\n" +
-	"\bbacklogs\x18\t \x03(\v2\x11.clusq.v1.BacklogR\bbacklogs\"\xa5\x03\n" +
+	"\bbacklogs\x18\t \x03(\v2\x11.clusq.v1.BacklogR\bbacklogs\"\xbc\x03\n" +
 	"\aBacklog\x12-\n" +
 	"\x12transmission_queue\x18\x01 \x01(\tR\x11transmissionQueue\x12\x18\n" +
 	"\achannel\x18\x02 \x01(\tR\achannel\x12\x18\n" +
-	"\apartner\x18\x03 \x01(\tR\apartner\x12\"\n" +
-	"\fdestinations\x18\x04 \x03(\tR\fdestinations\x12\x14\n" +
+	"\apartner\x18\x03 \x01(\tR\apartner\x129\n" +
+	"\fdestinations\x18\x04 \x03(\v2\x15.clusq.v1.DestinationR\fdestinations\x12\x14\n" +
 	"\x05count\x18\x05 \x01(\x03R\x05count\x12\x14\n" +
 	"\x05bound\x18\x06 \x01(\x03R\x05bound\x12\x18\n" +
 	"\amovable\x18\a \x01(\x03R\amovable\x12\x19\n" +
@@ -1985,7 +1985,7 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\tsuspended\x18\x05 \x01(\bR\tsuspended\x12.\n" +
 	"\bliveness\x18\x06 \x01(\x0e2\x12.clusq.v1.LivenessR\bliveness\x12\x16\n" +
 	"\x06queues\x18\a \x03(\tR\x06queues\x12 \n" +
-	"\vunreachable\x18\b \x01(\tR\vunreachable\"\x9f\t\n" +
+	"\vunreachable\x18\b \x01(\tR\vunreachable\"\xb6\t\n" +
 	"\rChannelStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06sender\x18\x02 \x01(\bR\x06sender\x12\x18\n" +
@@ -2021,8 +2021,8 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\x11heartbeat_seconds\x18\x1c \x01(\x03R\x10heartbeatSeconds\x12$\n" +
 	"\x0emax_body_bytes\x18\x1d \x01(\x03R\fmaxBodyBytes\x12\x12\n" +
 	"\x04fast\x18\x1e \x01(\bR\x04fast\x12 \n" +
-	"\vcompression\x18\x1f \x01(\tR\vcompression\x12\x16\n" +
-	"\x06paused\x18  \x03(\tR\x06paused\x12\x1b\n" +
+	"\vcompression\x18\x1f \x01(\tR\vcompression\x12-\n" +
+	"\x06paused\x18  \x03(\v2\x15.clusq.v1.DestinationR\x06paused\x12\x1b\n" +
 	"\tpeer_name\x18! \x01(\tR\bpeerName\x12\x1f\n" +
 	"\vissuer_name\x18\" \x01(\tR\n" +
 	"issuerName\"e\n" +
@@ -2106,10 +2106,11 @@ var file_clusq_v1_admin_proto_goTypes = []any{
 	(Reason)(0),                 // 23: clusq.v1.Reason
 	(*Failure)(nil),             // 24: clusq.v1.Failure
 	(*Attribute)(nil),           // 25: clusq.v1.Attribute
-	(*ExplainRequest)(nil),      // 26: clusq.v1.ExplainRequest
-	(*TraceRequest)(nil),        // 27: clusq.v1.TraceRequest
-	(*ExplainResponse)(nil),     // 28: clusq.v1.ExplainResponse
-	(*TraceResponse)(nil),       // 29: clusq.v1.TraceResponse
+	(*Destination)(nil),         // 26: clusq.v1.Destination
+	(*ExplainRequest)(nil),      // 27: clusq.v1.ExplainRequest
+	(*TraceRequest)(nil),        // 28: clusq.v1.TraceRequest
+	(*ExplainResponse)(nil),     // 29: clusq.v1.ExplainResponse
+	(*TraceResponse)(nil),       // 30: clusq.v1.TraceResponse
 }
 var file_clusq_v1_admin_proto_depIdxs = []int32{
 	0,  // 0: clusq.v1.DeadLettersRequest.action:type_name -> clusq.v1.DeadLetterAction
@@ -2127,30 +2128,32 @@ var file_clusq_v1_admin_proto_depIdxs = []int32{
 	21, // 12: clusq.v1.StatusResponse.channels:type_name -> clusq.v1.ChannelStatus
 	22, // 13: clusq.v1.StatusResponse.queues:type_name -> clusq.v1.QueueStatus
 	18, // 14: clusq.v1.StatusResponse.backlogs:type_name -> clusq.v1.Backlog
-	20, // 15: clusq.v1.ClusterStatus.members:type_name -> clusq.v1.MemberStatus
-	2,  // 16: clusq.v1.MemberStatus.liveness:type_name -> clusq.v1.Liveness
-	3,  // 17: clusq.v1.ChannelStatus.state:type_name -> clusq.v1.ChannelState
-	11, // 18: clusq.v1.AdminService.Command:input_type -> clusq.v1.CommandRequest
-	16, // 19: clusq.v1.AdminService.Status:input_type -> clusq.v1.StatusRequest
-	14, // 20: clusq.v1.AdminService.Leave:input_type -> clusq.v1.LeaveRequest
-	7,  // 21: clusq.v1.AdminService.Backup:input_type -> clusq.v1.BackupRequest
-	9,  // 22: clusq.v1.AdminService.Dump:input_type -> clusq.v1.DumpRequest
-	26, // 23: clusq.v1.AdminService.Explain:input_type -> clusq.v1.ExplainRequest
-	27, // 24: clusq.v1.AdminService.Trace:input_type -> clusq.v1.TraceRequest
-	4,  // 25: clusq.v1.AdminService.DeadLetters:input_type -> clusq.v1.DeadLettersRequest
-	12, // 26: clusq.v1.AdminService.Command:output_type -> clusq.v1.CommandResponse
-	17, // 27: clusq.v1.AdminService.Status:output_type -> clusq.v1.StatusResponse
-	15, // 28: clusq.v1.AdminService.Leave:output_type -> clusq.v1.LeaveResponse
-	8,  // 29: clusq.v1.AdminService.Backup:output_type -> clusq.v1.BackupResponse
-	10, // 30: clusq.v1.AdminService.Dump:output_type -> clusq.v1.DumpResponse
-	28, // 31: clusq.v1.AdminService.Explain:output_type -> clusq.v1.ExplainResponse
-	29, // 32: clusq.v1.AdminService.Trace:output_type -> clusq.v1.TraceResponse
-	5,  // 33: clusq.v1.AdminService.DeadLetters:output_type -> clusq.v1.DeadLettersResponse
-	26, // [26:34] is the sub-list for method output_type
-	18, // [18:26] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	26, // 15: clusq.v1.Backlog.destinations:type_name -> clusq.v1.Destination
+	20, // 16: clusq.v1.ClusterStatus.members:type_name -> clusq.v1.MemberStatus
+	2,  // 17: clusq.v1.MemberStatus.liveness:type_name -> clusq.v1.Liveness
+	3,  // 18: clusq.v1.ChannelStatus.state:type_name -> clusq.v1.ChannelState
+	26, // 19: clusq.v1.ChannelStatus.paused:type_name -> clusq.v1.Destination
+	11, // 20: clusq.v1.AdminService.Command:input_type -> clusq.v1.CommandRequest
+	16, // 21: clusq.v1.AdminService.Status:input_type -> clusq.v1.StatusRequest
+	14, // 22: clusq.v1.AdminService.Leave:input_type -> clusq.v1.LeaveRequest
+	7,  // 23: clusq.v1.AdminService.Backup:input_type -> clusq.v1.BackupRequest
+	9,  // 24: clusq.v1.AdminService.Dump:input_type -> clusq.v1.DumpRequest
+	27, // 25: clusq.v1.AdminService.Explain:input_type -> clusq.v1.ExplainRequest
+	28, // 26: clusq.v1.AdminService.Trace:input_type -> clusq.v1.TraceRequest
+	4,  // 27: clusq.v1.AdminService.DeadLetters:input_type -> clusq.v1.DeadLettersRequest
+	12, // 28: clusq.v1.AdminService.Command:output_type -> clusq.v1.CommandResponse
+	17, // 29: clusq.v1.AdminService.Status:output_type -> clusq.v1.StatusResponse
+	15, // 30: clusq.v1.AdminService.Leave:output_type -> clusq.v1.LeaveResponse
+	8,  // 31: clusq.v1.AdminService.Backup:output_type -> clusq.v1.BackupResponse
+	10, // 32: clusq.v1.AdminService.Dump:output_type -> clusq.v1.DumpResponse
+	29, // 33: clusq.v1.AdminService.Explain:output_type -> clusq.v1.ExplainResponse
+	30, // 34: clusq.v1.AdminService.Trace:output_type -> clusq.v1.TraceResponse
+	5,  // 35: clusq.v1.AdminService.DeadLetters:output_type -> clusq.v1.DeadLettersResponse
+	28, // [28:36] is the sub-list for method output_type
+	20, // [20:28] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_clusq_v1_admin_proto_init() }
@@ -2159,6 +2162,7 @@ func file_clusq_v1_admin_proto_init() {
 		return
 	}
 	file_clusq_v1_attribute_proto_init()
+	file_clusq_v1_message_proto_init()
 	file_clusq_v1_reason_proto_init()
 	file_clusq_v1_routing_proto_init()
 	file_clusq_v1_admin_proto_msgTypes[11].OneofWrappers = []any{

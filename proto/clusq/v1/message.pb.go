@@ -329,6 +329,60 @@ func (x *Message) GetOriginUser() string {
 	return ""
 }
 
+// Destination is a queue at a queue manager.
+type Destination struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Queue string                 `protobuf:"bytes,1,opt,name=queue,proto3" json:"queue,omitempty"`
+	// Empty for wherever the queue is.
+	QueueManager  string `protobuf:"bytes,2,opt,name=queue_manager,json=queueManager,proto3" json:"queue_manager,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Destination) Reset() {
+	*x = Destination{}
+	mi := &file_clusq_v1_message_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Destination) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Destination) ProtoMessage() {}
+
+func (x *Destination) ProtoReflect() protoreflect.Message {
+	mi := &file_clusq_v1_message_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Destination.ProtoReflect.Descriptor instead.
+func (*Destination) Descriptor() ([]byte, []int) {
+	return file_clusq_v1_message_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Destination) GetQueue() string {
+	if x != nil {
+		return x.Queue
+	}
+	return ""
+}
+
+func (x *Destination) GetQueueManager() string {
+	if x != nil {
+		return x.QueueManager
+	}
+	return ""
+}
+
 // Forward is where the queue manager has yet to put a message.
 type Forward struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
@@ -342,7 +396,7 @@ type Forward struct {
 
 func (x *Forward) Reset() {
 	*x = Forward{}
-	mi := &file_clusq_v1_message_proto_msgTypes[1]
+	mi := &file_clusq_v1_message_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -354,7 +408,7 @@ func (x *Forward) String() string {
 func (*Forward) ProtoMessage() {}
 
 func (x *Forward) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_message_proto_msgTypes[1]
+	mi := &file_clusq_v1_message_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -367,7 +421,7 @@ func (x *Forward) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Forward.ProtoReflect.Descriptor instead.
 func (*Forward) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_message_proto_rawDescGZIP(), []int{1}
+	return file_clusq_v1_message_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Forward) GetQueue() string {
@@ -409,7 +463,7 @@ type Reports struct {
 
 func (x *Reports) Reset() {
 	*x = Reports{}
-	mi := &file_clusq_v1_message_proto_msgTypes[2]
+	mi := &file_clusq_v1_message_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -421,7 +475,7 @@ func (x *Reports) String() string {
 func (*Reports) ProtoMessage() {}
 
 func (x *Reports) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_message_proto_msgTypes[2]
+	mi := &file_clusq_v1_message_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -434,7 +488,7 @@ func (x *Reports) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reports.ProtoReflect.Descriptor instead.
 func (*Reports) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_message_proto_rawDescGZIP(), []int{2}
+	return file_clusq_v1_message_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Reports) GetArrival() ReportData {
@@ -496,7 +550,7 @@ type Property struct {
 
 func (x *Property) Reset() {
 	*x = Property{}
-	mi := &file_clusq_v1_message_proto_msgTypes[3]
+	mi := &file_clusq_v1_message_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -508,7 +562,7 @@ func (x *Property) String() string {
 func (*Property) ProtoMessage() {}
 
 func (x *Property) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_message_proto_msgTypes[3]
+	mi := &file_clusq_v1_message_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -521,7 +575,7 @@ func (x *Property) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Property.ProtoReflect.Descriptor instead.
 func (*Property) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_message_proto_rawDescGZIP(), []int{3}
+	return file_clusq_v1_message_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Property) GetValue() isProperty_Value {
@@ -623,7 +677,7 @@ type DeadLetter struct {
 
 func (x *DeadLetter) Reset() {
 	*x = DeadLetter{}
-	mi := &file_clusq_v1_message_proto_msgTypes[4]
+	mi := &file_clusq_v1_message_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -635,7 +689,7 @@ func (x *DeadLetter) String() string {
 func (*DeadLetter) ProtoMessage() {}
 
 func (x *DeadLetter) ProtoReflect() protoreflect.Message {
-	mi := &file_clusq_v1_message_proto_msgTypes[4]
+	mi := &file_clusq_v1_message_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -648,7 +702,7 @@ func (x *DeadLetter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeadLetter.ProtoReflect.Descriptor instead.
 func (*DeadLetter) Descriptor() ([]byte, []int) {
-	return file_clusq_v1_message_proto_rawDescGZIP(), []int{4}
+	return file_clusq_v1_message_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *DeadLetter) GetReason() Reason {
@@ -721,7 +775,10 @@ const file_clusq_v1_message_proto_rawDesc = "" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12(\n" +
 	"\x05value\x18\x02 \x01(\v2\x12.clusq.v1.PropertyR\x05value:\x028\x01B\v\n" +
 	"\t_priorityB\r\n" +
-	"\v_persistent\"e\n" +
+	"\v_persistent\"H\n" +
+	"\vDestination\x12\x14\n" +
+	"\x05queue\x18\x01 \x01(\tR\x05queue\x12#\n" +
+	"\rqueue_manager\x18\x02 \x01(\tR\fqueueManager\"e\n" +
 	"\aForward\x12\x14\n" +
 	"\x05queue\x18\x01 \x01(\tR\x05queue\x12#\n" +
 	"\rqueue_manager\x18\x02 \x01(\tR\fqueueManager\x12\x1f\n" +
@@ -768,28 +825,29 @@ func file_clusq_v1_message_proto_rawDescGZIP() []byte {
 }
 
 var file_clusq_v1_message_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_clusq_v1_message_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_clusq_v1_message_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_clusq_v1_message_proto_goTypes = []any{
-	(ReportData)(0),    // 0: clusq.v1.ReportData
-	(*Message)(nil),    // 1: clusq.v1.Message
-	(*Forward)(nil),    // 2: clusq.v1.Forward
-	(*Reports)(nil),    // 3: clusq.v1.Reports
-	(*Property)(nil),   // 4: clusq.v1.Property
-	(*DeadLetter)(nil), // 5: clusq.v1.DeadLetter
-	nil,                // 6: clusq.v1.Message.PropertiesEntry
-	(Reason)(0),        // 7: clusq.v1.Reason
+	(ReportData)(0),     // 0: clusq.v1.ReportData
+	(*Message)(nil),     // 1: clusq.v1.Message
+	(*Destination)(nil), // 2: clusq.v1.Destination
+	(*Forward)(nil),     // 3: clusq.v1.Forward
+	(*Reports)(nil),     // 4: clusq.v1.Reports
+	(*Property)(nil),    // 5: clusq.v1.Property
+	(*DeadLetter)(nil),  // 6: clusq.v1.DeadLetter
+	nil,                 // 7: clusq.v1.Message.PropertiesEntry
+	(Reason)(0),         // 8: clusq.v1.Reason
 }
 var file_clusq_v1_message_proto_depIdxs = []int32{
-	6,  // 0: clusq.v1.Message.properties:type_name -> clusq.v1.Message.PropertiesEntry
-	3,  // 1: clusq.v1.Message.reports:type_name -> clusq.v1.Reports
-	5,  // 2: clusq.v1.Message.dead_letter:type_name -> clusq.v1.DeadLetter
-	2,  // 3: clusq.v1.Message.forward:type_name -> clusq.v1.Forward
+	7,  // 0: clusq.v1.Message.properties:type_name -> clusq.v1.Message.PropertiesEntry
+	4,  // 1: clusq.v1.Message.reports:type_name -> clusq.v1.Reports
+	6,  // 2: clusq.v1.Message.dead_letter:type_name -> clusq.v1.DeadLetter
+	3,  // 3: clusq.v1.Message.forward:type_name -> clusq.v1.Forward
 	0,  // 4: clusq.v1.Reports.arrival:type_name -> clusq.v1.ReportData
 	0,  // 5: clusq.v1.Reports.delivery:type_name -> clusq.v1.ReportData
 	0,  // 6: clusq.v1.Reports.expiry:type_name -> clusq.v1.ReportData
 	0,  // 7: clusq.v1.Reports.exception:type_name -> clusq.v1.ReportData
-	7,  // 8: clusq.v1.DeadLetter.reason:type_name -> clusq.v1.Reason
-	4,  // 9: clusq.v1.Message.PropertiesEntry.value:type_name -> clusq.v1.Property
+	8,  // 8: clusq.v1.DeadLetter.reason:type_name -> clusq.v1.Reason
+	5,  // 9: clusq.v1.Message.PropertiesEntry.value:type_name -> clusq.v1.Property
 	10, // [10:10] is the sub-list for method output_type
 	10, // [10:10] is the sub-list for method input_type
 	10, // [10:10] is the sub-list for extension type_name
@@ -804,7 +862,7 @@ func file_clusq_v1_message_proto_init() {
 	}
 	file_clusq_v1_reason_proto_init()
 	file_clusq_v1_message_proto_msgTypes[0].OneofWrappers = []any{}
-	file_clusq_v1_message_proto_msgTypes[3].OneofWrappers = []any{
+	file_clusq_v1_message_proto_msgTypes[4].OneofWrappers = []any{
 		(*Property_Text)(nil),
 		(*Property_Integer)(nil),
 		(*Property_Real)(nil),
@@ -817,7 +875,7 @@ func file_clusq_v1_message_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_clusq_v1_message_proto_rawDesc), len(file_clusq_v1_message_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   6,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
