@@ -81,9 +81,9 @@ func (m *member) explain(queue string, sample client.Message) (lines []string) {
 	m.t.Helper()
 	for _, c := range check.Must(m.conn.Explain(m.t.Context(), client.TrialPut{Queue: queue, Sample: sample}))(m.t).GetCandidates() {
 		if c.GetRemovedBy() == "" {
-			lines = append(lines, fmt.Sprintf("%s %.0f", c.GetQmgr(), 100*c.GetShare()))
+			lines = append(lines, fmt.Sprintf("%s %.0f", c.GetQueueManager(), 100*c.GetShare()))
 		} else {
-			lines = append(lines, c.GetQmgr()+": "+c.GetRemovedBy())
+			lines = append(lines, c.GetQueueManager()+": "+c.GetRemovedBy())
 		}
 	}
 	return sorted(lines...)

@@ -104,7 +104,7 @@ func TestAnExitPinsPartitionsAndRefuses(t *testing.T) {
 	s.refuses("ALTER QMGR CLWLEXIT('myexit')", "CEL expression")
 
 	s.run("ALTER QMGR CLWLDATA('B')")
-	s.setExit(`candidates.exists(c, c.qmgr == data) ? data : ""`)
+	s.setExit(`candidates.exists(c, c.queue_manager == data) ? data : ""`)
 	check.Equal(t, "pinned", s.restart().spread("Q", 6), map[string]int{"B": 6})
 	s.awaitChoice("Q", "A: the workload exit chooses another", "B 100")
 

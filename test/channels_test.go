@@ -17,9 +17,14 @@ func TestExplainAndTraceFromTheCommandLine(t *testing.T) {
 	host, sender := pair(t)
 	sender.mqsc("DEFINE QLOCAL(Q) CLUSTER(C) PUT(DISABLED)\nDEFINE QALIAS(ORDERS) TARGET(Q)")
 	check.Contains(t, squeezed(sender.run("", "explain", "ORDERS").succeeded(t)), "1. ORDERS", "HOST TO.HOST", "100%", "PUT(DISABLED)")
-	var explanation struct{ Candidates []struct{ Qmgr string } }
+	var explanation struct {
+		Binding    string
+		Candidates []struct{ QueueManager string }
+	}
 	check.OK(t, json.Unmarshal([]byte(sender.run("", "explain", "ORDERS", "--json").succeeded(t)), &explanation))
 	check.Equal(t, "candidates", len(explanation.Candidates), 2)
+	check.Contains(t, explanation.Candidates[0].QueueManager+" "+explanation.Candidates[1].QueueManager, "HOST", "SENDER")
+	check.Equal(t, "binding", explanation.Binding, "BINDING_OPEN")
 	sender.run("", "explain", "ORDRS").failed(t, 1, "2085", "did you mean ORDERS")
 
 	check.Contains(t, sender.run("", "trace", "ORDERS").succeeded(t), "ms  SENDER", "ms  HOST takes it from channel TO.HOST")

@@ -67,14 +67,19 @@ and the shares of those that are left. Nothing is sent, and no counter moves. Th
 	return cmd
 }
 
+var bindingTexts = map[clusqv1.Binding]string{
+	clusqv1.Binding_BINDING_OPEN:      "once for each open: DEFBIND(OPEN)",
+	clusqv1.Binding_BINDING_NOT_FIXED: "for each message: DEFBIND(NOTFIXED)",
+	clusqv1.Binding_BINDING_GROUP:     "once for each group: DEFBIND(GROUP)",
+}
+
 func writeExplanation(out io.Writer, e *clusqv1.ExplainResponse) error {
 	p := newPage(out)
 	for i, step := range e.GetSteps() {
 		p.line("%d. %s.", i+1, step)
 	}
 	if len(e.GetCandidates()) > 1 {
-		when := map[string]string{"OPEN": "once for each open", "NOTFIXED": "for each message", "GROUP": "once for each group"}
-		p.line("An instance is chosen %s: DEFBIND(%s).", when[e.GetBinding()], e.GetBinding())
+		p.line("An instance is chosen %s.", bindingTexts[e.GetBinding()])
 	}
 	if len(e.GetCandidates()) > 0 {
 		p.line("")
@@ -85,7 +90,7 @@ func writeExplanation(out io.Writer, e *clusqv1.ExplainResponse) error {
 		if c.GetRemovedBy() == "" {
 			share = strings.TrimSuffix(fmt.Sprintf("%.1f", 100*c.GetShare()), ".0") + "%"
 		}
-		p.line("%s\t%s\t%s\t%d\t%s\t%s", cmp.Or(c.GetQmgr(), "-"), cmp.Or(c.GetChannel(), "-"), c.GetState(), c.GetWeight(), share, c.GetRemovedBy())
+		p.line("%s\t%s\t%s\t%d\t%s\t%s", cmp.Or(c.GetQueueManager(), "-"), cmp.Or(c.GetChannel(), "-"), c.GetState(), c.GetWeight(), share, c.GetRemovedBy())
 	}
 	return p.Flush()
 }

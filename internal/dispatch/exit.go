@@ -72,7 +72,7 @@ func (e *workloadExit) consult(p *plan, candidates []*clusqv1.Candidate, chosen 
 	// Of several routes to the queue manager that it names, the best is taken.
 	best := -1
 	for i, c := range candidates {
-		if (c.GetQmgr() == answer || c.GetChannel() == answer) && (best < 0 || worth(c, call.Chosen) > worth(candidates[best], call.Chosen)) {
+		if (c.GetQueueManager() == answer || c.GetChannel() == answer) && (best < 0 || worth(c, call.Chosen) > worth(candidates[best], call.Chosen)) {
 			best = i
 		}
 	}

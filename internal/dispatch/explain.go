@@ -13,8 +13,6 @@ import (
 	"github.com/clusq/clusq/routing"
 )
 
-var bindingWords = map[clusqv1.Binding]string{clusqv1.Binding_BINDING_OPEN: "OPEN", clusqv1.Binding_BINDING_NOT_FIXED: "NOTFIXED", clusqv1.Binding_BINDING_GROUP: "GROUP"}
-
 // Explain says where a put would go, and why. It moves no counter.
 func (d *Dispatcher) Explain(ctx context.Context, request *clusqv1.ExplainRequest) *clusqv1.ExplainResponse {
 	response := &clusqv1.ExplainResponse{}
@@ -46,7 +44,7 @@ func (d *Dispatcher) explain(ctx context.Context, request *clusqv1.ExplainReques
 	} else if w.binding == clusqv1.Binding_BINDING_OPEN {
 		c.message = nil
 	}
-	response.Binding, response.Candidates = bindingWords[w.binding], d.describeAll(p, candidates)
+	response.Binding, response.Candidates = w.binding, d.describeAll(p, candidates)
 
 	r, byExit, err := d.choose(p, c)
 	if err != nil {
@@ -133,7 +131,7 @@ func (d *Dispatcher) describeAll(p *plan, candidates []routing.Candidate) []*clu
 	for i, c := range candidates {
 		r := p.routes[i]
 		all[i] = &clusqv1.Candidate{
-			Qmgr: cmp.Or(r.host, p.path.To.Manager), Channel: r.lane.Channel, Queue: p.path.To.Queue, Local: c.Local, Available: flows(c) && !c.Suspended, State: d.state(r, c),
+			QueueManager: cmp.Or(r.host, p.path.To.Manager), Channel: r.lane.Channel, Queue: p.path.To.Queue, Local: c.Local, Available: flows(c) && !c.Suspended, State: d.state(r, c),
 			Weight: int64(c.Weight), ChannelRank: int64(c.ChannelRank), QueueRank: int64(c.QueueRank),
 			ChannelPriority: int64(c.ChannelPriority), QueuePriority: int64(c.QueuePriority), NetPriority: int64(c.NetPriority), RemovedBy: c.RemovedBy.String(),
 		}

@@ -27,7 +27,7 @@ var environment = sync.OnceValues(func() (*cel.Env, error) {
 	candidate := cel.ObjectType("clusq.v1.Candidate")
 	return cel.NewEnv(
 		cel.Types(&clusqv1.Message{}, &clusqv1.Candidate{}), cel.OptionalTypes(), cel.CrossTypeNumericComparisons(true), ext.Strings(),
-		cel.Variable("queue", cel.StringType), cel.Variable("qmgr", cel.StringType), cel.Variable("data", cel.StringType), cel.Variable("opening", cel.BoolType),
+		cel.Variable("queue", cel.StringType), cel.Variable("queue_manager", cel.StringType), cel.Variable("data", cel.StringType), cel.Variable("opening", cel.BoolType),
 		cel.Variable("msg", cel.ObjectType("clusq.v1.Message")), cel.Variable("properties", cel.MapType(cel.StringType, cel.DynType)),
 		cel.Variable("body", cel.BytesType), cel.Variable("text", cel.StringType),
 		cel.Variable("candidates", cel.ListType(candidate)), cel.Variable("chosen", candidate),
@@ -100,7 +100,7 @@ func (v variables) ResolveName(name string) (any, bool) {
 	switch name {
 	case "queue":
 		return v.Name.Queue, true
-	case "qmgr":
+	case "queue_manager":
 		return v.Name.Manager, true
 	case "data":
 		return v.Data, true

@@ -11,7 +11,7 @@ import (
 )
 
 var put = routing.ExitCall{
-	Name: routing.Name{Queue: "ORDERS"}, Data: "B", Candidates: []*clusqv1.Candidate{{Qmgr: "A"}, {Qmgr: "B", Available: true}},
+	Name: routing.Name{Queue: "ORDERS"}, Data: "B", Candidates: []*clusqv1.Candidate{{QueueManager: "A"}, {QueueManager: "B", Available: true}},
 	Message: &clusqv1.Message{Body: []byte("0042 \xff"), Priority: new(uint32(7)), Properties: map[string]*clusqv1.Property{
 		"account": {Value: &clusqv1.Property_Integer{Integer: 41}}, "region": {Value: &clusqv1.Property_Text{Text: "north"}},
 		"rate": {Value: &clusqv1.Property_Real{Real: 0.5}}, "urgent": {Value: &clusqv1.Property_Boolean{Boolean: true}}, "raw": {Value: &clusqv1.Property_Data{Data: []byte("x")}},
@@ -20,18 +20,18 @@ var put = routing.ExitCall{
 
 func TestWhatAnExpressionSees(t *testing.T) {
 	for expression, want := range map[string]string{
-		`queue + "/" + qmgr + "/" + data`: "ORDERS//B",
-		`string(opening)`:                 "false",
-		`string(msg.priority)`:            "7",
-		`string(msg.priority > 5)`:        "true",
-		`text`:                            "0042 \uFFFD",
-		`string(size(body))`:              "6",
-		`chosen.qmgr`:                     "",
-		`properties.region`:               "north",
-		`properties.?none.orValue("A")`:   "A",
-		`string(hash("a") >= 0)`:          "true",
-		`candidates[properties.account % size(candidates)].qmgr`:                       "B",
-		`candidates.filter(c, c.available)[0].qmgr`:                                    "B",
+		`queue + "/" + queue_manager + "/" + data`: "ORDERS//B",
+		`string(opening)`:                          "false",
+		`string(msg.priority)`:                     "7",
+		`string(msg.priority > 5)`:                 "true",
+		`text`:                                     "0042 \uFFFD",
+		`string(size(body))`:                       "6",
+		`chosen.queue_manager`:                     "",
+		`properties.region`:                        "north",
+		`properties.?none.orValue("A")`:            "A",
+		`string(hash("a") >= 0)`:                   "true",
+		`candidates[properties.account % size(candidates)].queue_manager`:              "B",
+		`candidates.filter(c, c.available)[0].queue_manager`:                           "B",
 		`string(properties.urgent && properties.rate < 1.0 && properties.raw == b"x")`: "true",
 	} {
 		check.Equal(t, expression, check.Must(check.Must(Compile(expression))(t)(put))(t), want)
@@ -53,7 +53,7 @@ func TestBadExpressionsAreExplained(t *testing.T) {
 func TestARefusalIsNoFailure(t *testing.T) {
 	list := "[" + strings.Repeat("0,", 99) + "0]"
 	for expression, want := range map[string]string{
-		`refuse("closed")`: "closed", `properties.none`: "no such key", `properties.account`: "int, not a name", `candidates[9].qmgr`: "out of bounds",
+		`refuse("closed")`: "closed", `properties.none`: "no such key", `properties.account`: "int, not a name", `candidates[9].queue_manager`: "out of bounds",
 		`string(` + list + `.all(a, ` + list + `.all(b, ` + list + `.all(c, a == c))))`: "cost limit",
 	} {
 		_, err := check.Must(Compile(expression))(t)(put)

@@ -71,8 +71,10 @@ const instanceColumns = [
   ]},
 ];
 
+const bindingWords = {BINDING_OPEN: 'OPEN', BINDING_NOT_FIXED: 'NOTFIXED', BINDING_GROUP: 'GROUP'};
+
 const candidateColumns = [
-  {title: 'Instance', cell: candidate => [h('span.name', candidate.qmgr), h('small', [candidate.channel, candidate.state].filter(Boolean).join(' · '))]},
+  {title: 'Instance', cell: candidate => [h('span.name', candidate.queueManager), h('small', [candidate.channel, candidate.state].filter(Boolean).join(' · '))]},
   {title: 'Share', cell: ({removedBy, share}) => removedBy ? h('span.aside', `None: ${removedBy}`) :
     h('span.share', h('span.bar', h('i', {css: {width: `${100 * share}%`}})), `${format.brief(100 * share)}%`)},
 ];
@@ -85,8 +87,8 @@ function explanationCard(model) {
   };
   return card(`Where a put at ${model.here.name} goes`, h('input.search', {placeholder: 'With a key', 'aria-label': 'Key', oninput: rekey}),
     failure(error || value?.failure && `${format.reason(value.failure.reason)}: ${value.failure.cause}`),
-    value && h('ol.steps', value.steps.map(step => h('li', step)), value.binding && h('li', `Its binding is ${value.binding}`)),
-    value?.candidates.length > 0 && h('div.bounded', table(candidateColumns, value.candidates, candidate => candidate.qmgr + candidate.channel)));
+    value && h('ol.steps', value.steps.map(step => h('li', step)), bindingWords[value.binding] && h('li', `Its binding is ${bindingWords[value.binding]}`)),
+    value?.candidates.length > 0 && h('div.bounded', table(candidateColumns, value.candidates, candidate => candidate.queueManager + candidate.channel)));
 }
 
 function putCard({here}, queue) {

@@ -112,14 +112,14 @@ type Message struct {
 	OriginApplication  string      `protobuf:"bytes,19,opt,name=origin_application,json=originApplication,proto3" json:"origin_application,omitempty"`
 	// How often a get of it has been backed out.
 	BackoutCount uint32 `protobuf:"varint,20,opt,name=backout_count,json=backoutCount,proto3" json:"backout_count,omitempty"`
+	// The user who put it, if that queue manager has certificates.
+	OriginUser string `protobuf:"bytes,25,opt,name=origin_user,json=originUser,proto3" json:"origin_user,omitempty"`
 	// It is a STREAMQ copy, and so is not copied again.
 	Streamed bool `protobuf:"varint,21,opt,name=streamed,proto3" json:"streamed,omitempty"`
 	// Set only while it is on SYSTEM.CLUSQ.FORWARD.QUEUE.
 	Forward *Forward `protobuf:"bytes,22,opt,name=forward,proto3" json:"forward,omitempty"`
 	// Nothing ties it to this instance of its queue.
-	Unbound bool `protobuf:"varint,24,opt,name=unbound,proto3" json:"unbound,omitempty"`
-	// The user who put it, if that queue manager has certificates.
-	OriginUser    string `protobuf:"bytes,25,opt,name=origin_user,json=originUser,proto3" json:"origin_user,omitempty"`
+	Unbound       bool `protobuf:"varint,24,opt,name=unbound,proto3" json:"unbound,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -301,6 +301,13 @@ func (x *Message) GetBackoutCount() uint32 {
 	return 0
 }
 
+func (x *Message) GetOriginUser() string {
+	if x != nil {
+		return x.OriginUser
+	}
+	return ""
+}
+
 func (x *Message) GetStreamed() bool {
 	if x != nil {
 		return x.Streamed
@@ -320,13 +327,6 @@ func (x *Message) GetUnbound() bool {
 		return x.Unbound
 	}
 	return false
-}
-
-func (x *Message) GetOriginUser() string {
-	if x != nil {
-		return x.OriginUser
-	}
-	return ""
 }
 
 // Destination is a queue at a queue manager.
@@ -765,12 +765,12 @@ const file_clusq_v1_message_proto_rawDesc = "" +
 	"\vdead_letter\x18\r \x01(\v2\x14.clusq.v1.DeadLetterR\n" +
 	"deadLetter\x12-\n" +
 	"\x12origin_application\x18\x13 \x01(\tR\x11originApplication\x12#\n" +
-	"\rbackout_count\x18\x14 \x01(\rR\fbackoutCount\x12\x1a\n" +
+	"\rbackout_count\x18\x14 \x01(\rR\fbackoutCount\x12\x1f\n" +
+	"\vorigin_user\x18\x19 \x01(\tR\n" +
+	"originUser\x12\x1a\n" +
 	"\bstreamed\x18\x15 \x01(\bR\bstreamed\x12+\n" +
 	"\aforward\x18\x16 \x01(\v2\x11.clusq.v1.ForwardR\aforward\x12\x18\n" +
-	"\aunbound\x18\x18 \x01(\bR\aunbound\x12\x1f\n" +
-	"\vorigin_user\x18\x19 \x01(\tR\n" +
-	"originUser\x1aQ\n" +
+	"\aunbound\x18\x18 \x01(\bR\aunbound\x1aQ\n" +
 	"\x0fPropertiesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12(\n" +
 	"\x05value\x18\x02 \x01(\v2\x12.clusq.v1.PropertyR\x05value:\x028\x01B\v\n" +

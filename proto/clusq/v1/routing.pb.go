@@ -87,8 +87,8 @@ type ExplainResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Each step of name resolution, in words.
 	Steps []string `protobuf:"bytes,1,rep,name=steps,proto3" json:"steps,omitempty"`
-	// The DEFBIND that an open would get.
-	Binding    string       `protobuf:"bytes,2,opt,name=binding,proto3" json:"binding,omitempty"`
+	// The DEFBIND that an open would get; unspecified if the name does not resolve.
+	Binding    Binding      `protobuf:"varint,2,opt,name=binding,proto3,enum=clusq.v1.Binding" json:"binding,omitempty"`
 	Candidates []*Candidate `protobuf:"bytes,3,rep,name=candidates,proto3" json:"candidates,omitempty"`
 	// Why the put would fail, if it would.
 	Failure       *Failure `protobuf:"bytes,4,opt,name=failure,proto3" json:"failure,omitempty"`
@@ -133,11 +133,11 @@ func (x *ExplainResponse) GetSteps() []string {
 	return nil
 }
 
-func (x *ExplainResponse) GetBinding() string {
+func (x *ExplainResponse) GetBinding() Binding {
 	if x != nil {
 		return x.Binding
 	}
-	return ""
+	return Binding_BINDING_UNSPECIFIED
 }
 
 func (x *ExplainResponse) GetCandidates() []*Candidate {
@@ -156,15 +156,15 @@ func (x *ExplainResponse) GetFailure() *Failure {
 
 // Candidate is an instance of a queue, together with one way to it.
 type Candidate struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	Qmgr  string                 `protobuf:"bytes,1,opt,name=qmgr,proto3" json:"qmgr,omitempty"`
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	QueueManager string                 `protobuf:"bytes,1,opt,name=queue_manager,json=queueManager,proto3" json:"queue_manager,omitempty"`
 	// Empty for a local instance, and for a transmission queue outside any cluster.
 	Channel string `protobuf:"bytes,2,opt,name=channel,proto3" json:"channel,omitempty"`
 	Queue   string `protobuf:"bytes,3,opt,name=queue,proto3" json:"queue,omitempty"`
 	Local   bool   `protobuf:"varint,4,opt,name=local,proto3" json:"local,omitempty"`
 	// It takes puts, its host is not suspended, and its channel is not failing, paused or stopped.
 	Available bool `protobuf:"varint,5,opt,name=available,proto3" json:"available,omitempty"`
-	// The same in words, such as "running" or "suspended, retrying".
+	// The same in words, such as "running" or "suspended, retrying". The wording is for people, and may change.
 	State           string `protobuf:"bytes,6,opt,name=state,proto3" json:"state,omitempty"`
 	Weight          int64  `protobuf:"varint,7,opt,name=weight,proto3" json:"weight,omitempty"`
 	ChannelRank     int64  `protobuf:"varint,8,opt,name=channel_rank,json=channelRank,proto3" json:"channel_rank,omitempty"`
@@ -172,7 +172,8 @@ type Candidate struct {
 	ChannelPriority int64  `protobuf:"varint,10,opt,name=channel_priority,json=channelPriority,proto3" json:"channel_priority,omitempty"`
 	QueuePriority   int64  `protobuf:"varint,11,opt,name=queue_priority,json=queuePriority,proto3" json:"queue_priority,omitempty"`
 	NetPriority     int64  `protobuf:"varint,12,opt,name=net_priority,json=netPriority,proto3" json:"net_priority,omitempty"`
-	// The rule that has removed it; empty if it is left.
+	// The rule that has removed it; empty if it is left. The wording is for people, and may change:
+	// only whether it is empty is stable.
 	RemovedBy string `protobuf:"bytes,13,opt,name=removed_by,json=removedBy,proto3" json:"removed_by,omitempty"`
 	// Its part of the messages, from 0 to 1.
 	Share         float64 `protobuf:"fixed64,14,opt,name=share,proto3" json:"share,omitempty"`
@@ -210,9 +211,9 @@ func (*Candidate) Descriptor() ([]byte, []int) {
 	return file_clusq_v1_routing_proto_rawDescGZIP(), []int{2}
 }
 
-func (x *Candidate) GetQmgr() string {
+func (x *Candidate) GetQueueManager() string {
 	if x != nil {
-		return x.Qmgr
+		return x.QueueManager
 	}
 	return ""
 }
@@ -525,20 +526,20 @@ var File_clusq_v1_routing_proto protoreflect.FileDescriptor
 
 const file_clusq_v1_routing_proto_rawDesc = "" +
 	"\n" +
-	"\x16clusq/v1/routing.proto\x12\bclusq.v1\x1a\x16clusq/v1/message.proto\x1a\x15clusq/v1/reason.proto\"x\n" +
+	"\x16clusq/v1/routing.proto\x12\bclusq.v1\x1a\x16clusq/v1/message.proto\x1a\x15clusq/v1/queues.proto\x1a\x15clusq/v1/reason.proto\"x\n" +
 	"\x0eExplainRequest\x12\x14\n" +
 	"\x05queue\x18\x01 \x01(\tR\x05queue\x12#\n" +
 	"\rqueue_manager\x18\x02 \x01(\tR\fqueueManager\x12+\n" +
-	"\amessage\x18\x03 \x01(\v2\x11.clusq.v1.MessageR\amessage\"\xa3\x01\n" +
+	"\amessage\x18\x03 \x01(\v2\x11.clusq.v1.MessageR\amessage\"\xb6\x01\n" +
 	"\x0fExplainResponse\x12\x14\n" +
-	"\x05steps\x18\x01 \x03(\tR\x05steps\x12\x18\n" +
-	"\abinding\x18\x02 \x01(\tR\abinding\x123\n" +
+	"\x05steps\x18\x01 \x03(\tR\x05steps\x12+\n" +
+	"\abinding\x18\x02 \x01(\x0e2\x11.clusq.v1.BindingR\abinding\x123\n" +
 	"\n" +
 	"candidates\x18\x03 \x03(\v2\x13.clusq.v1.CandidateR\n" +
 	"candidates\x12+\n" +
-	"\afailure\x18\x04 \x01(\v2\x11.clusq.v1.FailureR\afailure\"\x9d\x03\n" +
-	"\tCandidate\x12\x12\n" +
-	"\x04qmgr\x18\x01 \x01(\tR\x04qmgr\x12\x18\n" +
+	"\afailure\x18\x04 \x01(\v2\x11.clusq.v1.FailureR\afailure\"\xae\x03\n" +
+	"\tCandidate\x12#\n" +
+	"\rqueue_manager\x18\x01 \x01(\tR\fqueueManager\x12\x18\n" +
 	"\achannel\x18\x02 \x01(\tR\achannel\x12\x14\n" +
 	"\x05queue\x18\x03 \x01(\tR\x05queue\x12\x14\n" +
 	"\x05local\x18\x04 \x01(\bR\x05local\x12\x1c\n" +
@@ -594,20 +595,22 @@ var file_clusq_v1_routing_proto_goTypes = []any{
 	(*TraceResponse)(nil),   // 4: clusq.v1.TraceResponse
 	(*Hop)(nil),             // 5: clusq.v1.Hop
 	(*Message)(nil),         // 6: clusq.v1.Message
-	(*Failure)(nil),         // 7: clusq.v1.Failure
+	(Binding)(0),            // 7: clusq.v1.Binding
+	(*Failure)(nil),         // 8: clusq.v1.Failure
 }
 var file_clusq_v1_routing_proto_depIdxs = []int32{
 	6, // 0: clusq.v1.ExplainRequest.message:type_name -> clusq.v1.Message
-	2, // 1: clusq.v1.ExplainResponse.candidates:type_name -> clusq.v1.Candidate
-	7, // 2: clusq.v1.ExplainResponse.failure:type_name -> clusq.v1.Failure
-	6, // 3: clusq.v1.TraceRequest.message:type_name -> clusq.v1.Message
-	5, // 4: clusq.v1.TraceResponse.hop:type_name -> clusq.v1.Hop
-	7, // 5: clusq.v1.Hop.failure:type_name -> clusq.v1.Failure
-	6, // [6:6] is the sub-list for method output_type
-	6, // [6:6] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	7, // 1: clusq.v1.ExplainResponse.binding:type_name -> clusq.v1.Binding
+	2, // 2: clusq.v1.ExplainResponse.candidates:type_name -> clusq.v1.Candidate
+	8, // 3: clusq.v1.ExplainResponse.failure:type_name -> clusq.v1.Failure
+	6, // 4: clusq.v1.TraceRequest.message:type_name -> clusq.v1.Message
+	5, // 5: clusq.v1.TraceResponse.hop:type_name -> clusq.v1.Hop
+	8, // 6: clusq.v1.Hop.failure:type_name -> clusq.v1.Failure
+	7, // [7:7] is the sub-list for method output_type
+	7, // [7:7] is the sub-list for method input_type
+	7, // [7:7] is the sub-list for extension type_name
+	7, // [7:7] is the sub-list for extension extendee
+	0, // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_clusq_v1_routing_proto_init() }
@@ -616,6 +619,7 @@ func file_clusq_v1_routing_proto_init() {
 		return
 	}
 	file_clusq_v1_message_proto_init()
+	file_clusq_v1_queues_proto_init()
 	file_clusq_v1_reason_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
