@@ -144,7 +144,7 @@ func firstAnswer(ctx context.Context, conn *grpc.ClientConn, method string, requ
 }
 
 func (m *member) servedMethods() (methods []string) {
-	for service, info := range m.node.port.Services().(reflection.ServiceInfoProvider).GetServiceInfo() {
+	for service, info := range m.node.port.Services(nil).(reflection.ServiceInfoProvider).GetServiceInfo() {
 		for _, method := range info.Methods {
 			methods = append(methods, "/"+service+"/"+method.Name)
 		}

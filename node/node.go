@@ -110,11 +110,11 @@ func (n *Node) start(ctx context.Context, config Config, seams seams) error {
 }
 
 func (n *Node) serveGRPC(port *transport.Port, started <-chan struct{}, p *parts, processor *command.Processor) {
-	clusqv1.RegisterQueueServiceServer(port.ServicesAfter(started), p.sessions)
-	clusqv1.RegisterAdminServiceServer(port.ServicesAfter(started), p.admin(processor))
-	clusqv1.RegisterSurveyServiceServer(port.ServicesAfter(started), p.survey)
-	peerv1.RegisterDemandServiceServer(port.ServicesAfter(started), p.demand)
-	p.channels.Register(port.ServicesAfter(started))
+	clusqv1.RegisterQueueServiceServer(port.Services(started), p.sessions)
+	clusqv1.RegisterAdminServiceServer(port.Services(started), p.admin(processor))
+	clusqv1.RegisterSurveyServiceServer(port.Services(started), p.survey)
+	peerv1.RegisterDemandServiceServer(port.Services(started), p.demand)
+	p.channels.Register(port.Services(started))
 	port.Serve(p.guard.Door())
 	n.onClose(port.StopServing)
 	n.onClose(p.listeners.Close)

@@ -163,7 +163,7 @@ func (p *parts) run(context.Context) error {
 	p.declared()
 	p.channels.Run()
 	p.node.onClose(p.channels.Close)
-	p.directory.Register(p.port.Services())
+	p.directory.Register(p.port.Services(nil))
 	return nil
 }
 

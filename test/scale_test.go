@@ -60,7 +60,7 @@ func startPartial(b *testing.B, number int, seed string) *partial {
 		Name: name, QMID: name + "_2026-01-01_00.00.00_XXXXXXXX", Advertise: p.port.Address(), Dir: b.TempDir(), Store: p, Network: p,
 		OnMember: func(string) {}, InUse: func(string) bool { return false }, Log: slog.New(slog.DiscardHandler), Fatal: func(err error) { panic(err) },
 	}))(b)
-	p.directory.Register(p.port.Services())
+	p.directory.Register(p.port.Services(nil))
 	p.port.Serve(transport.Door{})
 	b.Cleanup(func() {
 		check.OK(b, p.directory.Close())

@@ -97,8 +97,8 @@ func newPort(listener net.Listener, packets *net.UDPConn) *Port {
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: keepaliveInterval / 2, PermitWithoutStream: true}),
 		grpc.WaitForHandlers(true),
 	)
-	peerv1.RegisterTunnelServiceServer(p.Services(), &p.tunnels)
-	healthpb.RegisterHealthServer(p.Services(), health.NewServer())
+	peerv1.RegisterTunnelServiceServer(p.Services(nil), &p.tunnels)
+	healthpb.RegisterHealthServer(p.Services(nil), health.NewServer())
 	reflection.Register(registrar{port: p})
 	return p
 }
@@ -109,12 +109,9 @@ func (p *Port) Address() string { return p.listener.Addr().String() }
 // Packets is the UDP side.
 func (p *Port) Packets() *net.UDPConn { return p.packets }
 
-// Services takes the gRPC services, before Serve.
-func (p *Port) Services() grpc.ServiceRegistrar { return registrar{port: p} }
-
-// ServicesAfter is like Services, but calls wait until open is closed.
+// Services takes the gRPC services, before Serve. Their calls wait until open is closed; if it is nil, they are served at once.
 // The repository is served from the first moment; messages only once their queues are defined.
-func (p *Port) ServicesAfter(open <-chan struct{}) grpc.ServiceRegistrar { return registrar{p, open} }
+func (p *Port) Services(open <-chan struct{}) grpc.ServiceRegistrar { return registrar{p, open} }
 
 // ListenAlso accepts the same calls and packets on a further address, until stop is called. Its connections outlive it.
 // An address that the port has already needs nothing more.
