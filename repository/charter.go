@@ -115,7 +115,7 @@ func (d *Directory) CheckGateway(ctx context.Context, manager string) error {
 
 // CheckTunnel fails if a queue manager may not speak raft, or gossip, in the cluster of an endpoint. For one that is not open it gives net.ErrClosed.
 func (d *Directory) CheckTunnel(endpoint, manager string) error {
-	if cluster, gossips := strings.CutPrefix(endpoint, "gossip/"); gossips {
+	if cluster, gossips := strings.CutPrefix(endpoint, name.GossipPrefix); gossips {
 		return d.charter(cluster).CheckJoin(manager)
 	}
 	for _, c := range d.all() {

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/hashicorp/memberlist"
+
+	"github.com/clusq/clusq/internal/name"
 )
 
 // maxWaitingPackets bounds a pool's unread packets; further ones are lost, as UDP allows.
@@ -30,7 +32,7 @@ type network struct {
 }
 
 func newNetwork(config *Config, cluster string) *network {
-	n := &network{config: config, endpoint: "gossip/" + cluster, packets: make(chan *memberlist.Packet, maxWaitingPackets), streams: make(chan net.Conn)}
+	n := &network{config: config, endpoint: name.GossipPrefix + cluster, packets: make(chan *memberlist.Packet, maxWaitingPackets), streams: make(chan net.Conn)}
 	n.ctx, n.stop = context.WithCancel(context.Background())
 	n.lastPacket.Store(new(time.Now()))
 	n.listener = config.Port.Endpoint(n.endpoint)
