@@ -59,7 +59,7 @@ func (c *Conn) Trace(ctx context.Context, put TrialPut, wait time.Duration, visi
 }
 
 // DeadLetters lists, retries, forwards or discards messages of the dead-letter queue.
-// A message that cannot be moved stays there, and its group says why.
+// A message that cannot be moved stays there, and its group says why. A discard that nothing narrows needs All.
 func (c *Conn) DeadLetters(ctx context.Context, request *clusqv1.DeadLettersRequest) (*clusqv1.DeadLettersResponse, error) {
 	if err := checkText(clusqv1.Reason_REASON_OBJECT_NAME_ERROR, request.GetQueue(), request.GetToQueue(), request.GetToQueueManager()); err != nil {
 		return nil, err

@@ -85,7 +85,11 @@ func TestDeadLettersAreListedRetriedForwardedAndDiscarded(t *testing.T) {
 
 	check.Equal(t, "forward", a.handle(&clusqv1.DeadLettersRequest{Action: clusqv1.DeadLetterAction_DEAD_LETTER_ACTION_FORWARD, Reason: 2030, ToQueue: "REPAIR"}), []string{"2030 SMALL 1/1"})
 	s.expect("REPAIR", "too long")
-	check.Equal(t, "discard", a.handle(&clusqv1.DeadLettersRequest{Action: clusqv1.DeadLetterAction_DEAD_LETTER_ACTION_DISCARD}), []string{"2085 JUNK 1/1"})
+	discard := &clusqv1.DeadLettersRequest{Action: clusqv1.DeadLetterAction_DEAD_LETTER_ACTION_DISCARD}
+	_, refusal := a.conn.DeadLetters(t.Context(), discard)
+	check.Fails(t, refusal, "2046", "or set all")
+	discard.All = true
+	check.Equal(t, "discard", a.handle(discard), []string{"2085 JUNK 1/1"})
 	a.losePower()
 	a.start().awaitDepth(deadLetters, 0)
 }

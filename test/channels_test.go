@@ -40,11 +40,14 @@ func TestDeadLettersFromTheCommandLine(t *testing.T) {
 	sender.run("one\ntwo\n", "put", "LATE", "--qmgr", "HOST").succeeded(t)
 	check.EventuallyContains(t, func() string { return squeezed(host.run("", "dlq").succeeded(t)) }, "2085 MQRC_UNKNOWN_OBJECT_NAME LATE@HOST 2")
 	host.run("", "dlq", "retry").failed(t, 1, "2085", "still on SYSTEM.DEAD.LETTER.QUEUE")
-	host.run("", "dlq", "discard").failed(t, 1, "add --all")
+	discard := command(t, "dlq", "discard", "--server", host.Listen)
+	discard.Env = append(discard.Environ(), "CLUSQ_ALL=true")
+	finish(t, discard, "").failed(t, 1, "add --everything")
 	host.run("", "dlq", "forward").failed(t, 1, "forward with a queue")
 	host.run("", "dlq", "forward", "Q", "--reason", "2085").succeeded(t)
 	check.Equal(t, "forwarded", host.run("", "get", "Q").succeeded(t), "one\ntwo\n")
 	check.Contains(t, host.run("", "dlq").succeeded(t), "No such message")
+	check.Contains(t, host.run("", "dlq", "discard", "--everything").succeeded(t), "No such message")
 }
 
 func TestAHostThatIsStoppedUnderLoadLeavesNothingInDoubt(t *testing.T) {

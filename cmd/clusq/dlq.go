@@ -17,9 +17,9 @@ import (
 
 type dlqOptions struct {
 	server
-	reason      int32
-	queue, id   string
-	all, asJSON bool
+	reason             int32
+	queue, id          string
+	everything, asJSON bool
 }
 
 var dlqActions = map[string]clusqv1.DeadLetterAction{
@@ -62,7 +62,8 @@ and the exit status is then 1.`,
 	flags.Int32Var(&o.reason, "reason", 0, "only those with this reason `CODE`")
 	flags.StringVar(&o.queue, "queue", "", "only those for the queue with this `NAME`, which may end with an asterisk")
 	flags.StringVar(&o.id, "msg-id", "", "only the message with this `ID`")
-	flags.BoolVar(&o.all, "all", false, "let discard take all of them")
+	// Not --all: a CLUSQ_ALL that is meant for clusq dump would set it.
+	flags.BoolVar(&o.everything, "everything", false, "let discard take all of them")
 	flags.BoolVar(&o.asJSON, "json", false, "print the result as JSON")
 	return cmd
 }
@@ -72,14 +73,14 @@ func (o *dlqOptions) request(args []string) (*clusqv1.DeadLettersRequest, error)
 		args = []string{"list"}
 	}
 	action, known := dlqActions[args[0]]
-	r := &clusqv1.DeadLettersRequest{Action: action, Reason: clusqv1.Reason(o.reason), Queue: o.queue}
+	r := &clusqv1.DeadLettersRequest{Action: action, Reason: clusqv1.Reason(o.reason), Queue: o.queue, All: o.everything}
 	switch forwards := args[0] == "forward"; {
 	case !known || len(args) > 1 && !forwards || forwards && len(args) != 2:
 		return nil, errors.New("clusq dlq takes list, retry, forward with a queue, or discard; see clusq dlq --help")
 	case forwards:
 		r.ToQueue, r.ToQueueManager, _ = strings.Cut(args[1], "@")
-	case args[0] == "discard" && !o.all && o.reason == 0 && o.queue+o.id == "":
-		return nil, errors.New("discard would delete every dead letter; narrow it with --reason, --queue or --msg-id, or add --all")
+	case args[0] == "discard" && !o.everything && o.reason == 0 && o.queue+o.id == "":
+		return nil, errors.New("discard would delete every dead letter; narrow it with --reason, --queue or --msg-id, or add --everything")
 	}
 	id, err := client.ParseID(o.id)
 	if o.id != "" {

@@ -78,12 +78,20 @@ func (r *round) check(queueName string) error {
 		return reason.Errorf(reason.UnknownObject, "this queue manager has no dead-letter queue; name one with ALTER QMGR DEADQ")
 	case !known || forwards != (r.request.GetToQueue() != "") || !forwards && r.request.GetToQueueManager() != "":
 		return reason.Errorf(reason.BadOptions, "dead letters can be listed, retried, discarded or forwarded; only the last takes a destination, and needs one")
+	case r.discardsAll() && !r.request.GetAll():
+		return reason.Errorf(reason.BadOptions, "that would discard every dead letter; narrow it by reason, queue or message_id, or set all")
 	case forwards && r.leadsTo(queueName):
 		return reason.Errorf(reason.BadOptions, "%s is the dead-letter queue itself, where the messages would only lose their reasons; forward them to another", r.request.GetToQueue())
 	case !descriptor.Pad(&r.request.MessageId):
 		return reason.Errorf(reason.BadOptions, "a message id has at most %d bytes", descriptor.IDBytes)
 	}
 	return nil
+}
+
+// discardsAll reports whether the request is a discard that nothing narrows.
+func (r *round) discardsAll() bool {
+	return r.request.GetAction() == clusqv1.DeadLetterAction_DEAD_LETTER_ACTION_DISCARD &&
+		r.request.GetReason() == 0 && r.request.GetQueue() == "" && len(r.request.GetMessageId()) == 0
 }
 
 // leadsTo reports whether a forward would end on the given local queue.

@@ -75,6 +75,8 @@ func TestAnotherMembersMessagesAreShownAndItsDeadLettersRetried(t *testing.T) {
 	sender.call(http.MethodGet, "/v1/messages/Q?qmgr=NOBODY", "").refused(http.StatusNotFound, "NOBODY")
 	sender.call(http.MethodPost, "/v1/dlq?qmgr=H", `{}`).refused(http.StatusBadRequest, "no action")
 	sender.call(http.MethodPost, "/v1/dlq?qmgr=H", `{"action":"DEAD_LETTER_ACTION_DISCARD","qeue":"OTHER"}`).refused(http.StatusBadRequest, "qeue")
+	sender.call(http.MethodPost, "/v1/dlq?qmgr=H", `{"action":"DEAD_LETTER_ACTION_DISCARD"}`).refused(http.StatusBadRequest, "or set all")
+	sender.call(http.MethodPost, "/v1/dlq?qmgr=H", `{"action":"DEAD_LETTER_ACTION_DISCARD","reason":"REASON_Q_FULL","queue":"LATE"}`).is(http.StatusOK)
 
 	host.run("DEFINE QLOCAL(LATE)")
 	check.Contains(t, sender.call(http.MethodPost, "/v1/dlq?qmgr=H", `{"action":"DEAD_LETTER_ACTION_RETRY"}`).body, `"done":"1"`)

@@ -254,8 +254,10 @@ type DeadLettersRequest struct {
 	// Where to forward them.
 	ToQueue        string `protobuf:"bytes,5,opt,name=to_queue,json=toQueue,proto3" json:"to_queue,omitempty"`
 	ToQueueManager string `protobuf:"bytes,6,opt,name=to_queue_manager,json=toQueueManager,proto3" json:"to_queue_manager,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// Lets a discard that nothing narrows delete every message. Without it, that is refused.
+	All           bool `protobuf:"varint,7,opt,name=all,proto3" json:"all,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *DeadLettersRequest) Reset() {
@@ -328,6 +330,13 @@ func (x *DeadLettersRequest) GetToQueueManager() string {
 		return x.ToQueueManager
 	}
 	return ""
+}
+
+func (x *DeadLettersRequest) GetAll() bool {
+	if x != nil {
+		return x.All
+	}
+	return false
 }
 
 type DeadLettersResponse struct {
@@ -1886,7 +1895,7 @@ var File_clusq_v1_admin_proto protoreflect.FileDescriptor
 
 const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\n" +
-	"\x14clusq/v1/admin.proto\x12\bclusq.v1\x1a\x18clusq/v1/attribute.proto\x1a\x16clusq/v1/message.proto\x1a\x15clusq/v1/reason.proto\x1a\x16clusq/v1/routing.proto\"\xec\x01\n" +
+	"\x14clusq/v1/admin.proto\x12\bclusq.v1\x1a\x18clusq/v1/attribute.proto\x1a\x16clusq/v1/message.proto\x1a\x15clusq/v1/reason.proto\x1a\x16clusq/v1/routing.proto\"\xfe\x01\n" +
 	"\x12DeadLettersRequest\x122\n" +
 	"\x06action\x18\x01 \x01(\x0e2\x1a.clusq.v1.DeadLetterActionR\x06action\x12(\n" +
 	"\x06reason\x18\x02 \x01(\x0e2\x10.clusq.v1.ReasonR\x06reason\x12\x14\n" +
@@ -1894,7 +1903,8 @@ const file_clusq_v1_admin_proto_rawDesc = "" +
 	"\n" +
 	"message_id\x18\x04 \x01(\fR\tmessageId\x12\x19\n" +
 	"\bto_queue\x18\x05 \x01(\tR\atoQueue\x12(\n" +
-	"\x10to_queue_manager\x18\x06 \x01(\tR\x0etoQueueManager\"\xa1\x01\n" +
+	"\x10to_queue_manager\x18\x06 \x01(\tR\x0etoQueueManager\x12\x10\n" +
+	"\x03all\x18\a \x01(\bR\x03all\"\xa1\x01\n" +
 	"\x13DeadLettersResponse\x12*\n" +
 	"\x11dead_letter_queue\x18\x01 \x01(\tR\x0fdeadLetterQueue\x121\n" +
 	"\x06groups\x18\x02 \x03(\v2\x19.clusq.v1.DeadLetterGroupR\x06groups\x12+\n" +
