@@ -56,8 +56,8 @@ type Config struct {
 	// WideArea slows gossip down to bear round trips of up to a second.
 	WideArea bool
 
-	// WorkloadExit has the last word on each choice of an instance, while CLWLEXIT is blank. It may be nil.
-	// It is called concurrently, and must not block.
+	// WorkloadExit has the last word on each choice of an instance, while CLWLEXIT is blank or names a program.
+	// It may be nil. It is called concurrently, and must not block.
 	WorkloadExit routing.Exit
 
 	// Log is slog's default if it is nil. Each line gets the attribute qmgr.

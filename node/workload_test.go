@@ -130,21 +130,26 @@ func TestAnExitPinsPartitionsAndRefuses(t *testing.T) {
 func TestAnEmbeddingProgramPassesAnExit(t *testing.T) {
 	s, _, _ := twoHosts(t, "DEFBIND(NOTFIXED)")
 	s.with(func(c *Config) {
-		c.WorkloadExit = func(call routing.ExitCall) (string, error) {
+		c.WorkloadExit = func(call routing.ExitCall) (*clusqv1.Candidate, error) {
 			switch body := string(call.Message.GetBody()); body {
 			case "refuse":
-				return "", fmt.Errorf("%w: not today", routing.ErrRefused)
+				return nil, fmt.Errorf("%w: not today", routing.ErrRefused)
 			case "fail":
-				return "", errors.New("broken")
+				return nil, errors.New("broken")
 			case "panic":
 				panic("worse")
+			case "forge":
+				return &clusqv1.Candidate{QueueManager: "A"}, nil
+			case "accept":
+				return nil, nil
 			default:
-				return body, nil
+				return call.Candidates[slices.IndexFunc(call.Candidates, func(c *clusqv1.Candidate) bool { return c.GetQueueManager() == body })], nil
 			}
 		}
 	}).restart()
 	check.Equal(t, "shares", s.put("Q", "B", "B", "A", "B"), map[string]int{"A": 1, "B": 3})
-	for body, reason := range map[string]string{"refuse": "2188", "fail": "2266", "panic": "2266"} {
+	s.put("Q", "accept")
+	for body, reason := range map[string]string{"refuse": "2188", "fail": "2266", "panic": "2266", "forge": "2266"} {
 		_, err := s.tryPut(t.Context(), "Q", notFixed, body)
 		check.Fails(t, err, reason)
 	}

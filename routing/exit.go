@@ -6,10 +6,10 @@ import (
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
-// Exit has the last word on a choice. It returns the name of a candidate's queue manager or
-// channel, or "" to accept the algorithm's. An error that wraps ErrRefused refuses the
-// call with reason 2188, and any other fails it with 2266.
-type Exit func(ExitCall) (string, error)
+// Exit has the last word on a choice. It returns one of the call's Candidates, not a copy,
+// or nil to accept the algorithm's. An error that wraps ErrRefused refuses the call with
+// reason 2188. Any other error, or any other candidate, fails it with 2266.
+type Exit func(ExitCall) (*clusqv1.Candidate, error)
 
 // ErrRefused is how an Exit refuses an open or a put.
 var ErrRefused = errors.New("the workload exit refuses it")

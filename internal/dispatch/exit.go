@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 
 	"google.golang.org/protobuf/proto"
 
@@ -35,7 +36,7 @@ func (d *Dispatcher) exitOf(manager *object.Definition) *workloadExit {
 			if exit.IsProgram(expression) {
 				call = d.config.Exit
 			} else if err != nil {
-				call = func(routing.ExitCall) (string, error) { return "", err }
+				call = func(routing.ExitCall) (*clusqv1.Candidate, error) { return nil, err }
 			}
 			compiled = &compiledExit{expression, call}
 			d.compiled.Store(compiled)
@@ -48,7 +49,7 @@ func (d *Dispatcher) exitOf(manager *object.Definition) *workloadExit {
 	return &workloadExit{call, manager.Text(object.WorkloadData), manager.Int(object.WorkloadLength)}
 }
 
-// consult returns the index of the candidate that the exit names, or -1 if it accepts the algorithm's.
+// consult returns the index of the candidate that the exit chooses, or -1 if it accepts the algorithm's.
 func (e *workloadExit) consult(p *plan, candidates []*clusqv1.Candidate, chosen int, m *clusqv1.Message) (int, error) {
 	call := routing.ExitCall{Name: p.path.To, Data: e.data, Candidates: candidates}
 	if candidates[chosen].GetRemovedBy() == "" {
@@ -61,42 +62,25 @@ func (e *workloadExit) consult(p *plan, candidates []*clusqv1.Candidate, chosen 
 		applyDefaults(call.Message, cmp.Or(p.first, p.queueAt(p.routes[chosen])), false)
 	}
 	answer, err := e.run(call)
+	unknown, misnamed := errors.AsType[exit.NoCandidateError](err)
 	switch {
 	case errors.Is(err, routing.ErrRefused):
 		return 0, reason.Errorf(reason.StoppedByExit, "no message goes to %v: %v", p.path.To, err)
+	case misnamed:
+		return 0, reason.Errorf(reason.ExitFailed, "the workload exit has chosen %.48q, which is no candidate for %v; clusq explain lists those that are", unknown.Name, p.path.To)
 	case err != nil:
 		return 0, reason.Errorf(reason.ExitFailed, "the workload exit has failed for %v: %.300q; mend it with ALTER QMGR CLWLEXIT", p.path.To, err.Error())
-	case answer == "":
+	case answer == nil:
 		return -1, nil
 	}
-	// Of several routes to the queue manager that it names, the best is taken.
-	best := -1
-	for i, c := range candidates {
-		if (c.GetQueueManager() == answer || c.GetChannel() == answer) && (best < 0 || worth(c, call.Chosen) > worth(candidates[best], call.Chosen)) {
-			best = i
-		}
+	at := slices.Index(candidates, answer)
+	if at < 0 {
+		return 0, reason.Errorf(reason.ExitFailed, "the workload exit has returned a candidate that it was not given for %v; it must return one of ExitCall.Candidates, or nil", p.path.To)
 	}
-	if best < 0 {
-		return 0, reason.Errorf(reason.ExitFailed, "the workload exit has chosen %.48q, which is no candidate for %v; clusq explain lists those that are", answer, p.path.To)
-	}
-	return best, nil
+	return at, nil
 }
 
-// worth puts the algorithm's own choice first, then those that it has left, and among equals one that is available.
-func worth(c, chosen *clusqv1.Candidate) (points int) {
-	if c == chosen {
-		points += 4
-	}
-	if c.GetRemovedBy() == "" {
-		points += 2
-	}
-	if c.GetAvailable() {
-		points++
-	}
-	return points
-}
-
-func (e *workloadExit) run(call routing.ExitCall) (answer string, err error) {
+func (e *workloadExit) run(call routing.ExitCall) (answer *clusqv1.Candidate, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("it has panicked: %v", cause)

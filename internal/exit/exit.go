@@ -59,6 +59,53 @@ func Check(expression string) (err error) {
 
 // Compile returns an exit that is safe for concurrent use.
 func Compile(expression string) (routing.Exit, error) {
+	evaluate, err := compile(expression)
+	if err != nil {
+		return nil, err
+	}
+	return func(call routing.ExitCall) (*clusqv1.Candidate, error) {
+		name, err := evaluate(call)
+		if err != nil || name == "" {
+			return nil, err
+		}
+		return find(call, name)
+	}, nil
+}
+
+// NoCandidateError is how an exit fails when its expression names neither a queue manager nor a channel of any candidate.
+type NoCandidateError struct{ Name string }
+
+func (e NoCandidateError) Error() string { return fmt.Sprintf("%.48q is no candidate", e.Name) }
+
+// find takes the best of several routes to the queue manager that is named.
+func find(call routing.ExitCall, name string) (best *clusqv1.Candidate, err error) {
+	for _, c := range call.Candidates {
+		if (c.GetQueueManager() == name || c.GetChannel() == name) && (best == nil || worth(c, call.Chosen) > worth(best, call.Chosen)) {
+			best = c
+		}
+	}
+	if best == nil {
+		return nil, NoCandidateError{name}
+	}
+	return best, nil
+}
+
+// worth puts the algorithm's own choice first, then those that it has left, and among equals one that is available.
+func worth(c, chosen *clusqv1.Candidate) (points int) {
+	if c == chosen {
+		points += 4
+	}
+	if c.GetRemovedBy() == "" {
+		points += 2
+	}
+	if c.GetAvailable() {
+		points++
+	}
+	return points
+}
+
+// compile returns a function that gives the expression's text.
+func compile(expression string) (func(routing.ExitCall) (string, error), error) {
 	env, err := environment()
 	if err != nil {
 		return nil, err

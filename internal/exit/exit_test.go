@@ -34,10 +34,24 @@ func TestWhatAnExpressionSees(t *testing.T) {
 		`candidates.filter(c, c.available)[0].queue_manager`:                           "B",
 		`string(properties.urgent && properties.rate < 1.0 && properties.raw == b"x")`: "true",
 	} {
-		check.Equal(t, expression, check.Must(check.Must(Compile(expression))(t)(put))(t), want)
+		check.Equal(t, expression, check.Must(check.Must(compile(expression))(t)(put))(t), want)
 	}
-	atOpen := check.Must(Compile(`string(opening && text == "" && size(properties) == 0 && msg.format == "")`))(t)
+	atOpen := check.Must(compile(`string(opening && text == "" && size(properties) == 0 && msg.format == "")`))(t)
 	check.Equal(t, "at an open", check.Must(atOpen(routing.ExitCall{}))(t), "true")
+}
+
+func TestANameLeadsToItsBestRoute(t *testing.T) {
+	routes := []*clusqv1.Candidate{
+		{QueueManager: "A", Channel: "A1", RemovedBy: "a rule"}, {QueueManager: "A", Channel: "A2", RemovedBy: "a rule", Available: true},
+		{QueueManager: "B", Channel: "B1", Available: true}, {QueueManager: "B", Channel: "B2", Available: true},
+	}
+	exit := check.Must(Compile("data"))(t)
+	for name, want := range map[string]*clusqv1.Candidate{"": nil, "A": routes[1], "A1": routes[0], "B": routes[3]} {
+		got := check.Must(exit(routing.ExitCall{Data: name, Candidates: routes, Chosen: routes[3]}))(t)
+		check.Equal(t, "the route for "+name+" is the best", got == want, true)
+	}
+	_, err := exit(routing.ExitCall{Data: "C", Candidates: routes})
+	check.Equal(t, "the error is that of no candidate", errors.Is(err, NoCandidateError{"C"}), true)
 }
 
 func TestBadExpressionsAreExplained(t *testing.T) {
