@@ -36,6 +36,18 @@ func ParseID(text string) (id ID, err error) {
 // String returns 48 hexadecimal digits.
 func (id ID) String() string { return hex.EncodeToString(id[:]) }
 
+// MarshalText writes what String does.
+func (id ID) MarshalText() ([]byte, error) { return hex.AppendEncode(nil, id[:]), nil }
+
+// UnmarshalText reads what ParseID does.
+func (id *ID) UnmarshalText(text []byte) error {
+	parsed, err := ParseID(string(text))
+	if err == nil {
+		*id = parsed
+	}
+	return err
+}
+
 func (id ID) wire() []byte {
 	if id == (ID{}) {
 		return nil

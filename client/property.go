@@ -84,6 +84,7 @@ func (p Property) String() string {
 }
 
 // MarshalJSON writes numbers and booleans as such, and anything else as String does.
+// It is one-way: JSON does not keep the type, so there is no UnmarshalJSON.
 func (p Property) MarshalJSON() ([]byte, error) {
 	if bare := []byte(p.String()); p.kind != textKind && p.kind != bytesKind && json.Valid(bare) {
 		return bare, nil
