@@ -1,5 +1,7 @@
 // Package client connects applications and tools to a clusq queue manager.
-// Everything in it is safe for concurrent use.
+//
+// A [Conn], and the handles and units of work that come from it, are safe for concurrent use. Plain values,
+// such as a [Message], its Properties and [Attributes], are not: do not change one while another goroutine uses it.
 package client
 
 import (

@@ -132,9 +132,9 @@ func TestDynamicQueues(t *testing.T) {
 	check.Contains(t, b.display("QLOCAL(TMP.*)"), "not found")
 
 	again := func() *client.Browser { return check.Must(b.conn.OpenBrowser(t.Context(), "MINE"))(t) }
-	is(t, again().Delete(t.Context(), false), client.Reason(2055))
-	check.OK(t, again().Delete(t.Context(), true))
-	check.Fails(t, b.writer().Delete(t.Context(), true), "not a permanent dynamic queue")
+	is(t, again().Delete(t.Context(), client.DeleteOptions{}), client.Reason(2055))
+	check.OK(t, again().Delete(t.Context(), client.DeleteOptions{Purge: true}))
+	check.Fails(t, b.writer().Delete(t.Context(), client.DeleteOptions{Purge: true}), "not a permanent dynamic queue")
 }
 
 func TestReportsAndExpiry(t *testing.T) {
@@ -202,7 +202,7 @@ func TestBackoutOutlivesItsContext(t *testing.T) {
 
 func TestMoreRequestsThanWaitingGets(t *testing.T) {
 	b := start(t)
-	requester := check.Must(b.conn.NewRequester(t.Context(), ""))(t)
+	requester := check.Must(b.conn.NewRequester(t.Context(), client.RequesterOptions{}))(t)
 	const count = 400
 	var requests errgroup.Group
 	for i := range count {

@@ -58,19 +58,27 @@ func (h handle) close(ctx context.Context, request *clusqv1.Close) error {
 	return err
 }
 
-// Close waits for the puts that have been started, and deletes a temporary queue. Units of work go on.
+// Close gives up the handle, and deletes a temporary queue. Units of work go on.
+// A Writer's Close first waits for the puts that have been started.
 func (h handle) Close(ctx context.Context) error { return h.close(ctx, &clusqv1.Close{}) }
 
-// Delete is Close, and also deletes a permanent dynamic queue. Unless purge is set, that must be empty.
-func (h handle) Delete(ctx context.Context, purge bool) error {
-	return h.close(ctx, &clusqv1.Close{Delete: true, Purge: purge})
+// DeleteOptions says what a Delete may take with it.
+type DeleteOptions struct {
+	// Purge discards the queue's messages. Without it, the queue must be empty.
+	Purge bool
+}
+
+// Delete is Close, and also deletes a permanent dynamic queue.
+func (h handle) Delete(ctx context.Context, options DeleteOptions) error {
+	return h.close(ctx, &clusqv1.Close{Delete: true, Purge: options.Purge})
 }
 
 // Attributes is a queue's attributes by their MQSC keywords. Numbers are integers, flags
 // such as TRIGGER are booleans, and the rest is text.
 type Attributes map[string]Property
 
-// Inquire returns the attributes of a local queue, with CURDEPTH, IPPROCS and OPPROCS.
+// Inquire returns the attributes of a queue of any type that is defined here, or those that a cluster
+// advertises for one that is not. A local queue's include CURDEPTH, IPPROCS and OPPROCS.
 func (c *Conn) Inquire(ctx context.Context, queue string) (Attributes, error) {
 	h, err := c.open(ctx, &clusqv1.Open{Queue: queue, Inquire: true})
 	if err != nil {

@@ -20,14 +20,20 @@ type Requester struct {
 	temporary bool
 }
 
-// NewRequester takes its replies from a local queue, which others may share. If replyQueue
-// is empty it makes a temporary one, and its requests and their replies are not persistent.
-func (c *Conn) NewRequester(ctx context.Context, replyQueue string) (*Requester, error) {
-	replies, err := c.OpenReader(ctx, cmp.Or(replyQueue, "SYSTEM.DEFAULT.MODEL.QUEUE"), ReaderOptions{Sharing: Shared, DynamicName: "REPLY.*"})
+// RequesterOptions says where replies come. The zero value suits most uses.
+type RequesterOptions struct {
+	// ReplyQueue is a local queue, which others may share. If it is empty a temporary
+	// one is made, and the requests and their replies are not persistent.
+	ReplyQueue string
+}
+
+// NewRequester opens the queue that it takes its replies from.
+func (c *Conn) NewRequester(ctx context.Context, options RequesterOptions) (*Requester, error) {
+	replies, err := c.OpenReader(ctx, cmp.Or(options.ReplyQueue, "SYSTEM.DEFAULT.MODEL.QUEUE"), ReaderOptions{Sharing: Shared, DynamicName: "REPLY.*"})
 	if err != nil {
 		return nil, err
 	}
-	return &Requester{replies, replyQueue == ""}, nil
+	return &Requester{replies, options.ReplyQueue == ""}, nil
 }
 
 // Request puts a message and waits for its reply, or for a report that it has asked for.
@@ -39,7 +45,7 @@ func (r *Requester) Request(ctx context.Context, to Destination, request Message
 		request.Lifetime = max(time.Millisecond, time.Until(deadline))
 	}
 	if r.temporary && request.Persistence == Persistent {
-		return Message{}, errorf(clusqv1.Reason_REASON_PERSISTENT_NOT_ALLOWED, "a persistent request needs a reply queue that outlives the connection; name one in NewRequester")
+		return Message{}, errorf(clusqv1.Reason_REASON_PERSISTENT_NOT_ALLOWED, "a persistent request needs a reply queue that outlives the connection; name one in RequesterOptions")
 	} else if r.temporary {
 		request.Persistence = NonPersistent
 	}

@@ -36,18 +36,28 @@ func (c *Conn) Explain(ctx context.Context, put TrialPut) (*clusqv1.ExplainRespo
 	return response, errorOf(response.GetFailure())
 }
 
-// Trace sends a probe that no application sees, and tells visit of each hop. It fails if a message would
-// not be delivered, and with ErrNoMessage if the probe has not come to an end within wait.
-func (c *Conn) Trace(ctx context.Context, put TrialPut, wait time.Duration, visit func(*clusqv1.TraceResponse)) error {
+// TraceOptions says how a probe is followed.
+type TraceOptions struct {
+	// Wait is how long the probe lives. The default is 10 seconds.
+	Wait time.Duration
+	// Visit is told of each hop. It may be nil.
+	Visit func(*clusqv1.TraceResponse)
+}
+
+// Trace sends a probe that no application sees. It fails if a message would
+// not be delivered, and with ErrNoMessage if the probe has not come to an end within options.Wait.
+func (c *Conn) Trace(ctx context.Context, put TrialPut, options TraceOptions) error {
 	sample, err := put.sample()
 	if err != nil {
 		return err
 	}
 	var last *clusqv1.Hop
-	stream, err := c.admin().Trace(ctx, &clusqv1.TraceRequest{Queue: put.Queue, QueueManager: put.Manager, WaitMillis: wait.Milliseconds(), Message: sample})
+	stream, err := c.admin().Trace(ctx, &clusqv1.TraceRequest{Queue: put.Queue, QueueManager: put.Manager, WaitMillis: options.Wait.Milliseconds(), Message: sample})
 	err = each(ctx, c, stream, err, func(part *clusqv1.TraceResponse) {
 		last = part.GetHop()
-		visit(part)
+		if options.Visit != nil {
+			options.Visit(part)
+		}
 	})
 	switch {
 	case err != nil:

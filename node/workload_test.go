@@ -211,9 +211,9 @@ func TestMessagesFollowTheirReaders(t *testing.T) {
 
 // trace returns what each queue manager has done with a probe.
 func (m *member) trace(queue string) (hops []string, err error) {
-	err = m.conn.Trace(m.t.Context(), client.TrialPut{Queue: queue}, check.Patience, func(r *clusqv1.TraceResponse) {
+	err = m.conn.Trace(m.t.Context(), client.TrialPut{Queue: queue}, client.TraceOptions{Wait: check.Patience, Visit: func(r *clusqv1.TraceResponse) {
 		hops = append(hops, r.GetHop().GetQueueManager()+" "+r.GetHop().GetAction())
-	})
+	}})
 	return hops, err
 }
 

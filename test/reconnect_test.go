@@ -214,7 +214,7 @@ func TestAnOpenThatIsSentAgainMakesOneQueue(t *testing.T) {
 			check.Equal(t, fmt.Sprint("queues after ", c), made(), 1)
 			_, err := conn.OpenReader(ctx, "KEPT", client.ReaderOptions{DynamicName: reader.Name()})
 			check.Fails(t, err, "2011")
-			check.OK(t, reader.Delete(ctx, false))
+			check.OK(t, reader.Delete(ctx, client.DeleteOptions{}))
 		}
 		check.Eventually(t, fmt.Sprint("queues left by ", c), made, 0)
 		cancel()

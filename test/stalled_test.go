@@ -31,7 +31,7 @@ func TestAGetThatIsGivenUpTakesNothing(t *testing.T) {
 	conn := check.Must(client.Dialer{Reconnect: client.NoReconnect}.Dial(ctx, wire.listener.Addr().String()))(t)
 	defer func() { _ = conn.Close() }()
 	reader, browser, unit := check.Must(conn.OpenReader(ctx, "Q", client.ReaderOptions{}))(t), check.Must(conn.OpenBrowser(ctx, "Q"))(t), conn.Begin()
-	requester := check.Must(conn.NewRequester(ctx, ""))(t)
+	requester := check.Must(conn.NewRequester(ctx, client.RequesterOptions{}))(t)
 	awaitHeld := func(count int) {
 		t.Helper()
 		check.EventuallyContains(t, func() string { return s.mqsc("DISPLAY QSTATUS(Q) UNCOM") }, fmt.Sprintf("UNCOM(%d)", count))

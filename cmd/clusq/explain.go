@@ -112,14 +112,14 @@ No application sees the probe. The exit status is 1 unless it reaches a queue th
 				return fmt.Errorf("--wait is %v; give the probe some time, such as 10s", wait)
 			}
 			return o.ask(cmd, args[0], func(conn *client.Conn, put client.TrialPut) error {
-				return conn.Trace(cmd.Context(), put, wait, func(r *clusqv1.TraceResponse) {
+				return conn.Trace(cmd.Context(), put, client.TraceOptions{Wait: wait, Visit: func(r *clusqv1.TraceResponse) {
 					hop, from := r.GetHop(), ""
 					if hop.GetChannel() != "" {
 						from = "takes it from channel " + hop.GetChannel() + ", "
 					}
 					line := fmt.Sprintf("%9.1f ms  %s %s%s", float64(r.GetElapsedMicros())/1000, hop.GetQueueManager(), from, hop.GetAction())
 					_, _ = fmt.Fprintln(cmd.OutOrStdout(), mqsc.Printable(line)) // The exit status says how it ended.
-				})
+				}})
 			})
 		},
 	}

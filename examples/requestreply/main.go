@@ -70,7 +70,7 @@ func ask(ctx context.Context, address string) error {
 		return err
 	}
 	defer func() { _ = conn.Close() }()
-	requester, err := conn.NewRequester(ctx, "")
+	requester, err := conn.NewRequester(ctx, client.RequesterOptions{})
 	if err != nil {
 		return err
 	}
