@@ -55,7 +55,7 @@ func newRestore() *cobra.Command {
 				return err
 			}
 			defer func() { _ = file.Close() }()
-			name, err := node.Restore(interruptible(cmd.Context(), file), data)
+			name, err := node.Restore(cmd.Context(), file, data)
 			if err == nil {
 				_, err = fmt.Fprintf(cmd.OutOrStdout(), "Restored %s into %s. Start it with clusq serve and that --data.\n", name, data)
 			}
