@@ -16,12 +16,25 @@ import (
 
 	"github.com/clusq/clusq/internal/conname"
 	"github.com/clusq/clusq/internal/name"
+	"github.com/clusq/clusq/internal/transport/gossip"
 	"github.com/clusq/clusq/routing"
 )
+
+// GossipProfile names a set of timings for gossip.
+type GossipProfile string
+
+// GossipLAN finds a dead member in about two seconds. GossipWAN is slower, and bears round trips of up to a second.
+const (
+	GossipLAN GossipProfile = "lan"
+	GossipWAN GossipProfile = "wan"
+)
+
+var gossipProfiles = map[GossipProfile]gossip.Profile{GossipLAN: gossip.LAN, GossipWAN: gossip.WAN}
 
 // Config describes a queue manager. Its fields match the flags of `clusq serve`,
 // and errors name those flags.
 type Config struct {
+	// Name is the queue manager's. A data folder keeps the name that it was made with, and refuses any other.
 	Name string
 	// Data is the folder that holds all its state.
 	Data string
@@ -53,8 +66,8 @@ type Config struct {
 	AllowExec bool
 	// Standby waits for a data folder that another process has locked, and then takes over.
 	Standby bool
-	// WideArea slows gossip down to bear round trips of up to a second.
-	WideArea bool
+	// Gossip should be the same on all members. Empty is GossipLAN.
+	Gossip GossipProfile
 
 	// WorkloadExit has the last word on each choice of an instance, while CLWLEXIT is blank or names a program.
 	// It may be nil. It is called concurrently, and must not block.
@@ -74,6 +87,10 @@ func (c *Config) complete(ctx context.Context) error {
 	}
 	if err := name.Check(c.Name, name.MaxLength); err != nil {
 		return fmt.Errorf("the queue manager needs a valid name: %w", err)
+	}
+	c.Gossip = cmp.Or(c.Gossip, GossipLAN)
+	if _, known := gossipProfiles[c.Gossip]; !known {
+		return fmt.Errorf("--gossip takes lan or wan, not %q", c.Gossip)
 	}
 	if c.Certs == "" && c.Users != "" {
 		return errors.New("--users needs --certs, since passwords are not taken without TLS")

@@ -147,12 +147,8 @@ func (p *parts) openCluster(ctx context.Context) (err error) {
 }
 
 func (p *parts) run(context.Context) error {
-	profile := gossip.LAN
-	if p.config.WideArea {
-		profile = gossip.WAN
-	}
 	p.gossip = gossip.Start(gossip.Config{
-		Name: p.config.Name, QMID: p.data.QMID, Profile: profile, Port: p.port, Dialer: p.seams.dialer,
+		Name: p.config.Name, QMID: p.data.QMID, Profile: gossipProfiles[p.config.Gossip], Port: p.port, Dialer: p.seams.dialer,
 		Rosters: p.membership.Rosters, OnAlive: p.channels.Nudge, Log: p.config.Log, DropPacket: p.seams.dropPacket,
 	})
 	p.node.onClose(p.gossip.Close)

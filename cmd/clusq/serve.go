@@ -17,8 +17,8 @@ import (
 )
 
 type serveOptions struct {
-	config                 node.Config
-	level, format, profile string
+	config        node.Config
+	level, format string
 }
 
 func newServe() *cobra.Command {
@@ -51,7 +51,7 @@ CLUSRCVR named TO.<NAME>, REPOS, and a CLUSSDR. Queue managers may start in any 
 	flags.BoolVar(&o.config.Insecure, "insecure", false, "allow addresses other than loopback without --certs, although nobody is authenticated")
 	flags.BoolVar(&o.config.AllowExec, "allow-exec", false, "let SERVICE objects start programs")
 	flags.BoolVar(&o.config.Standby, "standby", false, "if another process has the data folder, wait for it, and then take over")
-	flags.StringVar(&o.profile, "gossip", "lan", "the `PROFILE` of gossip's timings: lan, or wan for slow links; the same on all members")
+	flags.StringVar((*string)(&o.config.Gossip), "gossip", string(node.GossipLAN), "the `PROFILE` of gossip's timings: lan, or wan for slow links; the same on all members")
 	flags.StringVar(&o.level, "log-level", "info", "the lowest `LEVEL` to log: debug, info, warn or error")
 	flags.StringVar(&o.format, "log-format", "text", "the `FORMAT` of the log, on standard error: text or json")
 	return cmd
@@ -62,11 +62,8 @@ func (o *serveOptions) run(cmd *cobra.Command, manager string) error {
 	if err != nil {
 		return err
 	}
-	if o.profile != "lan" && o.profile != "wan" {
-		return fmt.Errorf("--gossip takes lan or wan, not %q", o.profile)
-	}
 	config := o.config
-	config.Name, config.Log, config.WideArea = manager, log, o.profile == "wan"
+	config.Name, config.Log = manager, log
 	log = log.With("qmgr", config.Name)
 	slog.SetDefault(log) // For libraries that use package log.
 	if !cmd.Flags().Changed("data") {
