@@ -94,9 +94,15 @@ func (d *Directory) online(name string) (*cluster, error) {
 	return nil, cmp.Or(d.CheckMember(name), errors.New("the cluster changed during the command; run it again"))
 }
 
+// RefreshOptions says how much a refresh distrusts.
+type RefreshOptions struct {
+	// Repositories is REPOS(YES): only the seeds are asked, and not the full repositories that the cache knows.
+	Repositories bool
+}
+
 // Refresh sends this queue manager's records again, and builds its cache anew while the
-// old one stays in use. With repositoriesToo it asks only the seeds.
-func (d *Directory) Refresh(ctx context.Context, cluster string, repositoriesToo bool) (notices []Notice, err error) {
+// old one stays in use.
+func (d *Directory) Refresh(ctx context.Context, cluster string, options RefreshOptions) (notices []Notice, err error) {
 	c, err := d.online(cluster)
 	if err != nil {
 		return nil, err
@@ -105,16 +111,16 @@ func (d *Directory) Refresh(ctx context.Context, cluster string, repositoriesToo
 	seeds := c.part.Seeds
 	c.mu.Unlock()
 	switch {
-	case repositoriesToo && c.wantsFull.Load():
+	case options.Repositories && c.wantsFull.Load():
 		return nil, reason.Errorf(reason.CommandFailed, "REPOS(YES) is not for a full repository of %s; use REPOS(NO), or demote it first with ALTER QMGR REPOS(' ')", cluster)
-	case repositoriesToo && len(seeds) == 0:
+	case options.Repositories && len(seeds) == 0:
 		return nil, reason.Errorf(reason.CommandFailed, "REPOS(YES) would leave no way to reach cluster %s; define a CLUSSDR channel to a full repository first", cluster)
 	}
 	ctx, cancel := context.WithTimeout(ctx, settleTimeout)
 	defer cancel()
 	before := d.Mark()
 	c.owner.Refresh()
-	if !c.cache.Refresh(ctx, repositoriesToo) {
+	if !c.cache.Refresh(ctx, options.Repositories) {
 		notices = append(notices, Notice{c.name, fmt.Sprintf("the cache of cluster %s stays as it is, and in use, until the refresh can end; clusq status says what it waits for", cluster)})
 	}
 	return append(notices, d.Settle(ctx, before)...), nil
@@ -134,22 +140,28 @@ func (d *Directory) fullRepository(cluster string) (*full.Repository, error) {
 	return nil, reason.Errorf(reason.CommandFailed, "%s is not a full repository of %s; run this on one that is (DISPLAY CLUSQMGR(*) QMTYPE shows them)", d.config.Name, cluster)
 }
 
-// Remove puts the member with the given name or QMID out of a cluster, with its queues, until it is readmitted.
-func (d *Directory) Remove(ctx context.Context, cluster, name, qmid string) error {
-	return d.decide(ctx, cluster, name, qmid, true)
+// MemberRef picks a member by its name or by its QMID. Exactly one of them is set.
+type MemberRef struct{ Name, QMID string }
+
+// Remove puts a member out of a cluster, with its queues, until it is readmitted.
+func (d *Directory) Remove(ctx context.Context, cluster string, member MemberRef) error {
+	return d.decide(ctx, cluster, member, true)
 }
 
 // Readmit undoes Remove. The member returns by itself.
-func (d *Directory) Readmit(ctx context.Context, cluster, name, qmid string) error {
-	return d.decide(ctx, cluster, name, qmid, false)
+func (d *Directory) Readmit(ctx context.Context, cluster string, member MemberRef) error {
+	return d.decide(ctx, cluster, member, false)
 }
 
-func (d *Directory) decide(ctx context.Context, cluster, name, qmid string, remove bool) error {
+func (d *Directory) decide(ctx context.Context, cluster string, member MemberRef, remove bool) error {
+	if (member.Name == "") == (member.QMID == "") {
+		return reason.Errorf(reason.CommandFailed, "give either the member's name or its QMID")
+	}
 	r, err := d.fullRepository(cluster)
 	if err != nil {
 		return err
 	}
-	return r.Decide(ctx, name, qmid, remove)
+	return r.Decide(ctx, member.Name, member.QMID, remove)
 }
 
 // Recover starts a cluster's raft group again with this full repository alone, when a majority is gone for good.

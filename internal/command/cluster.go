@@ -6,6 +6,7 @@ import (
 	"github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/reason"
+	"github.com/clusq/clusq/repository"
 )
 
 func parsePingManager(a *arguments) (command, error) {
@@ -69,11 +70,11 @@ func parseResume(a *arguments) (command, error) {
 }
 
 func parseRefreshCluster(a *arguments) (command, error) {
-	pattern, repositoriesToo := a.pattern(), a.word("REPOS", "YES", "NO") == "YES"
+	pattern, options := a.pattern(), repository.RefreshOptions{Repositories: a.word("REPOS", "YES", "NO") == "YES"}
 	return command{settled: true, run: func(ctx context.Context, p *Processor, out *output) error {
 		var done output
 		for _, cluster := range p.matchingClusters(pattern) {
-			notices, err := p.Directory.Refresh(ctx, cluster, repositoriesToo)
+			notices, err := p.Directory.Refresh(ctx, cluster, options)
 			if err != nil {
 				return err
 			}
@@ -101,11 +102,11 @@ func (p *Processor) matchingClusters(pattern name.Pattern) (matching []string) {
 func parseResetCluster(a *arguments) (command, error) {
 	cluster, action := a.plainName(), a.word("ACTION", "FORCEREMOVE", "READMIT", "RECOVER")
 	var (
-		member, qmid string
-		notices      []string
+		member  repository.MemberRef
+		notices []string
 	)
 	if action != "RECOVER" {
-		member, qmid = a.text("QMNAME"), a.text("QMID")
+		member.Name, member.QMID = a.text("QMNAME"), a.text("QMID")
 	}
 	if action == "FORCEREMOVE" && a.word("QUEUES", "YES", "NO") != "YES" {
 		notices = []string{"its queues are removed too, as with QUEUES(YES), since no message could reach them"}
@@ -113,15 +114,15 @@ func parseResetCluster(a *arguments) (command, error) {
 	switch {
 	case action == "":
 		a.fail(a.subject, "RESET CLUSTER needs ACTION(FORCEREMOVE), ACTION(READMIT) or ACTION(RECOVER)")
-	case action != "RECOVER" && (member == "") == (qmid == ""):
+	case action != "RECOVER" && (member.Name == "") == (member.QMID == ""):
 		a.fail(a.subject, "ACTION(%s) needs either QMNAME(name) or QMID('id')", action)
 	}
 	return command{notices: notices, run: func(ctx context.Context, p *Processor, out *output) (err error) {
 		switch action {
 		case "FORCEREMOVE":
-			err = p.Directory.Remove(ctx, cluster, member, qmid)
+			err = p.Directory.Remove(ctx, cluster, member)
 		case "READMIT":
-			err = p.Directory.Readmit(ctx, cluster, member, qmid)
+			err = p.Directory.Readmit(ctx, cluster, member)
 		default:
 			err = p.Directory.Recover(ctx, cluster)
 		}
