@@ -5,6 +5,7 @@ package routing
 
 import (
 	"errors"
+	"fmt"
 	"math/bits"
 )
 
@@ -70,7 +71,12 @@ var ruleTexts = [...]string{
 }
 
 // String says why the rule removes a candidate; it is empty for NoRule.
-func (r Rule) String() string { return ruleTexts[r] }
+func (r Rule) String() string {
+	if int(r) >= len(ruleTexts) {
+		return fmt.Sprintf("unknown rule %d", uint8(r))
+	}
+	return ruleTexts[r]
+}
 
 // Candidate is an instance of a queue together with one channel to it. A local
 // instance takes its channel's figures from its own CLUSRCVR.

@@ -91,3 +91,7 @@ func BenchmarkChooseByKey(b *testing.B) {
 		_, _ = ChooseByKey(candidates, "account-1234567")
 	}
 }
+
+func TestAnUnknownRuleHasWords(t *testing.T) {
+	check.Equal(t, "the first beyond the last", Rule(len(ruleTexts)).String(), "unknown rule 12")
+}
