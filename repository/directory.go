@@ -44,6 +44,7 @@ type Network interface {
 	Dial(ctx context.Context, address string) (*grpc.ClientConn, error)
 	// Tunnel opens a byte stream to the listener that Endpoint gave another queue manager.
 	Tunnel(ctx context.Context, address, endpoint string) (net.Conn, error)
+	// Endpoint accepts the tunnels that name it, until the listener is closed.
 	Endpoint(name string) net.Listener
 	// Explain words a failure for an administrator.
 	Explain(err error) string
@@ -56,7 +57,8 @@ type Audit interface {
 	RecordCall(ctx context.Context, what string)
 }
 
-// Config is what a Directory needs.
+// Config is what a Directory needs. No field may be nil, except Audit on a queue manager
+// that has no certificates and never holds a full repository.
 type Config struct {
 	Name, QMID string
 	// Advertise is how others reach this queue manager, unless its receivers say otherwise.
@@ -84,9 +86,12 @@ type Config struct {
 
 // Part is what a queue manager is in one cluster. The Directory takes it over.
 type Part struct {
-	Receivers       []*peerv1.Receiver
-	Queues          map[string]*peerv1.Queue
-	Full, Suspended bool
+	Receivers []*peerv1.Receiver
+	Queues    map[string]*peerv1.Queue
+	// Full is true if it is to hold a full repository.
+	Full bool
+	// Suspended asks the other members to avoid its queues, as after SUSPEND QMGR.
+	Suspended bool
 	// Seeds are addresses of full repositories.
 	Seeds []string
 	// Fallbacks are addresses to try as well, which may hold other clusters only.

@@ -11,6 +11,7 @@ import (
 // Name is what a message is addressed to. An empty Manager is wherever the queue is.
 type Name struct{ Queue, Manager string }
 
+// String gives QUEUE@MANAGER, or the queue alone if Manager is empty.
 func (n Name) String() string {
 	if n.Manager == "" {
 		return n.Queue

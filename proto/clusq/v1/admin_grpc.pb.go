@@ -37,6 +37,7 @@ const (
 type AdminServiceClient interface {
 	// Command runs MQSC commands. A long result comes in several parts.
 	Command(ctx context.Context, in *CommandRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[CommandResponse], error)
+	// Status describes the queue manager, its clusters, channels, queues and backlogs, as it knows them now.
 	Status(ctx context.Context, in *StatusRequest, opts ...grpc.CallOption) (*StatusResponse, error)
 	// Leave takes the queue manager out of a cluster, and reports each step.
 	// It fails, and stays a member, while messages would be stranded.
@@ -194,6 +195,7 @@ func (c *adminServiceClient) DeadLetters(ctx context.Context, in *DeadLettersReq
 type AdminServiceServer interface {
 	// Command runs MQSC commands. A long result comes in several parts.
 	Command(*CommandRequest, grpc.ServerStreamingServer[CommandResponse]) error
+	// Status describes the queue manager, its clusters, channels, queues and backlogs, as it knows them now.
 	Status(context.Context, *StatusRequest) (*StatusResponse, error)
 	// Leave takes the queue manager out of a cluster, and reports each step.
 	// It fails, and stays a member, while messages would be stranded.
