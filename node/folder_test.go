@@ -13,7 +13,7 @@ import (
 
 // stalled gives nothing until the test ends, and cancels whoever asks.
 type stalled struct {
-	t *testing.T
+	t      *testing.T
 	cancel context.CancelFunc
 }
 
