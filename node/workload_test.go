@@ -104,7 +104,7 @@ func TestAnExitPinsPartitionsAndRefuses(t *testing.T) {
 	s.refuses("ALTER QMGR CLWLEXIT('myexit')", "CEL expression")
 
 	s.run("ALTER QMGR CLWLDATA('B')")
-	s.setExit(`candidates.exists(c, c.qmgr == data) ? data : ""`)
+	s.setExit(`candidates.exists(c, c.queue_manager == data) ? data : ""`)
 	check.Equal(t, "pinned", s.restart().spread("Q", 6), map[string]int{"B": 6})
 	s.awaitChoice("Q", "A: the workload exit chooses another", "B 100")
 
@@ -130,21 +130,26 @@ func TestAnExitPinsPartitionsAndRefuses(t *testing.T) {
 func TestAnEmbeddingProgramPassesAnExit(t *testing.T) {
 	s, _, _ := twoHosts(t, "DEFBIND(NOTFIXED)")
 	s.with(func(c *Config) {
-		c.WorkloadExit = func(call routing.ExitCall) (string, error) {
+		c.WorkloadExit = func(call routing.ExitCall) (*clusqv1.Candidate, error) {
 			switch body := string(call.Message.GetBody()); body {
 			case "refuse":
-				return "", fmt.Errorf("%w: not today", routing.ErrRefused)
+				return nil, fmt.Errorf("%w: not today", routing.ErrRefused)
 			case "fail":
-				return "", errors.New("broken")
+				return nil, errors.New("broken")
 			case "panic":
 				panic("worse")
+			case "forge":
+				return &clusqv1.Candidate{QueueManager: "A"}, nil
+			case "accept":
+				return nil, nil
 			default:
-				return body, nil
+				return call.Candidates[slices.IndexFunc(call.Candidates, func(c *clusqv1.Candidate) bool { return c.GetQueueManager() == body })], nil
 			}
 		}
 	}).restart()
 	check.Equal(t, "shares", s.put("Q", "B", "B", "A", "B"), map[string]int{"A": 1, "B": 3})
-	for body, reason := range map[string]string{"refuse": "2188", "fail": "2266", "panic": "2266"} {
+	s.put("Q", "accept")
+	for body, reason := range map[string]string{"refuse": "2188", "fail": "2266", "panic": "2266", "forge": "2266"} {
 		_, err := s.tryPut(t.Context(), "Q", notFixed, body)
 		check.Fails(t, err, reason)
 	}
@@ -206,9 +211,9 @@ func TestMessagesFollowTheirReaders(t *testing.T) {
 
 // trace returns what each queue manager has done with a probe.
 func (m *member) trace(queue string) (hops []string, err error) {
-	err = m.conn.Trace(m.t.Context(), client.TrialPut{Queue: queue}, check.Patience, func(r *clusqv1.TraceResponse) {
+	err = m.conn.Trace(m.t.Context(), client.TrialPut{Queue: queue}, client.TraceOptions{Wait: check.Patience, Visit: func(r *clusqv1.TraceResponse) {
 		hops = append(hops, r.GetHop().GetQueueManager()+" "+r.GetHop().GetAction())
-	})
+	}})
 	return hops, err
 }
 

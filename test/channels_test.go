@@ -17,9 +17,14 @@ func TestExplainAndTraceFromTheCommandLine(t *testing.T) {
 	host, sender := pair(t)
 	sender.mqsc("DEFINE QLOCAL(Q) CLUSTER(C) PUT(DISABLED)\nDEFINE QALIAS(ORDERS) TARGET(Q)")
 	check.Contains(t, squeezed(sender.run("", "explain", "ORDERS").succeeded(t)), "1. ORDERS", "HOST TO.HOST", "100%", "PUT(DISABLED)")
-	var explanation struct{ Candidates []struct{ Qmgr string } }
+	var explanation struct {
+		Binding    string
+		Candidates []struct{ QueueManager string }
+	}
 	check.OK(t, json.Unmarshal([]byte(sender.run("", "explain", "ORDERS", "--json").succeeded(t)), &explanation))
 	check.Equal(t, "candidates", len(explanation.Candidates), 2)
+	check.Contains(t, explanation.Candidates[0].QueueManager+" "+explanation.Candidates[1].QueueManager, "HOST", "SENDER")
+	check.Equal(t, "binding", explanation.Binding, "BINDING_OPEN")
 	sender.run("", "explain", "ORDRS").failed(t, 1, "2085", "did you mean ORDERS")
 
 	check.Contains(t, sender.run("", "trace", "ORDERS").succeeded(t), "ms  SENDER", "ms  HOST takes it from channel TO.HOST")
@@ -35,11 +40,14 @@ func TestDeadLettersFromTheCommandLine(t *testing.T) {
 	sender.run("one\ntwo\n", "put", "LATE", "--qmgr", "HOST").succeeded(t)
 	check.EventuallyContains(t, func() string { return squeezed(host.run("", "dlq").succeeded(t)) }, "2085 MQRC_UNKNOWN_OBJECT_NAME LATE@HOST 2")
 	host.run("", "dlq", "retry").failed(t, 1, "2085", "still on SYSTEM.DEAD.LETTER.QUEUE")
-	host.run("", "dlq", "discard").failed(t, 1, "add --all")
+	discard := command(t, "dlq", "discard", "--server", host.Listen)
+	discard.Env = append(discard.Environ(), "CLUSQ_ALL=true")
+	finish(t, discard, "").failed(t, 1, "add --everything")
 	host.run("", "dlq", "forward").failed(t, 1, "forward with a queue")
 	host.run("", "dlq", "forward", "Q", "--reason", "2085").succeeded(t)
 	check.Equal(t, "forwarded", host.run("", "get", "Q").succeeded(t), "one\ntwo\n")
 	check.Contains(t, host.run("", "dlq").succeeded(t), "No such message")
+	check.Contains(t, host.run("", "dlq", "discard", "--everything").succeeded(t), "No such message")
 }
 
 func TestAHostThatIsStoppedUnderLoadLeavesNothingInDoubt(t *testing.T) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/transmit"
+	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/routing"
 )
@@ -105,7 +106,7 @@ func (d *Dispatcher) examine(p *plan, fresh bool) {
 		if r.queue.On(object.WorkloadReaders) {
 			word := d.demand(r)
 			c.Demand = demands[word]
-			if word == clusqv1.Demand_DEMAND_UNSPECIFIED && c.Health == routing.Healthy {
+			if word == peerv1.Demand_DEMAND_UNSPECIFIED && c.Health == routing.Healthy {
 				unheard = append(unheard, i)
 			}
 		}
@@ -139,14 +140,17 @@ func (d *Dispatcher) health(p *plan, r *route) (health routing.Health, paused bo
 		return routing.Halted, false
 	case condition.State == clusqv1.ChannelState_CHANNEL_STATE_RETRYING || down && !condition.Heard.After(since):
 		return routing.Failing, false
+	case len(condition.Paused) == 0 || !p.picksHost():
+		// The pool of a queue manager serves all its queues, so that one being full says nothing of it.
+		return routing.Healthy, false
 	}
-	// The pool of a queue manager serves all its queues, so that one being full says nothing of it.
-	return routing.Healthy, len(condition.Paused) > 0 && p.picksHost() && slices.Contains(condition.Paused, p.address(r).String())
+	to := p.address(r)
+	return routing.Healthy, condition.Paused.Has(to.Queue, to.Manager)
 }
 
-var demands = map[clusqv1.Demand]routing.Demand{clusqv1.Demand_DEMAND_UNREAD: routing.Unread, clusqv1.Demand_DEMAND_NEARLY_FULL: routing.NearlyFull}
+var demands = map[peerv1.Demand]routing.Demand{peerv1.Demand_DEMAND_UNREAD: routing.Unread, peerv1.Demand_DEMAND_NEARLY_FULL: routing.NearlyFull}
 
-func (d *Dispatcher) demand(r *route) clusqv1.Demand {
+func (d *Dispatcher) demand(r *route) peerv1.Demand {
 	if r.local {
 		return d.config.Demand.Own(r.queue.Name)
 	}

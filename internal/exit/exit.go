@@ -27,7 +27,7 @@ var environment = sync.OnceValues(func() (*cel.Env, error) {
 	candidate := cel.ObjectType("clusq.v1.Candidate")
 	return cel.NewEnv(
 		cel.Types(&clusqv1.Message{}, &clusqv1.Candidate{}), cel.OptionalTypes(), cel.CrossTypeNumericComparisons(true), ext.Strings(),
-		cel.Variable("queue", cel.StringType), cel.Variable("qmgr", cel.StringType), cel.Variable("data", cel.StringType), cel.Variable("opening", cel.BoolType),
+		cel.Variable("queue", cel.StringType), cel.Variable("queue_manager", cel.StringType), cel.Variable("data", cel.StringType), cel.Variable("opening", cel.BoolType),
 		cel.Variable("msg", cel.ObjectType("clusq.v1.Message")), cel.Variable("properties", cel.MapType(cel.StringType, cel.DynType)),
 		cel.Variable("body", cel.BytesType), cel.Variable("text", cel.StringType),
 		cel.Variable("candidates", cel.ListType(candidate)), cel.Variable("chosen", candidate),
@@ -59,6 +59,53 @@ func Check(expression string) (err error) {
 
 // Compile returns an exit that is safe for concurrent use.
 func Compile(expression string) (routing.Exit, error) {
+	evaluate, err := compile(expression)
+	if err != nil {
+		return nil, err
+	}
+	return func(call routing.ExitCall) (*clusqv1.Candidate, error) {
+		name, err := evaluate(call)
+		if err != nil || name == "" {
+			return nil, err
+		}
+		return find(call, name)
+	}, nil
+}
+
+// NoCandidateError is how an exit fails when its expression names neither a queue manager nor a channel of any candidate.
+type NoCandidateError struct{ Name string }
+
+func (e NoCandidateError) Error() string { return fmt.Sprintf("%.48q is no candidate", e.Name) }
+
+// find takes the best of several routes to the queue manager that is named.
+func find(call routing.ExitCall, name string) (best *clusqv1.Candidate, err error) {
+	for _, c := range call.Candidates {
+		if (c.GetQueueManager() == name || c.GetChannel() == name) && (best == nil || worth(c, call.Chosen) > worth(best, call.Chosen)) {
+			best = c
+		}
+	}
+	if best == nil {
+		return nil, NoCandidateError{name}
+	}
+	return best, nil
+}
+
+// worth puts the algorithm's own choice first, then those that it has left, and among equals one that is available.
+func worth(c, chosen *clusqv1.Candidate) (points int) {
+	if c == chosen {
+		points += 4
+	}
+	if c.GetRemovedBy() == "" {
+		points += 2
+	}
+	if c.GetAvailable() {
+		points++
+	}
+	return points
+}
+
+// compile returns a function that gives the expression's text.
+func compile(expression string) (func(routing.ExitCall) (string, error), error) {
 	env, err := environment()
 	if err != nil {
 		return nil, err
@@ -100,7 +147,7 @@ func (v variables) ResolveName(name string) (any, bool) {
 	switch name {
 	case "queue":
 		return v.Name.Queue, true
-	case "qmgr":
+	case "queue_manager":
 		return v.Name.Manager, true
 	case "data":
 		return v.Data, true

@@ -116,7 +116,7 @@ func (u *Upkeep) expire(tx *store.Tx, entry *spool.Entry) {
 	case purpose.GetOutbound() != nil:
 		message = descriptor.Unwrap(message)
 		u.Outbox.Expire(tx, entry)
-	case purpose.GetHeldFor() != "":
+	case purpose.GetHeldFor() != nil:
 		message = descriptor.Unwrap(message)
 		u.Delivery.Expire(tx, entry)
 	default:
