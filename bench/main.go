@@ -16,6 +16,8 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/clusq/clusq/internal/heap"
 )
 
 type settings struct {
@@ -61,6 +63,7 @@ func run() (err error) {
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
+	go heap.Pace(ctx) // As in clusq bench. Every broker's clients run in this process.
 	for _, name := range names {
 		if err := suites[name](ctx, s); err != nil {
 			return fmt.Errorf("%s: %w", name, err)

@@ -113,6 +113,7 @@ func latency(ctx context.Context, s settings) error {
 	for i, j := range t.jobs {
 		t.jobs[i].rate = int(peak.rate(clusqPersistent, j) / 2)
 	}
+	t.brokers = append(t.brokers, bareLogs)
 	if err := t.latencies(ctx, "From put to get at half those rates"); err != nil {
 		return err
 	}

@@ -85,6 +85,11 @@ func (t trial) visit(ctx context.Context, b broker, all results) error {
 		return fmt.Errorf("warming up: %w", err)
 	}
 	for _, j := range t.jobs {
+		if j.rate > 0 { // Or the step up from the last job's rate would be all of the slowest hundredth.
+			if _, err := drive(ctx, h, j, time.Second, nil); err != nil {
+				return fmt.Errorf("warming up for %s: %w", j.name, err)
+			}
+		}
 		result, err := drive(ctx, h, j, t.duration, t.tell)
 		if err != nil {
 			return fmt.Errorf("%s: %w", j.name, err)

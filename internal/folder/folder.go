@@ -14,7 +14,7 @@ import (
 )
 
 // Format is the version of everything in the folder.
-const Format = 3
+const Format = 4
 
 // RaftDir is the part of the folder that holds the files of full repositories.
 const RaftDir = "raft"

@@ -66,13 +66,13 @@ var spaces = []struct {
 	{store.SpaceChannelRule, "channel authentication rules"},
 	{store.SpaceBatch, "the batches that channels have sent"},
 	{store.SpaceDefinition, "definitions"},
-	{store.SpaceIndex, "indexes, which are made anew"},
 	{store.SpaceList, "the queues' counts"},
-	{store.SpacePersistent, "messages"},
 	{store.SpaceReceiver, "the positions of receiving channels"},
 	{store.SpaceRepository, "the cluster cache"},
 	{store.SpaceSender, "the positions of sending channels"},
 	{store.SpaceSetting, "settings"},
+	{store.SpaceIndex, "indexes, which are made anew"},
+	{store.SpacePersistent, "messages"},
 }
 
 // contents says what a stretch of a table may have held, if the keys on both sides are known.

@@ -12,16 +12,18 @@ const (
 	SpaceDefinition     Space = 'd' // catalog: MQSC objects.
 	SpaceExpiry         Space = 'e' // spool: persistent messages, by when they expire.
 	SpaceFleetingExpiry Space = 'f' // spool: the same for the others.
-	SpaceIndex          Space = 'i' // spool: persistent messages, by correlation and group id.
-	SpaceFleetingIndex  Space = 'j' // spool: the same for the others.
 	SpaceList           Space = 'l' // spool: what each list is for, and its counts.
-	SpacePersistent     Space = 'm' // spool: persistent messages.
-	SpaceNonPersistent  Space = 'n' // spool: other messages, dropped at each start.
 	SpaceOutcome        Space = 'o' // session: answers that a client may not have had.
 	SpaceReceiver       Space = 'p' // transmit: the position of each receiving channel.
 	SpaceRepository     Space = 'r' // repository: memberships and caches.
 	SpaceSender         Space = 's' // transmit: the position of each sending channel.
-	SpaceSetting        Space = 'x' // Single values, by name.
+	SpaceSetting        Space = 't' // Single values, by name.
+
+	// Each of these has tables of its own. They come last, so that a flush writes one table for all the others.
+	SpaceIndex         Space = 'w' // spool: persistent messages, by correlation and group id.
+	SpaceFleetingIndex Space = 'x' // spool: the same for the others.
+	SpacePersistent    Space = 'y' // spool: persistent messages.
+	SpaceNonPersistent Space = 'z' // spool: other messages, dropped at each start.
 )
 
 // Fleeting spaces are dropped at each start.

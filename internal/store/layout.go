@@ -5,13 +5,17 @@ import "github.com/cockroachdb/pebble/v2"
 // IndexPrefixBytes is how much of a key in SpaceIndex or SpaceFleetingIndex says what it is looked up by.
 const IndexPrefixBytes = 35
 
+func isIndexKey(key []byte) bool {
+	return len(key) > IndexPrefixBytes && (Space(key[0]) == SpaceIndex || Space(key[0]) == SpaceFleetingIndex)
+}
+
 // keyOrder is the order of bytes. It also tells Pebble which part of an index key to put in a table's filter.
 // Pebble opens no store that was written under another, so a change here is one of the data folder's format.
 var keyOrder = func() *pebble.Comparer {
 	order := *pebble.DefaultComparer
 	order.Name = "clusq.1"
 	order.Split = func(key []byte) int {
-		if len(key) > IndexPrefixBytes && (Space(key[0]) == SpaceIndex || Space(key[0]) == SpaceFleetingIndex) {
+		if isIndexKey(key) {
 			return IndexPrefixBytes
 		}
 		return len(key)

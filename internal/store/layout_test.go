@@ -72,7 +72,7 @@ func TestWhatAStartDropsIsFreedWithoutBeingRead(t *testing.T) {
 			return nil
 		}))
 	}
-	check.Equal(t, "keys left", left, map[store.Space]int{'i': count / 4, 'l': count / 4, 'm': count / 4, 'o': count / 4})
+	check.Equal(t, "keys left", left, map[store.Space]int{store.SpaceIndex: count / 4, store.SpaceList: count / 4, store.SpacePersistent: count / 4, store.SpaceOutcome: count / 4})
 	check.OK(t, s.Close())
 }
 

@@ -44,20 +44,24 @@ func (s *Store) pebbleOptions() *pebble.Options {
 					s.options.Log.Error("the store cannot finish its background work", "cause", cause)
 				}
 			},
+			FlushEnd:      func(info pebble.FlushInfo) { s.warmSoon(info.Output) },
+			CompactionEnd: func(info pebble.CompactionInfo) { s.warmSoon(info.Output.Tables) },
 			DataCorruption: func(info pebble.DataCorruptionInfo) {
 				s.Damaged(fmt.Errorf("%s: %w", info.Path, info.Details))
 			},
 		},
 	}
-	// A get by id reads one block of an index and one of messages. Small blocks make those cheap,
-	// filters spare it the other levels, and large tables leave few to open. Lower levels inherit from the first.
-	options.Levels[0].BlockSize = 4 << 10
-	options.Levels[0].IndexBlockSize = 4 << 10
+	// A get by id reads one block of an index and one of messages. At this size the tables' own indexes, each in one piece,
+	// fit the cache for millions of messages, and filters spare it the other levels. Lower levels inherit from the first.
+	options.Levels[0].BlockSize = 16 << 10
+	options.Levels[0].IndexBlockSize = 128 << 10
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
 	for level := range options.TargetFileSizes {
 		options.TargetFileSizes[level] = tableBytes
 	}
 	options.Experimental.SpanPolicyFunc = endOfTable
+	// Most flushes are of little but tombstones, and Pebble would follow each with compactions whose syncs hold up the log's.
+	options.Experimental.TombstoneDenseCompactionThreshold = -1
 	return options
 }
 

@@ -69,6 +69,8 @@ type Store struct {
 	background  trouble.Note
 	unreclaimed trouble.Note
 
+	unwarmed chan []byte // The first keys of new tables.
+
 	work    wake.Bell
 	stop    context.CancelFunc
 	workers sync.WaitGroup
@@ -76,7 +78,7 @@ type Store struct {
 
 // Open opens or creates the store in options.Dir, and refuses one that is damaged.
 func Open(options Options) (*Store, error) {
-	s := &Store{options: options, work: wake.NewBell()}
+	s := &Store{options: options, work: wake.NewBell(), unwarmed: make(chan []byte, maxUnwarmed)}
 	s.hasRoom.L = &s.mu
 	if err := s.inspect(); err != nil {
 		return nil, err
@@ -104,6 +106,7 @@ func Open(options Options) (*Store, error) {
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop = stop
 	s.workers.Go(s.commitLoop)
+	s.workers.Go(func() { s.warmLoop(ctx) })
 	s.workers.Go(func() { s.watch(ctx, last) })
 	return s, nil
 }
@@ -120,14 +123,13 @@ func (s *Store) Close() error {
 
 // Get returns a copy of the value at key, or nil. It may show a commit whose sync
 // has not ended, so callers must know by other means that the key is settled.
-func (s *Store) Get(key []byte) []byte {
-	value, closer, err := s.db.Get(key)
-	if errors.Is(err, pebble.ErrNotFound) {
-		return nil
-	}
-	s.must("read", err)
-	defer func() { s.must("read", closer.Close()) }()
-	return append([]byte{}, value...)
+func (s *Store) Get(key []byte) (found []byte) {
+	// Pebble's own Get would load the table's filter, which says nothing new of a key that is there.
+	s.Scan(key, append(key[:len(key):len(key)], 0), func(_, value []byte) bool {
+		found = append([]byte{}, value...)
+		return false
+	})
+	return found
 }
 
 // Scan visits the keys from start up to end, in order, until visit returns false.
