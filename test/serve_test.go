@@ -123,5 +123,5 @@ func TestEveryCommandHasHelpWithAnExample(t *testing.T) {
 	for _, name := range strings.Fields("serve mqsc put get status leave backup restore trigger-monitor demo version") {
 		check.Contains(t, clusq(t, "", name, "--help").succeeded(t), "Examples:", "clusq "+name)
 	}
-	check.Contains(t, clusq(t, "", "version").succeeded(t), "clusq ", "data format 3")
+	check.Contains(t, clusq(t, "", "version").succeeded(t), "clusq ", "data format 4")
 }

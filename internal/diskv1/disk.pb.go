@@ -258,7 +258,7 @@ type Purpose_Outbound struct {
 
 type Purpose_HeldFor struct {
 	// Envelopes that have arrived for a destination, and have yet to be put there.
-	HeldFor *v1.Destination `protobuf:"bytes,4,opt,name=held_for,json=heldFor,proto3,oneof"`
+	HeldFor *v1.Destination `protobuf:"bytes,3,opt,name=held_for,json=heldFor,proto3,oneof"`
 }
 
 func (*Purpose_Queue) isPurpose_Kind() {}
@@ -1278,12 +1278,12 @@ const file_clusq_disk_v1_disk_proto_rawDesc = "" +
 	"\x04List\x120\n" +
 	"\apurpose\x18\x01 \x01(\v2\x16.clusq.disk.v1.PurposeR\apurpose\x12!\n" +
 	"\flast_arrival\x18\x02 \x01(\x04R\vlastArrival\x12&\n" +
-	"\x04runs\x18\x03 \x03(\v2\x12.clusq.disk.v1.RunR\x04runs\"\x9a\x01\n" +
+	"\x04runs\x18\x03 \x03(\v2\x12.clusq.disk.v1.RunR\x04runs\"\x94\x01\n" +
 	"\aPurpose\x12\x16\n" +
 	"\x05queue\x18\x01 \x01(\tH\x00R\x05queue\x125\n" +
 	"\boutbound\x18\x02 \x01(\v2\x17.clusq.disk.v1.OutboundH\x00R\boutbound\x122\n" +
-	"\bheld_for\x18\x04 \x01(\v2\x15.clusq.v1.DestinationH\x00R\aheldForB\x06\n" +
-	"\x04kindJ\x04\b\x03\x10\x04\"\xb6\x01\n" +
+	"\bheld_for\x18\x03 \x01(\v2\x15.clusq.v1.DestinationH\x00R\aheldForB\x06\n" +
+	"\x04kind\"\xb6\x01\n" +
 	"\bOutbound\x12'\n" +
 	"\x04lane\x18\x01 \x01(\v2\x13.clusq.disk.v1.LaneR\x04lane\x12\x14\n" +
 	"\x05queue\x18\x02 \x01(\tR\x05queue\x12#\n" +

@@ -33,8 +33,8 @@ func TestAFolderThatCannotBeTrustedIsRefused(t *testing.T) {
 		return func(disk vfs.FS) error { return store.WriteFile(disk, "/new/data/clusq.json", []byte(text)) }
 	}
 	for want, spoil := range map[string]func(vfs.FS) error{
-		"belongs to queue manager B, not A":  identity(`{"format":3,"name":"B","qmid":"B_1"}`),
-		"has format 4":                       identity(`{"format":4}`),
+		"belongs to queue manager B, not A":  identity(`{"format":4,"name":"B","qmid":"B_1"}`),
+		"has format 5":                       identity(`{"format":5}`),
 		"has format 1":                       identity(`{"format":1,"name":"A","qmid":"A_1"}`),
 		"clusq.json in the data folder":      identity(`{"form`),
 		"holds a store but no clusq.json":    func(disk vfs.FS) error { return disk.Remove("/new/data/clusq.json") },

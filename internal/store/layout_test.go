@@ -118,3 +118,36 @@ func TestAnIndexIsSearchedOnlyInTablesThatHaveTheID(t *testing.T) {
 		t.Errorf("%d reads of tables for %d ids that none has", reads.Load(), lookups)
 	}
 }
+
+func TestAFirstGetFromANewTableFindsItOpen(t *testing.T) {
+	const count, valueBytes = 50_000, 1 << 10
+	var (
+		first                  atomic.Pointer[string]
+		firstReads, laterReads atomic.Int64
+	)
+	noise, value := rand.NewChaCha8([32]byte{}), make([]byte, valueBytes)
+	s := check.Must(store.Open(storetest.Options(errorfs.Wrap(vfs.NewMem(), errorfs.InjectorFunc(func(op errorfs.Op) error {
+		if op.Kind == errorfs.OpFileReadAt && strings.HasSuffix(op.Path, ".sst") {
+			if first.CompareAndSwap(nil, &op.Path); *first.Load() == op.Path {
+				firstReads.Add(1)
+			} else {
+				laterReads.Add(1)
+			}
+		}
+		return nil
+	})))))(t)
+	defer func() { check.OK(t, s.Close()) }()
+	key := func(number int) []byte {
+		return binary.BigEndian.AppendUint64(store.SpacePersistent.Key(), uint64(number))
+	}
+	for number := range count {
+		check.Must(noise.Read(value))(t)
+		if ticket := s.Update(func(tx *store.Tx) { tx.Set(key(number), value) }); number%50 == 0 {
+			ticket.Wait()
+		}
+	}
+	check.Eventually(t, "a later table is being opened, and so the first is open", func() bool { return laterReads.Load() > 0 }, true)
+	firstReads.Store(0)
+	check.Equal(t, "the length of a value", len(s.Get(key(30))), valueBytes)
+	check.Equal(t, "reads of its table", firstReads.Load(), 1)
+}

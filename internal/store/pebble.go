@@ -51,10 +51,10 @@ func (s *Store) pebbleOptions() *pebble.Options {
 			},
 		},
 	}
-	// A get by id reads one block of an index and one of messages. At this size the tables' own indexes, each in one piece,
-	// fit the cache for millions of messages, and filters spare it the other levels. Lower levels inherit from the first.
-	options.Levels[0].BlockSize = 16 << 10
-	options.Levels[0].IndexBlockSize = 128 << 10
+	// A get by id reads one block of an index and one of messages. Small blocks make those cheap, and limit what a flipped bit costs.
+	// The tables' own indexes outgrow the cache, so they are in pieces too. Filters spare it the other levels, which inherit all this.
+	options.Levels[0].BlockSize = 4 << 10
+	options.Levels[0].IndexBlockSize = 8 << 10
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
 	for level := range options.TargetFileSizes {
 		options.TargetFileSizes[level] = tableBytes

@@ -10,7 +10,7 @@ import (
 	"github.com/clusq/clusq/internal/wake"
 )
 
-// The first read of a table opens it, and reads its footer, its index and its filter, one after the other.
+// The first read of a table opens it, and reads its footer, the top of its index and its filter, one after the other.
 // A get by id from a deep queue is mostly such a first read, so those parts are loaded while the system
 // still has them in memory. Nothing depends on it but speed.
 const (

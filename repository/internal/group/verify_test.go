@@ -1,6 +1,7 @@
 package group
 
 import (
+	"encoding/hex"
 	"flag"
 	"fmt"
 	"io"
@@ -21,7 +22,11 @@ import (
 
 var harms = flag.Int("harms", 600, "how many flipped bits each of raft's files is tried with")
 
-const serverID = "R_1#NONCE"
+const (
+	serverID = "R_1#NONCE"
+	// keptSnapshot is the one in usedFolder, as data format 4 has it.
+	keptSnapshot = "081410021a3481a7536572766572739183a741646472657373a9525f31234e4f4e4345a24944a9525f31234e4f4e4345a853756666726167650020012a1108141a0d0a09525f31234e4f4e43451001d5419cce"
+)
 
 func usedFolder(t *testing.T) (dir string) {
 	dir, fatal := filepath.Join(t.TempDir(), "raft", "43"), func(err error) { t.Fatal(err) }
@@ -55,6 +60,19 @@ func contents(t *testing.T, dir string) string {
 	fmt.Fprintln(&text, meta.Index, meta.Term, meta.Configuration, string(check.Must(io.ReadAll(source))(t)), source.Close())
 	fmt.Fprintln(&text, string(check.Must(proto.Marshal(check.Must(readSeat(dir))(t)))(t)))
 	return text.String()
+}
+
+// A kept data folder is too young to have a snapshot, so the format of that file is held here.
+func TestASnapshotOfAnEarlierVersionIsRead(t *testing.T) {
+	home := t.TempDir()
+	check.OK(t, os.WriteFile(filepath.Join(home, snapshotFile), check.Must(hex.DecodeString(keptSnapshot))(t), 0o600))
+	kept := check.Must(openSnapshots(vfs.Default, home, func(err error) { t.Fatal(err) }))(t)
+	meta, source, err := kept.Open(check.Must(kept.List())(t)[0].ID)
+	check.OK(t, err)
+	check.Equal(t, "its description", fmt.Sprint(meta.Index, meta.Term, meta.ConfigurationIndex, meta.Configuration), "20 2 1 {[{Voter R_1#NONCE R_1#NONCE}]}")
+	var state diskv1.RaftState
+	check.OK(t, proto.Unmarshal(check.Must(io.ReadAll(source))(t), &state))
+	check.Equal(t, "its state", fmt.Sprint(state.GetIndex(), state.GetServers()), "20 map[R_1#NONCE:true]")
 }
 
 func TestDamageIsNamedOrChangesNothing(t *testing.T) {
