@@ -98,7 +98,9 @@ func (f folder) writeSeat(seat *diskv1.Seat) error {
 // createLog makes the empty log of a new server id, before any seat names it.
 func (f folder) createLog(serverID string, fatal func(error)) error {
 	if !Exists(f.dir) {
-		if err := store.MakeDir(f.disk, f.dir); err != nil {
+		// A process that was killed may have made these folders and not synced them.
+		parent := filepath.Dir(f.dir)
+		if err := errors.Join(f.disk.MkdirAll(f.dir, 0o700), store.SyncDir(f.disk, parent), store.SyncDir(f.disk, filepath.Dir(parent))); err != nil {
 			return err
 		}
 		if err := f.writeSeat(&diskv1.Seat{}); err != nil {

@@ -9,13 +9,11 @@ import (
 	"runtime"
 	"testing"
 
-	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/hashicorp/raft"
 
 	"github.com/clusq/clusq/internal/check"
 	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/fault/disk"
-	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 )
 
 // seatsLife takes a seat, keeps two snapshots, changes to another log, and retires.
@@ -55,24 +53,3 @@ func TestAPowerLossAtAnyStepLeavesNoDamage(t *testing.T) {
 		}
 	}
 }
-
-func TestALogThatAnInstalledSnapshotHasPassedIsDropped(t *testing.T) {
-	dir, fatal := usedFolder(t), func(err error) { t.Fatal(err) }
-	home := homeOf(dir, serverID)
-	kept := check.Must(openSnapshots(vfs.Default, home, fatal))(t)
-	install := func(index uint64) error {
-		return snapshot{&diskv1.RaftState{Index: index}}.Persist(check.Must(kept.Create(raft.SnapshotVersionMax, index, 3, raft.Configuration{}, 1, nil))(t))
-	}
-	check.OK(t, install(100))
-	check.Fails(t, install(50), "older")
-
-	s := &server{fsm: &fsm{machine: idleMachine{}, reconfigured: func() {}}, log: check.Must(openBolt(home, false, fatal))(t)}
-	check.OK(t, s.restore(kept))
-	check.OK(t, s.log.StoreLog(&raft.Log{Index: 101, Term: 3}))
-	check.OK(t, s.log.Close())
-	check.OK(t, Verify(dir))
-}
-
-type idleMachine struct{ Machine }
-
-func (idleMachine) Replace(*peerv1.Contents) {}

@@ -68,6 +68,9 @@ func (g *Group) step(ctx context.Context, found round, caughtUp uint64) (problem
 	if s == nil {
 		return g.seek(seat, found)
 	}
+	if s.log.overcut.Load() {
+		return "", errors.Join(g.stopServer(), g.saveSeat(proto.CloneOf(seat))) // That starts it again.
+	}
 	for _, m := range found.meetings {
 		if m.GetCallee().GetLeader() && beats(m.GetCallee().GetGroup(), s.group) {
 			return g.dissolve(ctx, m)

@@ -7,6 +7,7 @@ import (
 	"hash/crc32"
 	"path/filepath"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -28,6 +29,11 @@ var (
 type checkedLog struct {
 	*raftboltdb.BoltStore
 	fatal func(error)
+	// snapshots is nil unless raft runs on the log.
+	snapshots *snapshots
+	// overcut is true once raft has emptied a log that went past a snapshot. Raft goes on believing in the
+	// old last entry, and refuses all that come before it, until it is started again.
+	overcut atomic.Bool
 }
 
 func openBolt(home string, readOnly bool, fatal func(error)) (*checkedLog, error) {
@@ -36,7 +42,7 @@ func openBolt(home string, readOnly bool, fatal func(error)) (*checkedLog, error
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", logFile, err)
 	}
-	return &checkedLog{bolt, func(err error) { fatal(fmt.Errorf("cannot use %s: %w", path, err)) }}, nil
+	return &checkedLog{BoltStore: bolt, fatal: func(err error) { fatal(fmt.Errorf("cannot use %s: %w", path, err)) }}, nil
 }
 
 // each visits the entries after the given index.
@@ -73,6 +79,12 @@ func checksum(entry *raft.Log) []byte {
 
 func (l *checkedLog) GetLog(index uint64, entry *raft.Log) error {
 	if err := l.BoltStore.GetLog(index, entry); errors.Is(err, raft.ErrLogNotFound) {
+		// The entries after an installed snapshot follow one that the log never had. If the leader
+		// sends them twice, raft looks here for its term, and without it would refuse them for good.
+		if covered, term := l.snapshots.last(); index == covered && covered > 0 {
+			*entry = raft.Log{Index: index, Term: term, Type: raft.LogNoop}
+			return nil
+		}
 		return err
 	} else if err != nil {
 		return l.must(fmt.Errorf("entry %d: %w", index, err))
@@ -100,6 +112,9 @@ func (l *checkedLog) StoreLogs(entries []*raft.Log) error {
 func (l *checkedLog) IsMonotonic() bool { return true }
 
 func (l *checkedLog) DeleteRange(first, last uint64) error {
+	if covered, _ := l.snapshots.last(); first <= covered && covered < last {
+		defer l.overcut.Store(true)
+	}
 	return l.must(l.BoltStore.DeleteRange(first, last))
 }
 

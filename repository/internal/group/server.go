@@ -54,6 +54,7 @@ func (g *Group) startServer(seat *diskv1.Seat) (_ *server, err error) {
 	if s.log, err = openBolt(home, false, g.config.Fatal); err != nil {
 		return nil, err
 	}
+	s.log.snapshots = snapshots
 	s.ctx, s.stop = context.WithCancel(context.Background())
 	settings := g.raftSettings(id)
 	network := &transport{ctx: s.ctx, replicating: s.replicating}

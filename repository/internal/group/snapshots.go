@@ -58,6 +58,16 @@ func openSnapshots(disk vfs.FS, home string, fatal func(error)) (*snapshots, err
 	return s, err
 }
 
+// last is the newest snapshot's last entry, or zeros. A nil store has none.
+func (s *snapshots) last() (index, term uint64) {
+	if s != nil {
+		if all, _ := s.List(); len(all) > 0 {
+			return all[0].Index, all[0].Term
+		}
+	}
+	return 0, 0
+}
+
 func (s *snapshots) List() ([]*raft.SnapshotMeta, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
