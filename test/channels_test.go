@@ -43,6 +43,7 @@ func TestDeadLettersFromTheCommandLine(t *testing.T) {
 	discard := command(t, "dlq", "discard", "--server", host.Listen)
 	discard.Env = append(discard.Environ(), "CLUSQ_ALL=true")
 	finish(t, discard, "").failed(t, 1, "add --everything")
+	host.run("", "dlq", "discard", "--queue", "*").failed(t, 1, "add --everything")
 	host.run("", "dlq", "forward").failed(t, 1, "forward with a queue")
 	host.run("", "dlq", "forward", "Q", "--reason", "2085").succeeded(t)
 	check.Equal(t, "forwarded", host.run("", "get", "Q").succeeded(t), "one\ntwo\n")

@@ -79,7 +79,7 @@ func (o *dlqOptions) request(args []string) (*clusqv1.DeadLettersRequest, error)
 		return nil, errors.New("clusq dlq takes list, retry, forward with a queue, or discard; see clusq dlq --help")
 	case forwards:
 		r.ToQueue, r.ToQueueManager, _ = strings.Cut(args[1], "@")
-	case args[0] == "discard" && !o.everything && o.reason == 0 && o.queue+o.id == "":
+	case args[0] == "discard" && !o.everything && o.reason == 0 && strings.TrimSuffix(o.queue, "*")+o.id == "":
 		return nil, errors.New("discard would delete every dead letter; narrow it with --reason, --queue or --msg-id, or add --everything")
 	}
 	id, err := client.ParseID(o.id)

@@ -49,8 +49,8 @@ func work(ctx context.Context, address string) error {
 			time.Sleep(100 * time.Millisecond)
 			continue
 		}
-		// This failure is not the order's, so trying on would have good orders set aside.
-		if err := invoice(ctx, batch, quantity); err != nil {
+		// After a reconnection the order comes again. Any other failure is not the order's, and trying on would have good ones set aside.
+		if err := invoice(ctx, batch, quantity); err != nil && !errors.Is(err, client.ErrBackedOut) {
 			return fmt.Errorf("order %q: %w", order, err)
 		}
 	}

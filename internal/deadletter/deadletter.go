@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/descriptor"
@@ -91,7 +92,7 @@ func (r *round) check(queueName string) error {
 // discardsAll reports whether the request is a discard that nothing narrows.
 func (r *round) discardsAll() bool {
 	return r.request.GetAction() == clusqv1.DeadLetterAction_DEAD_LETTER_ACTION_DISCARD &&
-		r.request.GetReason() == 0 && r.request.GetQueue() == "" && len(r.request.GetMessageId()) == 0
+		r.request.GetReason() == 0 && strings.TrimSuffix(r.request.GetQueue(), "*") == "" && len(r.request.GetMessageId()) == 0
 }
 
 // leadsTo reports whether a forward would end on the given local queue.

@@ -49,7 +49,7 @@ func (s *Store) warmLoop(ctx context.Context) {
 	}
 }
 
-// warm reads no block of keys, which would only crowd the cache. Damage is for the real read to report.
+// warm reads no block of keys, which would only crowd the cache. Damage that it meets stops the process, as in any read.
 func (s *Store) warm(first []byte) {
 	_, _ = s.db.EstimateDiskUsage(first, first)
 	if isIndexKey(first) {

@@ -43,7 +43,7 @@ const failureOf = ({error, value}) => error || value?.failure && `${format.reaso
 
 function holder(member) {
   let list = lists.get(member.qmid);
-  if (!list || (list.depth !== member.deadLetters || failureOf(list)) && !list.busy && Date.now() - list.made > listPause) list = load(member);
+  if (!list || (list.depth !== member.deadLetters || failureOf(list) && !list.value?.groups?.length) && !list.busy && Date.now() - list.made > listPause) list = load(member);
   const columns = [
     {title: 'Were for', cell: row => [h('span.name', row.queue || '–', row.managers.length > 0 && `@${row.managers.join(', ')}`), h('small', format.reason(row.reason))]},
     {title: 'Count', kind: 'number', cell: row => h('b', format.count(row.count))},
