@@ -214,7 +214,8 @@ func TestTheKubernetesManifestsFormACluster(t *testing.T) {
 					request := check.Must(http.NewRequestWithContext(t.Context(), http.MethodGet, "https://"+web+"/ibmmq/rest/v3/login", nil))(t)
 					request.Host = name + suffix + ":9080"
 					request.SetBasicAuth("fred", "secret")
-					response := check.Must(prober.Do(request))(t)
+					response, err := prober.Do(request)
+					check.OK(t, err)
 					check.OK(t, errors.Join(response.Body.Close(), response.TLS.PeerCertificates[0].VerifyHostname(name+suffix)))
 					check.Equal(t, "a login at "+request.Host, response.Status, "200 OK")
 				}

@@ -3,6 +3,7 @@ package store
 import (
 	"bytes"
 	"context"
+	"slices"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -53,7 +54,7 @@ func (s *Store) warmLoop(ctx context.Context) {
 func (s *Store) warm(first []byte) {
 	_, _ = s.db.EstimateDiskUsage(first, first)
 	if isIndexKey(first) {
-		absent := append(first[:IndexPrefixBytes-1], 0xff, 0)
+		absent := slices.Concat(first[:IndexPrefixBytes-1], []byte{0xff, 0}) // No priority is that.
 		s.ScanIndex(absent, prefixEnd(absent), func(_, _ []byte) bool { return false })
 	}
 }
