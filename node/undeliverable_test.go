@@ -14,6 +14,7 @@ func TestOnlyAFullOrDisabledQueueIsRetried(t *testing.T) {
 	b.run("ALTER QLOCAL(Q) PUT(DISABLED)", "DEFINE QLOCAL(SMALL) MAXMSGL(2)")
 	a.put("R", "patient")
 	a.await("CHSTATUS(A.B)", "PAUSEDQ", "Q@B")
+	a.await("CHSTATUS(*) WHERE(PAUSEDQ NE ' ')", "PAUSEDQ", "Q@B")
 	a.putTo("B", "SMALL", "too long")
 	b.expectDead("too long", 2030, "SMALL@B")
 	b.run("ALTER QLOCAL(Q) PUT(ENABLED)")

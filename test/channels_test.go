@@ -30,7 +30,12 @@ func TestExplainAndTraceFromTheCommandLine(t *testing.T) {
 	check.Contains(t, sender.run("", "trace", "ORDERS").succeeded(t), "ms  SENDER", "ms  HOST takes it from channel TO.HOST")
 	check.Equal(t, "what an application sees", host.run("", "get", "Q").succeeded(t), "")
 	sender.run("", "trace", "NONE", "--qmgr", "HOST").failed(t, 1, "2085")
-	sender.mqsc("STOP CHANNEL(TO.HOST)")
+	sender.mqsc(`ALTER QMGR CLWLEXIT('opening ? refuse("closed") : ""')`)
+	for _, action := range []string{"put", "explain", "trace"} {
+		sender.run("m\n", action, "ORDERS").failed(t, 1, "2188")
+		sender.run("m\n", action, "ORDERS", "--key", "k").failed(t, 1, "2188")
+	}
+	sender.mqsc("ALTER QMGR CLWLEXIT(' ')\nSTOP CHANNEL(TO.HOST)")
 	sender.run("", "trace", "ORDERS", "--wait", "100ms").failed(t, 1, "no word of the probe has come from beyond SENDER")
 }
 
@@ -44,6 +49,8 @@ func TestDeadLettersFromTheCommandLine(t *testing.T) {
 	discard.Env = append(discard.Environ(), "CLUSQ_ALL=true")
 	finish(t, discard, "").failed(t, 1, "add --everything")
 	host.run("", "dlq", "discard", "--queue", "*").failed(t, 1, "add --everything")
+	host.run("", "dlq", "discard", "--msg-id", "none").failed(t, 1, "shows the ids")
+	host.run("", "dlq", "retry", "--everything").failed(t, 1, "only for discard")
 	host.run("", "dlq", "forward").failed(t, 1, "forward with a queue")
 	host.run("", "dlq", "forward", "Q", "--reason", "2085").succeeded(t)
 	check.Equal(t, "forwarded", host.run("", "get", "Q").succeeded(t), "one\ntwo\n")

@@ -78,6 +78,7 @@ func TestADamagedTableStopsTheProcessAndIsSalvaged(t *testing.T) {
 	check.Equal(t, "exit status", s.Wait(), 1)
 	check.Contains(t, s.Log(), path, "clusq salvage")
 
+	clusq(t, "", "salvage", s.Data(), "--to", s.Data()+"/inside").failed(t, 1, "inside the damaged folder")
 	report := s.salvage(2)
 	kept := strings.Fields(s.start().run("", "get", "Q", "--correl-id", "wanted").succeeded(t))
 	lost := len(bodies) - len(kept)

@@ -50,6 +50,8 @@ and the exit status is then 1.`,
 				switch {
 				case response == nil || err != nil && len(response.GetGroups()) == 0:
 					return err
+				case len(response.GetGroups()) == 0 && o.id != "" && request.GetAction() != dlqActions["list"]:
+					return fmt.Errorf("no message on %s has that id and the other values given; clusq get %[1]s --browse --json shows the ids", response.GetDeadLetterQueue())
 				case o.asJSON:
 					return cmp.Or(writeJSON(cmd.OutOrStdout(), response), err, stayed(response))
 				}
@@ -77,6 +79,8 @@ func (o *dlqOptions) request(args []string) (*clusqv1.DeadLettersRequest, error)
 	switch forwards := args[0] == "forward"; {
 	case !known || len(args) > 1 && !forwards || forwards && len(args) != 2:
 		return nil, errors.New("clusq dlq takes list, retry, forward with a queue, or discard; see clusq dlq --help")
+	case o.everything && args[0] != "discard":
+		return nil, errors.New("--everything is only for discard; the other actions take all dead letters unless they are narrowed")
 	case forwards:
 		r.ToQueue, r.ToQueueManager, _ = strings.Cut(args[1], "@")
 	case args[0] == "discard" && !o.everything && o.reason == 0 && strings.TrimSuffix(o.queue, "*")+o.id == "":

@@ -58,7 +58,7 @@ and the shares of those that are left. Nothing is sent, and no counter moves. Th
 				case o.json:
 					return cmp.Or(writeJSON(cmd.OutOrStdout(), explanation), err)
 				}
-				return cmp.Or(writeExplanation(cmd.OutOrStdout(), explanation), err)
+				return cmp.Or(writeExplanation(cmd.OutOrStdout(), explanation, o.key != ""), err)
 			})
 		},
 	}
@@ -73,12 +73,16 @@ var bindingTexts = map[clusqv1.Binding]string{
 	clusqv1.Binding_BINDING_GROUP:     "once for each group: DEFBIND(GROUP)",
 }
 
-func writeExplanation(out io.Writer, e *clusqv1.ExplainResponse) error {
+func writeExplanation(out io.Writer, e *clusqv1.ExplainResponse, keyed bool) error {
 	p := newPage(out)
 	for i, step := range e.GetSteps() {
 		p.line("%d. %s.", i+1, step)
 	}
-	if len(e.GetCandidates()) > 1 {
+	switch {
+	case len(e.GetCandidates()) <= 1:
+	case keyed:
+		p.line("An instance is chosen by the key, whatever DEFBIND says.")
+	default:
 		p.line("An instance is chosen %s.", bindingTexts[e.GetBinding()])
 	}
 	if len(e.GetCandidates()) > 0 {

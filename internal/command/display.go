@@ -175,6 +175,8 @@ func (d *display) run(_ context.Context, p *Processor, out *output) error {
 		return nil
 	case v.why != "":
 		return reason.Errorf(reason.UnknownObject, "%s %s not found, since %s", v.noun, d.pattern, v.why)
+	case len(d.filters) > 0 && (v.table == report.ChannelStatus || v.table == report.SavedChannelStatus):
+		return reason.Errorf(reason.NoChannelStatus, "channel status for %s not found, with those values", d.pattern)
 	case v.table == report.ChannelStatus:
 		return reason.Errorf(reason.NoChannelStatus, "channel status for %s not found: no such channel is active", d.pattern)
 	case v.table == report.SavedChannelStatus:

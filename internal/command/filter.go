@@ -47,12 +47,17 @@ func ordered(orders ...int) operator {
 		if _, err := strconv.Atoi(operand); err == nil && value.GetName() == "UNCOM" {
 			return ordered(orders...)(object.Number("UNCOM", 0), operand) // It shows none as NO.
 		}
-		return slices.Contains(orders, cmp.Compare(value.GetText(), operand))
+		return slices.Contains(orders, cmp.Compare(textOf(value), operand))
 	}
 }
 
 func like(value object.Value, operand string) bool {
-	return name.Pattern(operand).Matches(value.GetText())
+	return name.Pattern(operand).Matches(textOf(value))
+}
+
+// textOf takes a list as DISPLAY shows it.
+func textOf(value object.Value) string {
+	return cmp.Or(value.GetText(), strings.Join(value.GetList().GetItems(), ","))
 }
 
 func contains(value object.Value, operand string) bool {

@@ -46,6 +46,11 @@ func (d *Dispatcher) explain(ctx context.Context, request *clusqv1.ExplainReques
 	}
 	response.Binding, response.Candidates = w.binding, d.describeAll(p, candidates)
 
+	if m.GetKey() != "" { // The key overrides the open's choice, but not its failure.
+		if err := w.bindAtOpen(); err != nil {
+			return err
+		}
+	}
 	r, byExit, err := d.choose(p, c)
 	if err != nil {
 		if r, err = w.choose(c); err != nil { // It words the refusal.

@@ -28,6 +28,9 @@ func (d *Dispatcher) StartProbe(ctx context.Context, o Opening, m *clusqv1.Messa
 		return Passage{}, err
 	}
 	w.dry = true
+	if err := w.bindAtOpen(); err != nil {
+		return Passage{}, err
+	}
 	d.stamp(m, o.Application, o.User)
 	c, err := w.steer(ctx, m)
 	if err != nil {

@@ -82,12 +82,8 @@ func (d *Dispatcher) Open(ctx context.Context, o Opening) (*Writer, error) {
 		}
 		w.bonds.keep(string(earlier.GetGroupId()), bond)
 	}
-	if w.binding == clusqv1.Binding_BINDING_OPEN && w.bonds.byGroup[""] == nil {
-		r, err := w.choose(choice{lasting: true})
-		if err != nil {
-			return nil, err
-		}
-		w.bonds.keep("", w.plan.narrowed(r))
+	if err := w.bindAtOpen(); err != nil {
+		return nil, err
 	}
 	if cmp.Or(w.bonds.byGroup[""], w.plan).onlyLocal() {
 		if w.unpin, err = d.config.Queues.Pin(w.plan.path.To.Queue); err != nil {
@@ -95,6 +91,18 @@ func (d *Dispatcher) Open(ctx context.Context, o Opening) (*Writer, error) {
 		}
 	}
 	return w, nil
+}
+
+// bindAtOpen makes the choice that DEFBIND(OPEN) asks for, before there is any message.
+func (w *Writer) bindAtOpen() error {
+	if w.binding != clusqv1.Binding_BINDING_OPEN || w.bonds.byGroup[""] != nil || w.plan.path.End == routing.AtTransmissionQueue {
+		return nil
+	}
+	r, err := w.choose(choice{lasting: true})
+	if err == nil {
+		w.bonds.keep("", w.plan.narrowed(r))
+	}
+	return err
 }
 
 // choose falls back on a local instance when all are put-disabled, so that an open succeeds, and each put says why it fails.

@@ -51,11 +51,18 @@ func (p place) backlog(link *clusqv1.LinkReport, down bool) (found []*clusqv1.Fi
 			p.mqsc("if it is gone for good, or a disk was restored: send them again, which may repeat some", "RESOLVE CHANNEL(%s) ACTION(BACKOUT)", channel),
 			p.mqsc("or, if you know that they arrived, discard them", "RESOLVE CHANNEL(%s) ACTION(COMMIT)", channel),
 		}
-		if state != clusqv1.ChannelState_CHANNEL_STATE_RUNNING || down {
+		switch {
+		case down:
 			cures = slices.Insert(cures, 0, start)
+		case state != clusqv1.ChannelState_CHANNEL_STATE_RUNNING:
+			cures = slices.Insert(cures, 0, advise("if %s cannot be reached, start it or mend the way to it; the messages then go by themselves", partner))
 		}
-		found = append(found, p.finding(failure, inDoubt, fmt.Sprintf("channel %s at %s is in doubt about %s, which %s may or may not have received",
-			link.GetChannel(), p.name, plural.Of(link.GetInDoubt(), "message", "messages"), partner), cures...))
+		cause := ""
+		if link.GetLastError() != "" {
+			cause = " (" + link.GetLastError() + ")"
+		}
+		found = append(found, p.finding(failure, inDoubt, fmt.Sprintf("channel %s at %s is in doubt about %s, which %s may or may not have received%s",
+			link.GetChannel(), p.name, plural.Of(link.GetInDoubt(), "message", "messages"), partner, cause), cures...))
 	}
 	if link.GetWaiting() == link.GetInDoubt() {
 		return found

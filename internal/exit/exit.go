@@ -38,7 +38,10 @@ var environment = sync.OnceValues(func() (*cel.Env, error) {
 	)
 })
 
-var programName = regexp.MustCompile(`^[\w./\\:$-]+\(\w+\)$`)
+var (
+	programName = regexp.MustCompile(`^[\w./\\:$-]+\(\w+\)$`)
+	bareWord    = regexp.MustCompile(`^[\w/\\:$-]+$`)
+)
 
 // IsProgram reports whether text is no expression, but names an exit as IBM MQ does: library(function).
 func IsProgram(text string) bool {
@@ -113,7 +116,11 @@ func compile(expression string) (func(routing.ExitCall) (string, error), error) 
 	ast, issues := env.Compile(expression)
 	if issues.Err() != nil {
 		first := issues.Errors()[0]
-		return nil, fmt.Errorf("a workload exit is a CEL expression, not a program (see docs/routing.md), and this one fails at character %d: %s", first.Location.Column()+1, first.Message)
+		subject := "this CEL expression"
+		if bareWord.MatchString(expression) {
+			subject = "a workload exit is a CEL expression, not a program, and this one"
+		}
+		return nil, fmt.Errorf("%s fails at character %d: %s; docs/routing.md lists what it sees", subject, first.Location.Column()+1, first.Message)
 	}
 	if result := ast.OutputType(); !result.IsExactType(cel.StringType) && !result.IsExactType(cel.DynType) {
 		return nil, fmt.Errorf(`the expression gives %v; it must give the name of a queue manager or channel, "" for the default, or refuse("why")`, result)

@@ -8,6 +8,7 @@ import (
 	"io"
 	"io/fs"
 	"log/slog"
+	"path/filepath"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
@@ -96,6 +97,9 @@ func (f *Stopped) VerifyRaft() []error {
 func (f *Stopped) Salvage(dir string) (identity Identity, report salvage.Report, err error) {
 	options := f.options
 	options.Dir = dir
+	if isWithin(dir, f.options.Dir) {
+		return identity, report, fmt.Errorf("%s is inside the damaged folder, and would be deleted with it; name one outside with --to", dir)
+	}
 	if err := checkEmpty(options.FS, dir); err != nil {
 		return identity, report, err
 	}
@@ -111,6 +115,13 @@ func (f *Stopped) Salvage(dir string) (identity Identity, report salvage.Report,
 		err = store.WriteFile(options.FS, options.FS.PathJoin(dir, identityFile), identity.encode())
 	}
 	return identity, report, emptyAfter(err, options.FS, dir)
+}
+
+func isWithin(path, dir string) bool {
+	path, errPath := filepath.Abs(path)
+	dir, errDir := filepath.Abs(dir)
+	way, err := filepath.Rel(dir, path)
+	return errors.Join(errPath, errDir, err) == nil && way != "." && filepath.IsLocal(way)
 }
 
 func (f *Stopped) fill(into *store.Store) (identity Identity, report salvage.Report, err error) {
