@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -48,8 +49,14 @@ func (z *zone) lookUp(_ context.Context, host string) (found []netip.Addr, err e
 	return found, nil
 }
 
+func nobody() map[string][]string { return nil }
+
+func knowing(qmid, address string) func() map[string][]string {
+	return func() map[string][]string { return map[string][]string{qmid: {address}} }
+}
+
 // startMember advertises the port under each of hosts, and calls the others.
-func startMember(t *testing.T, name, hosts string, dns *zone, others map[string][]string) (g *Gossip, portNumber string) {
+func startMember(t *testing.T, name, hosts string, dns *zone, others func() map[string][]string) (g *Gossip, portNumber string) {
 	port := check.Must(transport.Listen("127.0.0.1:0"))(t)
 	port.Serve(transport.Door{})
 	_, portNumber, _ = net.SplitHostPort(port.Address())
@@ -61,7 +68,7 @@ func startMember(t *testing.T, name, hosts string, dns *zone, others map[string]
 		Name: name, QMID: name, Port: port, Log: slog.New(slog.DiscardHandler), OnAlive: func(string) {}, LookUp: dns.lookUp,
 		Profile: Profile{probeInterval: 50 * time.Millisecond, probeTimeout: 25 * time.Millisecond, gossipInterval: 20 * time.Millisecond},
 		Rosters: func() map[string]Roster {
-			return map[string]Roster{"C": {Own: own[0], Alternatives: own[1:], Others: others}}
+			return map[string]Roster{"C": {Own: own[0], Alternatives: own[1:], Others: others()}}
 		},
 	})
 	t.Cleanup(func() {
@@ -73,8 +80,17 @@ func startMember(t *testing.T, name, hosts string, dns *zone, others map[string]
 
 func TestAMemberFollowsItsNameToANewAddress(t *testing.T) {
 	dns := &zone{ips: []string{"127.0.0.2"}} // It does not listen there.
-	watcher, watcherPort := startMember(t, "W", "127.0.0.1", dns, nil)
-	mover, port := startMember(t, "M", "m.test", dns, map[string][]string{"W": {"127.0.0.1:" + watcherPort}})
+	// A member is refused at its new address while the old one is alive or suspect, and cannot tell.
+	// So those whose rosters name it, as every full repository's does, call it again.
+	var moverPort atomic.Pointer[string]
+	watcher, watcherPort := startMember(t, "W", "127.0.0.1", dns, func() map[string][]string {
+		if port := moverPort.Load(); port != nil {
+			return knowing("M", "m.test:"+*port)()
+		}
+		return nil
+	})
+	mover, port := startMember(t, "M", "m.test", dns, knowing("W", "127.0.0.1:"+watcherPort))
+	moverPort.Store(&port)
 	check.Eventually(t, "its own address", func() string { return mover.Addresses("C")["M"] }, "127.0.0.2:"+port)
 
 	dns.set("127.0.0.1")
@@ -83,14 +99,14 @@ func TestAMemberFollowsItsNameToANewAddress(t *testing.T) {
 }
 
 func TestAMemberUsesTheListedAddressThatAnswers(t *testing.T) {
-	watcher, watcherPort := startMember(t, "W", "127.0.0.1", &zone{}, nil)
-	_, port := startMember(t, "M", "127.0.0.2 127.0.0.1", &zone{}, map[string][]string{"W": {"127.0.0.1:" + watcherPort}})
+	watcher, watcherPort := startMember(t, "W", "127.0.0.1", &zone{}, nobody)
+	_, port := startMember(t, "M", "127.0.0.2 127.0.0.1", &zone{}, knowing("W", "127.0.0.1:"+watcherPort))
 	check.Eventually(t, "its address at the other", func() string { return watcher.Addresses("C")["M"] }, "127.0.0.1:"+port)
 }
 
 func TestAMemberStaysPutWhenDNSFailsOrReorders(t *testing.T) {
 	dns := &zone{ips: []string{"127.0.0.1", "127.0.0.2"}}
-	g, port := startMember(t, "M", "m.test", dns, nil)
+	g, port := startMember(t, "M", "m.test", dns, nobody)
 	address, problems := func() string { return g.Addresses("C")["M"] }, func() string { return strings.Join(g.Problems("C"), "\n") }
 	check.Eventually(t, "address", address, "127.0.0.1:"+port)
 	_, joined := g.Liveness("M")
