@@ -9,6 +9,7 @@ import (
 	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
+	"github.com/clusq/clusq/routing"
 )
 
 // Report says what has been kept, and what has not.
@@ -53,7 +54,7 @@ func describe(purpose *diskv1.Purpose) string {
 		return "on their way to " + strings.TrimSuffix(out.GetQueue()+"@"+out.GetQueueManager(), "@")
 	}
 	if to := purpose.GetHeldFor(); to != nil {
-		return "that wait for " + strings.TrimSuffix(to.GetQueue()+"@"+to.GetQueueManager(), "@")
+		return "that wait for " + routing.Name{Queue: to.GetQueue(), Manager: to.GetQueueManager()}.String()
 	}
 	return "on " + purpose.GetQueue()
 }

@@ -4,7 +4,7 @@ import {confirm, toast} from './actions.js';
 import * as api from './api.js';
 import {h} from './dom.js';
 import * as format from './format.js';
-import {Inquiry, card, empty, failure, heading, route, table} from './parts.js';
+import {Inquiry, card, empty, failure, failureOf, heading, route, table} from './parts.js';
 import {refresh} from './store.js';
 
 /** By QMID. A list reads the whole queue, so it is made again only when the depth has changed or it has failed, and not too often. */
@@ -38,8 +38,6 @@ function rowsOf(groups) {
     count: alike.reduce((count, group) => count + +group.count, 0), oldest: Math.min(...alike.map(group => +group.oldestUnixNanos)),
   }));
 }
-
-const failureOf = ({error, value}) => error || value?.failure && `${format.reason(value.failure.reason)}: ${value.failure.cause}`;
 
 function holder(member) {
   let list = lists.get(member.qmid);

@@ -60,6 +60,9 @@ export class Sieve {
   }
 }
 
+/** Why an Inquiry has failed: on its way, or by the answer's own word. */
+export const failureOf = ({error, value}) => error || value?.failure && `${format.reason(value.failure.reason)}: ${value.failure.cause}`;
+
 /** The outcome of the latest of some calls. An earlier one that ends later is dropped. */
 export class Inquiry {
   value = null;

@@ -7,7 +7,7 @@ import {h} from './dom.js';
 import * as format from './format.js';
 import {messagesCard} from './messages.js';
 import {total} from './model.js';
-import {Inquiry, Sieve, badge, card, empty, failure, field, heading, memberLink, route, submitted, table} from './parts.js';
+import {Inquiry, Sieve, badge, card, empty, failure, failureOf, field, heading, memberLink, route, submitted, table} from './parts.js';
 import {loadColumns, typeWords} from './queues.js';
 import {refresh} from './store.js';
 
@@ -86,7 +86,7 @@ function explanationCard(model) {
     explain(model);
   };
   return card(`Where a put at ${model.here.name} goes`, h('input.search', {placeholder: 'With a key', 'aria-label': 'Key', oninput: rekey}),
-    failure(error || value?.failure && `${format.reason(value.failure.reason)}: ${value.failure.cause}`),
+    failure(failureOf({error, value})),
     value && h('ol.steps', value.steps.map(step => h('li', step)), bindingWords[value.binding] && h('li', `Its binding is ${bindingWords[value.binding]}`)),
     value?.candidates.length > 0 && h('div.bounded', table(candidateColumns, value.candidates, candidate => candidate.queueManager + candidate.channel)));
 }

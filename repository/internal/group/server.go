@@ -62,7 +62,7 @@ func (g *Group) startServer(seat *diskv1.Seat) (_ *server, err error) {
 		Stream: &stream{Listener: g.config.Pool.Endpoint(EndpointOf(id)), ctx: s.ctx, id: id, network: g.config.Pool, locate: g.locate},
 		Logger: settings.Logger, MaxPool: 2, MaxRPCsInFlight: 1, Timeout: rpcTimeout, MsgpackUseNewTimeFormat: true,
 	})
-	if err := s.startRaft(settings, snapshots, network, seat.GetFounder()); err != nil {
+	if err := s.startRaft(settings, network, seat.GetFounder()); err != nil {
 		s.stop()
 		return nil, errors.Join(err, network.Close(), s.log.Close())
 	}
@@ -96,7 +96,8 @@ func (g *Group) raftSettings(id string) *raft.Config {
 	return settings
 }
 
-func (s *server) startRaft(settings *raft.Config, snapshots raft.SnapshotStore, network raft.Transport, founder bool) (err error) {
+func (s *server) startRaft(settings *raft.Config, network raft.Transport, founder bool) (err error) {
+	snapshots := s.log.snapshots
 	if err := s.restore(snapshots); err != nil {
 		return err
 	}

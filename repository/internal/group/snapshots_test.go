@@ -57,7 +57,7 @@ func startFollower(t *testing.T, dir string) follower {
 	f.leader.Connect(serverID, own)
 	settings := raft.DefaultConfig()
 	settings.LocalID, settings.LogOutput, settings.HeartbeatTimeout, settings.ElectionTimeout = serverID, io.Discard, time.Hour, time.Hour
-	check.OK(t, f.startRaft(settings, f.log.snapshots, own, false))
+	check.OK(t, f.startRaft(settings, own, false))
 	return f
 }
 
