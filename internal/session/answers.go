@@ -8,6 +8,7 @@ import (
 
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/store"
+	"github.com/clusq/clusq/internal/wake"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
@@ -25,8 +26,14 @@ type answers struct {
 
 	mu        sync.Mutex
 	queue     []pending
+	hauls     []pending     // Messages that have been got. They are on disk already, and so pass the answers that wait for it.
+	hauled    wake.Bell     // Rung for each of those.
 	unhurried pending       // The last that was added, if it has hurry.
-	running   chan struct{} // Closed when the queue has been sent; nil if it is empty.
+	running   chan struct{} // Closed when all has been sent; nil if nothing waits.
+}
+
+func newAnswers(stream clusqv1.QueueService_SessionServer) *answers {
+	return &answers{stream: stream, hauled: wake.NewBell()}
 }
 
 type pending struct {
@@ -40,15 +47,21 @@ func failed(id uint64, err error) *clusqv1.Answer {
 	return &clusqv1.Answer{Id: id, Result: &clusqv1.Answer_Failure{Failure: reason.Failure(err)}}
 }
 
-// add queues an answer, to be sent in order.
+// add queues an answer. All but hauls are sent in order.
 func (a *answers) add(next pending) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if a.unhurried.hurry != nil && !a.unhurried.ticket.Closed() { // It would hold this one up.
+	if a.unhurried.hurry != nil && !a.unhurried.ticket.Closed() { // It would hold up this one, or the client's next step.
 		a.unhurried.hurry()
 	}
 	a.unhurried = pending{ticket: next.ticket, hurry: next.hurry}
-	if a.queue = append(a.queue, next); a.running == nil {
+	if next.answer.GetGot() != nil {
+		a.hauls = append(a.hauls, next)
+		a.hauled.Ring()
+	} else {
+		a.queue = append(a.queue, next)
+	}
+	if a.running == nil {
 		a.running = make(chan struct{})
 		go a.run()
 	}
@@ -96,11 +109,30 @@ func (a *answers) send(frame ...*clusqv1.Answer) {
 func (a *answers) take() (all []pending) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if all, a.queue = a.queue, nil; len(all) == 0 {
+	if all, a.queue = a.queue, nil; len(a.hauls) > 0 {
+		all, a.hauls = append(a.hauls, all...), nil
+	}
+	if len(all) == 0 {
 		close(a.running)
 		a.running = nil
 	}
 	return all
+}
+
+// await sends the hauls that come meanwhile.
+func (a *answers) await(ticket store.Ticket) {
+	for {
+		select {
+		case <-ticket:
+			return
+		case <-a.hauled:
+			a.mu.Lock()
+			hauls := a.hauls
+			a.hauls = nil
+			a.mu.Unlock()
+			a.sendAll(hauls)
+		}
+	}
 }
 
 // growStack spares a short-lived goroutine the doublings of its stack, each of which copies and adjusts every frame.
@@ -114,21 +146,25 @@ func growStack() {
 func (a *answers) run() {
 	growStack()
 	for all := a.take(); len(all) > 0; all = a.take() {
-		var frame []*clusqv1.Answer
-		for i, next := range all {
-			if next.ticket != nil && !next.ticket.Closed() {
-				a.send(frame...)
-				frame = nil
-				next.ticket.Wait()
-			}
-			// An answer with a callback may be large, and ends its frame.
-			if frame = append(frame, next.answer); next.sent != nil || len(frame) == maxFrame || i == len(all)-1 {
-				a.send(frame...)
-				frame = nil
-			}
-			if all[i] = (pending{}); next.sent != nil {
-				next.sent()
-			}
+		a.sendAll(all)
+	}
+}
+
+func (a *answers) sendAll(all []pending) {
+	var frame []*clusqv1.Answer
+	for i, next := range all {
+		if next.ticket != nil && !next.ticket.Closed() {
+			a.send(frame...)
+			frame = nil
+			a.await(next.ticket)
+		}
+		// An answer with a callback may be large, and ends its frame.
+		if frame = append(frame, next.answer); next.sent != nil || len(frame) == maxFrame || i == len(all)-1 {
+			a.send(frame...)
+			frame = nil
+		}
+		if all[i] = (pending{}); next.sent != nil {
+			next.sent()
 		}
 	}
 }

@@ -54,7 +54,7 @@ type connection struct {
 
 func newConnection(s *Service, stream clusqv1.QueueService_SessionServer) *connection {
 	c := &connection{
-		service: s, closed: make(chan struct{}), answers: &answers{stream: stream}, work: s.newWork(),
+		service: s, closed: make(chan struct{}), answers: newAnswers(stream), work: s.newWork(),
 		units: map[uint64]*unit{}, handles: map[uint64]*handle{}, waiting: map[uint64]context.CancelFunc{},
 	}
 	c.ctx, c.end = context.WithCancelCause(stream.Context())
