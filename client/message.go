@@ -1,6 +1,7 @@
 package client
 
 import (
+	"bytes"
 	"crypto/rand"
 	"encoding/hex"
 	"time"
@@ -52,7 +53,7 @@ func (id ID) wire() []byte {
 	if id == (ID{}) {
 		return nil
 	}
-	return id[:]
+	return bytes.Clone(id[:]) // A slice of id itself would be allocated for the zero value too.
 }
 
 func idOf(raw []byte) (id ID) {

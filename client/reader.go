@@ -5,6 +5,7 @@ import (
 	"errors"
 	"iter"
 	"math"
+	"slices"
 	"time"
 
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
@@ -140,8 +141,9 @@ func (h handle) request(options GetOptions) *clusqv1.Get {
 func (h handle) await(ctx context.Context, f *future) ([]Message, error) {
 	defer context.AfterFunc(ctx, func() { h.conn.calls.withdraw(f, ctx.Err()) })()
 	answer, err := f.wait(context.WithoutCancel(ctx))
-	var messages []Message
-	for _, wire := range answer.GetGot().GetMessages() {
+	got := answer.GetGot().GetMessages()
+	messages := slices.Grow([]Message(nil), len(got))
+	for _, wire := range got {
 		messages = append(messages, messageOf(wire))
 	}
 	return messages, err
