@@ -52,6 +52,7 @@ type Summary struct {
 	Expires int64
 	// Put is in Unix nanoseconds.
 	Put                   int64
+	BodyBytes             int
 	WantsReports, Unbound bool
 }
 
@@ -93,6 +94,8 @@ func Read(message []byte) (s Summary) {
 	var lifetime int64
 	each(message, func(tag, number uint64, content []byte) {
 		switch tag {
+		case bytesTag(fieldBody):
+			s.BodyBytes = len(content)
 		case bytesTag(fieldID):
 			s.ID = content
 		case bytesTag(fieldCorrelation):

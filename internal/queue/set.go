@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/clusq/clusq/internal/catalog"
-	"github.com/clusq/clusq/internal/descriptor"
 	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/reason"
@@ -183,10 +182,8 @@ func (s *Set) Oldest(name string) (oldest time.Time) {
 			return
 		}
 		for entry := range q.list.Heads() {
-			if data := entry.Glance(); data != nil {
-				if put := time.Unix(0, descriptor.Read(data).Put); oldest.IsZero() || put.Before(oldest) {
-					oldest = put
-				}
+			if put := time.Unix(0, entry.PutTime()); oldest.IsZero() || put.Before(oldest) {
+				oldest = put
 			}
 		}
 	})

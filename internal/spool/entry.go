@@ -15,10 +15,10 @@ type Entry struct {
 	arrival        uint64
 	size           int
 	data           []byte // A cache: nil if only the store has it.
-	tags           *tags  // Nil if it is in no index.
-	taken          bool
-	detached       bool // It is beyond the window. Its run knows of it only while it is taken.
-	removed        bool
+	gist
+	taken    bool
+	detached bool // It is beyond the window. Its run knows of it only while it is taken.
+	removed  bool
 }
 
 // List returns the list that e is in.
@@ -29,6 +29,12 @@ func (e *Entry) Priority() uint8 { return e.run.priority }
 
 // Size is the length of the stored bytes.
 func (e *Entry) Size() int { return e.size }
+
+// BodyBytes is the length of the message's body.
+func (e *Entry) BodyBytes() int { return e.bodyBytes }
+
+// PutTime is when the message was put, in Unix nanoseconds.
+func (e *Entry) PutTime() int64 { return e.put }
 
 // Ref names e for Spool.Claim.
 func (e *Entry) Ref() *diskv1.EntryRef {
@@ -82,7 +88,7 @@ func (e *Entry) Release() {
 	}
 }
 
-// Rewrite changes the bytes of a taken entry, but not its ids or expiry. It must stay taken until the commit has ended.
+// Rewrite changes the bytes of a taken entry, but not its ids or times. It must stay taken until the commit has ended.
 func (e *Entry) Rewrite(tx *store.Tx, data []byte) {
 	tx.Set(e.run.key(e.arrival), data)
 	e.size, e.data = len(data), nil

@@ -2,14 +2,8 @@ package spool
 
 import "iter"
 
-// Glance returns the stored bytes of an entry that is free, or whose taker calls it.
-// It returns nil if they cannot be read until a commit has ended.
-func (e *Entry) Glance() []byte {
-	if e.data == nil && !e.Committed() {
-		return nil
-	}
-	return e.bytes()
-}
+// Glance returns the stored bytes of a committed entry that is free.
+func (e *Entry) Glance() []byte { return e.bytes() }
 
 // Committed reports whether the commit that appended e has ended.
 func (e *Entry) Committed() bool { return e.arrival <= e.run.list.settled }

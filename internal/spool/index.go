@@ -25,18 +25,27 @@ type tags struct {
 	expires            int64
 }
 
-// tagsOf indexes ids only on a local queue, since nothing else is searched.
-func (l *List) tagsOf(data []byte) *tags {
+// gist is what an entry knows of its message without its bytes.
+type gist struct {
+	put       int64
+	bodyBytes int
+	tags      *tags // Nil if it is in no index.
+}
+
+// gistOf indexes ids only on a local queue, since nothing else is searched.
+func (l *List) gistOf(data []byte) gist {
 	var s descriptor.Summary
 	if l.purpose.GetOutbound() != nil || l.purpose.GetHeldFor() != nil {
-		s.Expires = descriptor.Read(descriptor.Unwrap(data)).Expires
+		s = descriptor.Read(descriptor.Unwrap(data))
+		s.Correlation, s.Group = nil, nil
 	} else {
 		s = descriptor.Read(data)
 	}
-	if len(s.Correlation) == 0 && len(s.Group) == 0 && s.Expires == 0 {
-		return nil
+	g := gist{put: s.Put, bodyBytes: s.BodyBytes}
+	if len(s.Correlation) > 0 || len(s.Group) > 0 || s.Expires != 0 {
+		g.tags = &tags{string(s.Correlation), string(s.Group), s.Expires}
 	}
-	return &tags{string(s.Correlation), string(s.Group), s.Expires}
+	return g
 }
 
 // indexPrefix is all of a key but its arrival, and is what the store's filters hold.
@@ -93,7 +102,7 @@ func (r *run) tagged(arrival uint64) *Entry {
 
 // detach makes an entry beyond the window. The run knows of it only once it is taken.
 func (r *run) detach(arrival uint64, data []byte) *Entry {
-	return &Entry{run: r, arrival: arrival, size: len(data), data: data, tags: r.list.tagsOf(data), detached: true}
+	return &Entry{run: r, arrival: arrival, size: len(data), data: data, gist: r.list.gistOf(data), detached: true}
 }
 
 // eachIndexed visits, in order, the committed entries with an id that arrived after the given one.

@@ -127,9 +127,9 @@ func (l *List) Append(tx *store.Tx, priority uint8, persistent bool, data []byte
 	if persistent {
 		tx.Sync()
 	}
-	t := l.tagsOf(data)
-	r.index(tx, l.lastArrival, t)
-	r.append(l.lastArrival, data, t)
+	g := l.gistOf(data)
+	r.index(tx, l.lastArrival, g.tags)
+	r.append(l.lastArrival, data, g)
 }
 
 // Peek returns the first committed entry that has not been taken, or nil.

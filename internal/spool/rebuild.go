@@ -83,7 +83,7 @@ func (l *List) keep(tx *store.Tx, priority uint8, arrival uint64, data []byte) {
 	}
 	l.count, l.lastArrival = l.count+1, max(l.lastArrival, arrival)
 	tx.Set(r.key(arrival), data)
-	r.indexKeys(arrival, l.tagsOf(data), func(key []byte) { tx.Set(key, nil) })
+	r.indexKeys(arrival, l.gistOf(data).tags, func(key []byte) { tx.Set(key, nil) })
 }
 
 // Finish writes the lists.

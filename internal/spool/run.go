@@ -36,9 +36,9 @@ func (r *run) room() int {
 	return maxWindow - (r.window - r.taken)
 }
 
-func (r *run) append(arrival uint64, data []byte, t *tags) {
+func (r *run) append(arrival uint64, data []byte, g gist) {
 	if r.unloaded == 0 && r.room() > 0 {
-		r.enter(arrival, data, t)
+		r.enter(arrival, data, g)
 		return
 	}
 	if r.unloaded == 0 {
@@ -47,8 +47,8 @@ func (r *run) append(arrival uint64, data []byte, t *tags) {
 	r.unloaded++
 }
 
-func (r *run) enter(arrival uint64, data []byte, t *tags) {
-	e := &Entry{run: r, arrival: arrival, size: len(data), tags: t}
+func (r *run) enter(arrival uint64, data []byte, g gist) {
+	e := &Entry{run: r, arrival: arrival, size: len(data), gist: g}
 	r.link(e)
 	r.list.spool.cache(e, data)
 }
@@ -123,7 +123,7 @@ func (r *run) load() bool {
 	r.scan(r.loadedTo, func(arrival uint64, data []byte) bool {
 		switch detached := r.known[arrival]; {
 		case detached == nil:
-			r.enter(arrival, bytes.Clone(data), r.list.tagsOf(data))
+			r.enter(arrival, bytes.Clone(data), r.list.gistOf(data))
 		case detached.removed:
 			return true
 		default:

@@ -108,17 +108,19 @@ func (sp *Spool) seal(tx *store.Tx) {
 	sp.dirty = sp.dirty[:0]
 }
 
-// cache keeps data on e, making room at the cost of whichever runs come first.
+// cache keeps data on e, making room at the cost of whichever other runs come first. Its own run's older messages are wanted sooner.
 func (sp *Spool) cache(e *Entry, data []byte) {
 	if sp.cachedBytes+len(data) > maxCachedBytes {
 		if len(data) > maxCachedBytes/4 {
 			return
 		}
 		for r := range sp.caching {
-			r.uncacheAll()
-			if sp.cachedBytes <= maxCachedBytes/2 {
-				break
+			if r != e.run && sp.cachedBytes > maxCachedBytes/2 {
+				r.uncacheAll()
 			}
+		}
+		if sp.cachedBytes+len(data) > maxCachedBytes {
+			return
 		}
 	}
 	e.data = data

@@ -107,7 +107,7 @@ func (o *Outbox) Detail(id Lane) (detail Detail) {
 		}
 		for _, s := range l.allStrands() {
 			for entry := range s.list.Heads() {
-				oldest = min(oldest, putTime(entry))
+				oldest = min(oldest, entry.PutTime())
 			}
 		}
 		for _, seq := range l.sequences {

@@ -159,9 +159,9 @@ func (f *feed) fill(tx *store.Tx) (full, later bool) {
 		f.turn, passed, later = f.turn+1, passed+1, later || waits
 		switch limit := int(f.terms.GetMaxBodyBytes()); {
 		case next.Entry == nil:
-		case limit > 0 && next.Size() > limit && !next.Committed():
+		case limit > 0 && next.BodyBytes() > limit && !next.Committed():
 			later = true
-		case limit > 0 && next.Size() > limit && f.rejects(tx, next, limit):
+		case limit > 0 && next.BodyBytes() > limit && f.rejects(tx, next, limit):
 			passed = 0
 		default:
 			if b.Count == 0 && f.route.BatchInterval > 0 {

@@ -3,7 +3,6 @@ package transmit
 import (
 	"slices"
 
-	"github.com/clusq/clusq/internal/descriptor"
 	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
@@ -194,14 +193,6 @@ type head struct {
 	strand *strand
 }
 
-// putTime takes an entry that cannot be read yet for the newest.
-func putTime(entry *spool.Entry) int64 {
-	if data := entry.Glance(); data != nil {
-		return descriptor.Read(descriptor.Unwrap(data)).Put
-	}
-	return 1<<63 - 1
-}
-
 // next returns the message to send next: by priority, and then in the order of the puts.
 // With none, later says that there will be one once the open transaction has ended.
 func (t *target) next() (next head, later bool) {
@@ -221,7 +212,7 @@ func (t *target) next() (next head, later bool) {
 		}
 	}
 	for _, h := range heads {
-		if h.Entry != nil && (next.Entry == nil || h.Priority() > next.Priority() || h.Priority() == next.Priority() && putTime(h.Entry) < putTime(next.Entry)) {
+		if h.Entry != nil && (next.Entry == nil || h.Priority() > next.Priority() || h.Priority() == next.Priority() && h.PutTime() < next.PutTime()) {
 			next = h
 		}
 	}

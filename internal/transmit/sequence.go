@@ -42,7 +42,7 @@ type batch = protocol.Batch[load]
 
 func add(b *batch, entry *spool.Entry) {
 	if b.Count == 0 {
-		b.Load.oldest = putTime(entry)
+		b.Load.oldest = entry.PutTime()
 	}
 	b.Load.entries, b.Count, b.Bytes = append(b.Load.entries, entry), b.Count+1, b.Bytes+entry.Size()
 }
