@@ -49,6 +49,7 @@ type Port struct {
 	serving  sync.WaitGroup
 	tunnels  tunnels
 	door     Door
+	lobby    lobby.Lobby
 
 	takePacket atomic.Pointer[func([]byte, net.Addr)]
 }
@@ -83,9 +84,9 @@ func bind(address string) (net.Listener, *net.UDPConn, error) {
 
 func newPort(listener net.Listener, packets *net.UDPConn) *Port {
 	p := &Port{listener: listener, packets: packets, tunnels: tunnels{endpoints: map[string]*endpoint{}}}
-	p.tunnels.door = &p.door
+	p.tunnels.door, p.lobby = &p.door, lobby.Lobby{MaxWaiting: maxStrangers, MaxAll: maxConnections}
 	p.server = grpc.NewServer(
-		grpc.Creds(acceptor{insecure.NewCredentials(), &p.door, &lobby.Lobby{MaxWaiting: maxStrangers, MaxAll: maxConnections}}),
+		grpc.Creds(acceptor{insecure.NewCredentials(), &p.door, &p.lobby}),
 		grpc.MaxHeaderListSize(maxHeaderBytes),
 		grpc.MaxRecvMsgSize(MaxFrameBytes),
 		grpc.ReadBufferSize(readBufferBytes),
@@ -156,7 +157,10 @@ func (p *Port) Serve(door Door) {
 }
 
 // StopServing ends every connection, and waits for its handlers. The UDP side stays open.
-func (p *Port) StopServing() { p.server.Stop() }
+func (p *Port) StopServing() {
+	p.lobby.Close() // gRPC would wait out the handshake of a caller that says nothing.
+	p.server.Stop()
+}
 
 // Close stops serving, and frees the address.
 func (p *Port) Close() {

@@ -17,6 +17,7 @@ type Lobby struct {
 	mu      sync.Mutex
 	all     map[net.Conn]*list.Element // Nil unless it waits.
 	waiting list.List
+	closed  bool
 }
 
 // Wait takes in a new connection, or takes back one that has been served.
@@ -28,7 +29,7 @@ func (l *Lobby) Wait(conn net.Conn) {
 	l.unqueue(conn)
 	l.all[conn] = l.waiting.PushBack(conn)
 	var oldest net.Conn
-	if l.waiting.Len() > l.MaxWaiting || len(l.all) > l.MaxAll {
+	if l.closed || l.waiting.Len() > l.MaxWaiting || len(l.all) > l.MaxAll {
 		oldest = l.waiting.Remove(l.waiting.Front()).(net.Conn)
 		delete(l.all, oldest)
 	}
@@ -58,4 +59,20 @@ func (l *Lobby) Leave(conn net.Conn) {
 	defer l.mu.Unlock()
 	l.unqueue(conn)
 	delete(l.all, conn)
+}
+
+// Close closes the connections that wait, and each that comes to wait later.
+func (l *Lobby) Close() {
+	l.mu.Lock()
+	l.closed = true
+	var waiting []net.Conn
+	for l.waiting.Len() > 0 {
+		conn := l.waiting.Remove(l.waiting.Front()).(net.Conn)
+		delete(l.all, conn)
+		waiting = append(waiting, conn)
+	}
+	l.mu.Unlock()
+	for _, conn := range waiting {
+		_ = conn.Close()
+	}
 }
