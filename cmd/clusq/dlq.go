@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -17,8 +18,7 @@ import (
 
 type dlqOptions struct {
 	server
-	reason             int32
-	queue, id          string
+	reason, queue, id  string
 	everything, asJSON bool
 }
 
@@ -61,7 +61,7 @@ and the exit status is then 1.`,
 	}
 	o.register(cmd)
 	flags := cmd.Flags()
-	flags.Int32Var(&o.reason, "reason", 0, "only those with this reason `CODE`")
+	flags.StringVar(&o.reason, "reason", "", "only those with this reason `CODE`, such as 2053 or MQRC_Q_FULL")
 	flags.StringVar(&o.queue, "queue", "", "only those for the queue with this `NAME`, which may end with an asterisk")
 	flags.StringVar(&o.id, "msg-id", "", "only the message with this `ID`")
 	// Not --all: a CLUSQ_ALL that is meant for clusq dump would set it.
@@ -70,12 +70,29 @@ and the exit status is then 1.`,
 	return cmd
 }
 
+// parseReason takes either half of what the list prints. Empty text is no reason.
+func parseReason(text string) (clusqv1.Reason, error) {
+	if number, err := strconv.ParseInt(cmp.Or(text, "0"), 10, 32); err == nil {
+		return clusqv1.Reason(number), nil
+	}
+	for number := range clusqv1.Reason_name {
+		if _, name, _ := strings.Cut(client.Reason(number).Error(), " "); strings.EqualFold(name, text) {
+			return clusqv1.Reason(number), nil
+		}
+	}
+	return 0, fmt.Errorf("--reason %.60q is no reason code; give a number or a name that clusq dlq lists, such as 2053 or MQRC_Q_FULL", text)
+}
+
 func (o *dlqOptions) request(args []string) (*clusqv1.DeadLettersRequest, error) {
 	if len(args) == 0 {
 		args = []string{"list"}
 	}
 	action, known := dlqActions[args[0]]
-	r := &clusqv1.DeadLettersRequest{Action: action, Reason: clusqv1.Reason(o.reason), Queue: o.queue, All: o.everything}
+	why, err := parseReason(o.reason)
+	if err != nil {
+		return nil, err
+	}
+	r := &clusqv1.DeadLettersRequest{Action: action, Reason: why, Queue: o.queue, All: o.everything}
 	switch forwards := args[0] == "forward"; {
 	case !known || len(args) > 1 && !forwards || forwards && len(args) != 2:
 		return nil, errors.New("clusq dlq takes list, retry, forward with a queue, or discard; see clusq dlq --help")
@@ -83,7 +100,7 @@ func (o *dlqOptions) request(args []string) (*clusqv1.DeadLettersRequest, error)
 		return nil, errors.New("--everything is only for discard; the other actions take all dead letters unless they are narrowed")
 	case forwards:
 		r.ToQueue, r.ToQueueManager, _ = strings.Cut(args[1], "@")
-	case args[0] == "discard" && !o.everything && o.reason == 0 && strings.TrimSuffix(o.queue, "*")+o.id == "":
+	case args[0] == "discard" && !o.everything && why == 0 && strings.TrimSuffix(o.queue, "*")+o.id == "":
 		return nil, errors.New("discard would delete every dead letter; narrow it with --reason, --queue or --msg-id, or add --everything")
 	}
 	id, err := client.ParseID(o.id)
