@@ -203,6 +203,8 @@ func TestAUserLogsInAndHasOnlyItsOwnAuthority(t *testing.T) {
 	b.shows(".failure", "lacks BROWSE")
 	b.use("Put")
 	b.shows(".failure", "lacks PUT")
+	b.use("Dead letters")
+	b.shows("main", "None can be seen", "You lack DSP on the dead-letter queue of 1 member")
 	b.use("MQSC")
 	b.fill("Command", "left behind")
 	b.await("await (await import('/console/api.js')).logOut().then(() => 'ended')", "ended") // To the page, that is an expiry.

@@ -79,8 +79,10 @@ func (s *Self) report(ctx context.Context, request *clusqv1.ReportRequest) *clus
 	if request.GetExamine() {
 		own.Examination = s.Examine(ctx)
 	} else {
-		own.Links = s.links(access.In(ctx))
-		own.Queues, own.QueuesLeftOut = s.queues(access.In(ctx), own.GetDeadLetterQueue())
+		user, deadLetterQueue := access.In(ctx), own.GetDeadLetterQueue()
+		own.Links = s.links(user)
+		own.Queues, own.QueuesLeftOut = s.queues(user, deadLetterQueue)
+		own.DeadLettersHidden = deadLetterQueue != "" && !user.Holds(authrec.Queue, deadLetterQueue, authrec.Display)
 	}
 	return own
 }

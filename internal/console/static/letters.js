@@ -17,10 +17,16 @@ export function leaveLetters() {
 
 export function lettersPage({members}) {
   const holders = members.filter(member => member.deadLetters > 0), silent = members.filter(member => !member.report);
+  const hidden = members.filter(member => member.report?.deadLettersHidden);
+  const gaps = [
+    silent.length > 0 && `${format.plural(silent.length, 'member')} did not answer.`,
+    hidden.length > 0 && `You lack DSP on the dead-letter queue of ${format.plural(hidden.length, 'member')}.`,
+  ].filter(Boolean).join(' ');
   return [
     heading('Dead letters'),
     holders.map(holder),
-    holders.length === 0 && h('section.card', empty('There are none', silent.length > 0 ? `${format.plural(silent.length, 'member')} did not answer.` : 'A message that cannot be delivered would show here.')),
+    gaps !== '' && h('section.card', empty(holders.length > 0 ? 'There may be more' : 'None can be seen', gaps)),
+    gaps === '' && holders.length === 0 && h('section.card', empty('There are none', 'A message that cannot be delivered would show here.')),
   ];
 }
 

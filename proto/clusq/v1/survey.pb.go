@@ -153,9 +153,11 @@ type ReportResponse struct {
 	// The time between two points of a history.
 	HistoryStepSeconds float64 `protobuf:"fixed64,13,opt,name=history_step_seconds,json=historyStepSeconds,proto3" json:"history_step_seconds,omitempty"`
 	// Only for the doctor.
-	Examination   *Examination `protobuf:"bytes,14,opt,name=examination,proto3" json:"examination,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Examination *Examination `protobuf:"bytes,14,opt,name=examination,proto3" json:"examination,omitempty"`
+	// The caller may not display the dead-letter queue, so its absence from queues says nothing.
+	DeadLettersHidden bool `protobuf:"varint,15,opt,name=dead_letters_hidden,json=deadLettersHidden,proto3" json:"dead_letters_hidden,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *ReportResponse) Reset() {
@@ -284,6 +286,13 @@ func (x *ReportResponse) GetExamination() *Examination {
 		return x.Examination
 	}
 	return nil
+}
+
+func (x *ReportResponse) GetDeadLettersHidden() bool {
+	if x != nil {
+		return x.DeadLettersHidden
+	}
+	return false
 }
 
 // Examination is what a queue manager has found by itself, and what only a view of the others can judge.
@@ -1356,7 +1365,7 @@ const file_clusq_v1_survey_proto_rawDesc = "" +
 	"\rReportRequest\x12\x12\n" +
 	"\x04qmid\x18\x01 \x01(\tR\x04qmid\x12\x18\n" +
 	"\arosters\x18\x02 \x03(\tR\arosters\x12\x18\n" +
-	"\aexamine\x18\x03 \x01(\bR\aexamine\"\xc5\x04\n" +
+	"\aexamine\x18\x03 \x01(\bR\aexamine\"\xf5\x04\n" +
 	"\x0eReportResponse\x12#\n" +
 	"\rqueue_manager\x18\x01 \x01(\tR\fqueueManager\x12\x12\n" +
 	"\x04qmid\x18\x02 \x01(\tR\x04qmid\x12\x18\n" +
@@ -1372,7 +1381,8 @@ const file_clusq_v1_survey_proto_rawDesc = "" +
 	"\x10disk_total_bytes\x18\v \x01(\x04R\x0ediskTotalBytes\x12*\n" +
 	"\x11dead_letter_queue\x18\f \x01(\tR\x0fdeadLetterQueue\x120\n" +
 	"\x14history_step_seconds\x18\r \x01(\x01R\x12historyStepSeconds\x127\n" +
-	"\vexamination\x18\x0e \x01(\v2\x15.clusq.v1.ExaminationR\vexamination\"\xda\x01\n" +
+	"\vexamination\x18\x0e \x01(\v2\x15.clusq.v1.ExaminationR\vexamination\x12.\n" +
+	"\x13dead_letters_hidden\x18\x0f \x01(\bR\x11deadLettersHidden\"\xda\x01\n" +
 	"\vExamination\x12-\n" +
 	"\bfindings\x18\x01 \x03(\v2\x11.clusq.v1.FindingR\bfindings\x12\x1f\n" +
 	"\vqueue_names\x18\x02 \x03(\tR\n" +
