@@ -28,10 +28,13 @@ func TestAFullCacheKeepsTheFrontOfTheBusyList(t *testing.T) {
 		}
 		return each
 	}
-	idle, busy := fill(2), fill(fit+2)
+	idle, busy := fill(3), fill(fit)
+	s.View(func() { check.Equal(t, "of the idle list", cached(idle), []bool{false, false, false}) })
+	small := fill(2)
+	s.Update(func(tx *store.Tx) { busy.Append(tx, 0, false, data) }).Wait()
 	s.View(func() {
-		check.Equal(t, "of the idle list", cached(idle), []bool{false, false})
-		check.Equal(t, "of the busy one", cached(busy), []bool{true, true, true, true, true, true, true, true, false, false})
+		check.Equal(t, "of the busy list", cached(busy), []bool{true, true, true, true, true, true, false, false, false})
+		check.Equal(t, "of one that fits beside it", cached(small), []bool{true, true})
 		check.Equal(t, "bytes", sp.cachedBytes, maxCachedBytes)
 	})
 }

@@ -49,7 +49,7 @@ func (e *Entry) Take() {
 		return
 	}
 	e.run.taken++
-	e.run.list.spool.cachedBytes -= len(e.data)
+	e.run.countCached(-len(e.data))
 }
 
 // Read returns the stored bytes, which must not be changed. Only the taker may

@@ -24,6 +24,7 @@ type run struct {
 	// While unloaded is not 0, nothing unloaded arrived before this.
 	unloadedFrom uint64
 	caching      bool
+	cachedBytes  int // Of the free entries.
 	// known has, by arrival, the entries of the window that have tags, and the detached
 	// ones: those taken from beyond it. A removed one stays until its commit has ended.
 	known map[uint64]*Entry
@@ -172,13 +173,17 @@ func (r *run) claim(arrival uint64) *Entry {
 
 // uncacheAll forgets the bytes of the free entries. A taken one's belong to its taker.
 func (r *run) uncacheAll() {
-	sp := r.list.spool
 	for e := r.untaken; e != nil; e = e.next {
 		if !e.taken {
-			sp.cachedBytes -= len(e.data)
+			r.countCached(-len(e.data))
 			e.data = nil
 		}
 	}
 	r.caching = false
-	delete(sp.caching, r)
+	delete(r.list.spool.caching, r)
+}
+
+func (r *run) countCached(bytes int) {
+	r.cachedBytes += bytes
+	r.list.spool.cachedBytes += bytes
 }

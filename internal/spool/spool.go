@@ -19,12 +19,13 @@ import (
 
 // The bounds on memory. Past them, messages are read back from the store when needed.
 const (
-	maxCachedBytes  = 32 << 20  // Message bytes in all windows.
-	maxWindow       = 8192      // Entries in one run's window,
-	minWindow       = 16        // which shrinks to this
-	maxTotalEntries = 256 << 10 // once all windows together hold this many.
-	loadEntries     = 512       // One read from the store ends at this many entries
-	loadBytes       = 1 << 20   // or this many bytes.
+	maxCachedBytes    = 32 << 20  // Message bytes in all windows,
+	maxRunCachedBytes = 24 << 20  // and in one.
+	maxWindow         = 8192      // Entries in one run's window,
+	minWindow         = 16        // which shrinks to this
+	maxTotalEntries   = 256 << 10 // once all windows together hold this many.
+	loadEntries       = 512       // One read from the store ends at this many entries
+	loadBytes         = 1 << 20   // or this many bytes.
 )
 
 // Spool is all the lists of one store.
@@ -110,24 +111,28 @@ func (sp *Spool) seal(tx *store.Tx) {
 
 // cache keeps data on e, making room at the cost of whichever other runs come first. Its own run's older messages are wanted sooner.
 func (sp *Spool) cache(e *Entry, data []byte) {
+	own := e.run
+	if own.cachedBytes+len(data) > maxRunCachedBytes {
+		return
+	}
 	if sp.cachedBytes+len(data) > maxCachedBytes {
 		if len(data) > maxCachedBytes/4 {
 			return
 		}
 		for r := range sp.caching {
-			if r != e.run && sp.cachedBytes > maxCachedBytes/2 {
+			if r != own {
 				r.uncacheAll()
 			}
-		}
-		if sp.cachedBytes+len(data) > maxCachedBytes {
-			return
+			if sp.cachedBytes <= maxCachedBytes/2 {
+				break
+			}
 		}
 	}
 	e.data = data
-	sp.cachedBytes += len(data)
-	if !e.run.caching {
-		e.run.caching = true
-		sp.caching[e.run] = struct{}{}
+	own.countCached(len(data))
+	if !own.caching {
+		own.caching = true
+		sp.caching[own] = struct{}{}
 	}
 }
 
