@@ -72,7 +72,8 @@ func (u *Unit) Commit(ctx context.Context) error {
 }
 
 // CommitAsync starts the commit, and returns a function that waits for it. The unit
-// can be used again at once, so that the next get need not wait for the disk.
+// can be used again at once, so that the next get need not wait for the disk. A crash brings back the messages of
+// each commit that has not ended, so wait for one before starting the next to keep that to two batches.
 func (u *Unit) CommitAsync(ctx context.Context) (wait func(context.Context) error, err error) {
 	u.mu.Lock()
 	defer u.mu.Unlock()

@@ -52,7 +52,9 @@ func TestDeadLettersFromTheCommandLine(t *testing.T) {
 	host.run("", "dlq", "discard", "--msg-id", "none").failed(t, 1, "shows the ids")
 	host.run("", "dlq", "retry", "--everything").failed(t, 1, "only for discard")
 	host.run("", "dlq", "forward").failed(t, 1, "forward with a queue")
-	host.run("", "dlq", "discard", "--reason", "MQRC_NO_SUCH").failed(t, 1, "is no reason code")
+	for why, cure := range map[string]string{"MQRC_NO_SUCH": "is no reason code", "0": "is no reason code", "": "would narrow nothing"} {
+		host.run("", "dlq", "discard", "--reason", why, "--queue", "LATE").failed(t, 1, cure)
+	}
 	check.Contains(t, host.run("", "dlq", "discard", "--reason", "MQRC_Q_FULL").succeeded(t), "No such message")
 	check.Contains(t, host.run("", "dlq", "--reason", "mqrc_unknown_object_name").succeeded(t), "LATE@HOST")
 	host.run("", "dlq", "forward", "Q", "--reason", "2085").succeeded(t)

@@ -41,6 +41,11 @@ and the exit status is then 1.`,
   clusq dlq retry --reason 2085 --queue ORDERS
   clusq dlq forward ORDERS.HELD --queue 'ORDERS*'`,
 		RunE: func(cmd *cobra.Command, args []string) error {
+			for _, filter := range []string{"reason", "queue", "msg-id"} {
+				if flag := cmd.Flag(filter); flag.Changed && flag.Value.String() == "" { // As from a shell variable that is not set.
+					return fmt.Errorf("--%s is empty, and would narrow nothing; give it a value or leave it out", filter)
+				}
+			}
 			request, err := o.request(args)
 			if err != nil {
 				return err
@@ -72,11 +77,11 @@ and the exit status is then 1.`,
 
 // parseReason takes either half of what the list prints. Empty text is no reason.
 func parseReason(text string) (clusqv1.Reason, error) {
-	if number, err := strconv.ParseInt(cmp.Or(text, "0"), 10, 32); err == nil {
+	if number, err := strconv.ParseInt(text, 10, 32); text == "" || err == nil && number > 0 {
 		return clusqv1.Reason(number), nil
 	}
 	for number := range clusqv1.Reason_name {
-		if _, name, _ := strings.Cut(client.Reason(number).Error(), " "); strings.EqualFold(name, text) {
+		if _, name, _ := strings.Cut(client.Reason(number).Error(), " "); number > 0 && strings.EqualFold(name, text) {
 			return clusqv1.Reason(number), nil
 		}
 	}
