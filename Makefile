@@ -18,7 +18,7 @@ torture: ## at least 1,000 faults and 5 million messages; SEED=n repeats a run's
 	go test ./test/torture -v -count 1 -timeout 6h -run Every -seed $(SEED) -rate 8000 -faults 1000 -messages 5000000
 
 soak: ## 20 minutes, with memory, goroutines, descriptors and disk watched
-	go test ./test/torture -v -count 1 -timeout 1h -run Soak -seed $(SEED) -soak 20m
+	go test ./test/torture -v -count 1 -timeout 1h -run Soak -seed $(SEED) -rate 6000 -soak 20m
 
 dist: ## archives for Linux, macOS and Windows, with checksums, in dist/
 	deploy/dist.sh '$(VERSION)' dist

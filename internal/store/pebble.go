@@ -32,8 +32,6 @@ func (s *Store) pebbleOptions() *pebble.Options {
 		MemTableStopWritesThreshold: 4,
 		L0CompactionThreshold:       8,
 		L0StopWritesThreshold:       36,
-		// Tables of messages hardly overlap, and so would pile up in the first level, each with a descriptor.
-		L0CompactionFileThreshold: 16,
 		// Each compaction of an index from the first level writes all of it in the next again, so that one is small.
 		LBaseMaxBytes: 32 << 20,
 		EventListener: &pebble.EventListener{
