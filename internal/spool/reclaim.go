@@ -15,11 +15,11 @@ type Span struct{ Start, End []byte }
 
 var listSpaces = []store.Space{store.SpacePersistent, store.SpaceNonPersistent, store.SpaceIndex, store.SpaceFleetingIndex}
 
-// Reclaimable returns spans that hold only removed messages, and that Pebble would leave: it compacts tables as they come to overlap.
-// Those of a list from which nothing has been removed since the last call never will. Those of a short one hardly do, and would pile up.
+// Reclaimable returns spans that hold only removed messages, of the lists from which nothing has
+// been removed since the last call. Pebble compacts as it is written to, and so never gets to those.
 func (sp *Spool) Reclaimable() (spans []Span) {
 	for l := range sp.freeing {
-		if l.freedBytes > l.freedSeen && l.count > maxWindow {
+		if l.freedBytes > l.freedSeen {
 			l.freedSeen = l.freedBytes
 			continue
 		}

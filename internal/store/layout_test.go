@@ -3,6 +3,7 @@ package store_test
 import (
 	"encoding/binary"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -150,4 +151,25 @@ func TestAFirstGetFromANewTableFindsItOpen(t *testing.T) {
 	firstReads.Store(0)
 	check.Equal(t, "the length of a value", len(s.Get(key(30))), valueBytes)
 	check.Equal(t, "reads of its table", firstReads.Load(), 1)
+}
+
+func TestMessagesThatComeAndGoLeaveNoPileOfTables(t *testing.T) {
+	const flushes, memTableBytes, valueBytes, depth = 60, 256 << 10, 1 << 10, 10
+	disk := vfs.NewMem()
+	disk.TestingSetDiskUsage(vfs.DiskUsage{AvailBytes: 16 << 20, TotalBytes: 16 << 20}) // A small disk has small memtables.
+	s, value := check.Must(store.Open(storetest.Options(disk)))(t), make([]byte, valueBytes)
+	defer func() { check.OK(t, s.Close()) }()
+	key := func(number int) []byte {
+		return binary.BigEndian.AppendUint64(store.SpacePersistent.Key(), uint64(number))
+	}
+	for number := range flushes * memTableBytes / valueBytes {
+		s.Update(func(tx *store.Tx) {
+			tx.Set(key(number+depth), value)
+			tx.Delete(key(number))
+		}).Wait()
+	}
+	check.Eventually(t, "few tables are left", func() bool {
+		names := check.Must(disk.List("/store"))(t)
+		return len(slices.DeleteFunc(names, func(name string) bool { return !strings.HasSuffix(name, ".sst") })) <= 16
+	}, true)
 }

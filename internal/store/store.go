@@ -107,6 +107,7 @@ func Open(options Options) (*Store, error) {
 	s.stop = stop
 	s.workers.Go(s.commitLoop)
 	s.workers.Go(func() { s.warmLoop(ctx) })
+	s.workers.Go(func() { s.tidyLoop(ctx) })
 	s.workers.Go(func() { s.watch(ctx, last) })
 	return s, nil
 }

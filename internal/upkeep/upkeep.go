@@ -86,7 +86,7 @@ func (u *Upkeep) sweep(ctx context.Context) {
 	}
 }
 
-// reclaim asks for the space of queues that have given up much, and are short or at rest. On a disk that is short it asks
+// reclaim asks for the space of queues that have given up much and come to rest. On a disk that is short it asks
 // for all that there may be: once after the start, which has forgotten what went before, and then after each removal.
 func (u *Upkeep) reclaim(ctx context.Context) {
 	var (
