@@ -33,12 +33,6 @@ func (s *Store) tidyLoop(ctx context.Context) {
 
 // clutter returns spans with the first level's small tables, if there are too many. None touches more than tableBytes in all the levels.
 func clutter(levels [][]pebble.SSTableInfo, tableBytes uint64) (spans []pebble.KeyRange) {
-	small := slices.DeleteFunc(slices.Clone(levels[0]), func(t pebble.SSTableInfo) bool {
-		return t.Size > tableBytes/4 || !slices.Contains(apart, Space(t.Smallest.UserKey[0]))
-	})
-	if len(small) <= maxSmallTables {
-		return nil
-	}
 	all := slices.Concat(levels...)
 	isCheap := func(span pebble.KeyRange) bool {
 		var touched uint64
@@ -48,6 +42,16 @@ func clutter(levels [][]pebble.SSTableInfo, tableBytes uint64) (spans []pebble.K
 			}
 		}
 		return touched <= tableBytes
+	}
+	// A large index is flushed in narrow pieces, which look cheap one by one. They overlap, so Pebble sees to them.
+	tidied := slices.DeleteFunc(slices.Clone(apart), func(space Space) bool {
+		return (space == SpaceIndex || space == SpaceFleetingIndex) && !isCheap(pebble.KeyRange{Start: space.Key(), End: (space + 1).Key()})
+	})
+	small := slices.DeleteFunc(slices.Clone(levels[0]), func(t pebble.SSTableInfo) bool {
+		return t.Size > tableBytes/4 || !slices.Contains(tidied, Space(t.Smallest.UserKey[0]))
+	})
+	if len(small) <= maxSmallTables {
+		return nil
 	}
 	slices.SortFunc(small, func(a, b pebble.SSTableInfo) int { return bytes.Compare(a.Largest.UserKey, b.Largest.UserKey) })
 	for _, t := range small {

@@ -15,11 +15,11 @@ func TestTidyingRewritesNoDeepQueue(t *testing.T) {
 		table.Smallest.UserKey, table.Largest.UserKey, table.Size = []byte(first), []byte(last), size
 		return table
 	}
-	levels := [][]pebble.SSTableInfo{{table("#", "t", 10), table("w0", "w9", 10)}, {table("w0", "w9", tableBytes), table("y5", "y6", tableBytes)}}
+	levels := [][]pebble.SSTableInfo{{table("#", "t", 10), table("w0", "w1", 10), table("x0", "x1", 10)}, {table("w2", "w9", tableBytes), table("y5", "y6", tableBytes)}}
 	for _, list := range "0123789" {
 		check.Equal(t, "spans while the tables are few", len(clutter(levels, tableBytes)), 0)
 		levels[0] = append(levels[0], table(fmt.Sprintf("y%ca", list), fmt.Sprintf("y%cb", list), 10))
 	}
 	levels[0] = append(levels[0], table("z1", "z2", 10), table("z3", "z4", tableBytes/2))
-	check.Equal(t, "spans", fmt.Sprintf("%q", clutter(levels, tableBytes)), `[{"y0a" "y3b\x00"} {"y7a" "z2\x00"}]`)
+	check.Equal(t, "spans", fmt.Sprintf("%q", clutter(levels, tableBytes)), `[{"x0" "y3b\x00"} {"y7a" "z2\x00"}]`)
 }
