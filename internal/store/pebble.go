@@ -44,7 +44,10 @@ func (s *Store) pebbleOptions() *pebble.Options {
 					s.options.Log.Error("the store cannot finish its background work", "cause", cause)
 				}
 			},
-			FlushEnd:      func(info pebble.FlushInfo) { s.warmSoon(info.Output) },
+			FlushEnd: func(info pebble.FlushInfo) {
+				s.warmSoon(info.Output)
+				s.flushed.Ring()
+			},
 			CompactionEnd: func(info pebble.CompactionInfo) { s.warmSoon(info.Output.Tables) },
 			DataCorruption: func(info pebble.DataCorruptionInfo) {
 				s.Damaged(fmt.Errorf("%s: %w", info.Path, info.Details))

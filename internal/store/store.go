@@ -70,6 +70,7 @@ type Store struct {
 	unreclaimed trouble.Note
 
 	unwarmed chan []byte // The first keys of new tables.
+	flushed  wake.Bell
 
 	work    wake.Bell
 	stop    context.CancelFunc
@@ -78,7 +79,7 @@ type Store struct {
 
 // Open opens or creates the store in options.Dir, and refuses one that is damaged.
 func Open(options Options) (*Store, error) {
-	s := &Store{options: options, work: wake.NewBell(), unwarmed: make(chan []byte, maxUnwarmed)}
+	s := &Store{options: options, work: wake.NewBell(), flushed: wake.NewBell(), unwarmed: make(chan []byte, maxUnwarmed)}
 	s.hasRoom.L = &s.mu
 	if err := s.inspect(); err != nil {
 		return nil, err

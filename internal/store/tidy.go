@@ -15,12 +15,13 @@ import (
 // hardly do, each with a descriptor, and it lets 500 pile up. A lower limit of its own would slow the gets from a deep queue.
 const (
 	maxSmallTables = 8
-	tidyInterval   = time.Second
+	// Pebble counts a new table's deletions in the background.
+	tidyDelay = time.Second
 )
 
 func (s *Store) tidyLoop(ctx context.Context) {
 	tableBytes := uint64(s.tableSize())
-	for wake.Sleep(ctx, tidyInterval) {
+	for wake.Sleep(ctx, tidyDelay) {
 		levels, err := s.db.SSTables()
 		s.must("read", err)
 		for _, span := range clutter(levels, tableBytes) {
@@ -28,10 +29,15 @@ func (s *Store) tidyLoop(ctx context.Context) {
 				break
 			}
 		}
+		select {
+		case <-s.flushed:
+		case <-ctx.Done():
+		}
 	}
 }
 
-// clutter returns spans with the first level's small tables, if there are too many. None touches more than tableBytes in all the levels.
+// clutter returns spans with the first level's small tables of deletions, if there are too many. None touches more than
+// tableBytes in all the levels. A queue that only fills is left alone: it needs all the compaction there is for its index.
 func clutter(levels [][]pebble.SSTableInfo, tableBytes uint64) (spans []pebble.KeyRange) {
 	all := slices.Concat(levels...)
 	isCheap := func(span pebble.KeyRange) bool {
@@ -48,7 +54,7 @@ func clutter(levels [][]pebble.SSTableInfo, tableBytes uint64) (spans []pebble.K
 		return (space == SpaceIndex || space == SpaceFleetingIndex) && !isCheap(pebble.KeyRange{Start: space.Key(), End: (space + 1).Key()})
 	})
 	small := slices.DeleteFunc(slices.Clone(levels[0]), func(t pebble.SSTableInfo) bool {
-		return t.Size > tableBytes/4 || !slices.Contains(tidied, Space(t.Smallest.UserKey[0]))
+		return t.Size > tableBytes/4 || t.TableStats.NumDeletions == 0 || !slices.Contains(tidied, Space(t.Smallest.UserKey[0]))
 	})
 	if len(small) <= maxSmallTables {
 		return nil
