@@ -72,7 +72,9 @@ func (g *getTimer) run(gets int) {
 	for range gets {
 		const fromFront = getRounds * timedGets
 		round := len(g.selected) / timedGets
-		number := fromFront + round + (len(g.selected)*7919%timedGets)*((g.depth-fromFront)/timedGets)
+		// The rounds keep far apart, or one would find its messages in the blocks that another has read.
+		stride := (g.depth - fromFront) / timedGets
+		number := fromFront + len(g.selected)*7919%timedGets*stride + round*stride/getRounds
 		g.front = append(g.front, g.time(client.ID{}))
 		g.selected = append(g.selected, g.time(correlation(number)))
 	}
