@@ -30,8 +30,7 @@ func (l *Lobby) Wait(conn net.Conn) {
 	l.all[conn] = l.waiting.PushBack(conn)
 	var oldest net.Conn
 	if l.closed || l.waiting.Len() > l.MaxWaiting || len(l.all) > l.MaxAll {
-		oldest = l.waiting.Remove(l.waiting.Front()).(net.Conn)
-		delete(l.all, oldest)
+		oldest = l.evictOldest()
 	}
 	l.mu.Unlock()
 	if oldest != nil {
@@ -53,6 +52,12 @@ func (l *Lobby) unqueue(conn net.Conn) {
 	}
 }
 
+func (l *Lobby) evictOldest() net.Conn {
+	conn := l.waiting.Remove(l.waiting.Front()).(net.Conn)
+	delete(l.all, conn)
+	return conn
+}
+
 // Leave forgets a connection that has ended.
 func (l *Lobby) Leave(conn net.Conn) {
 	l.mu.Lock()
@@ -67,9 +72,7 @@ func (l *Lobby) Close() {
 	l.closed = true
 	var waiting []net.Conn
 	for l.waiting.Len() > 0 {
-		conn := l.waiting.Remove(l.waiting.Front()).(net.Conn)
-		delete(l.all, conn)
-		waiting = append(waiting, conn)
+		waiting = append(waiting, l.evictOldest())
 	}
 	l.mu.Unlock()
 	for _, conn := range waiting {

@@ -23,7 +23,6 @@ type run struct {
 	unloaded    int
 	// While unloaded is not 0, nothing unloaded arrived before this.
 	unloadedFrom uint64
-	caching      bool
 	cachedBytes  int // Of the free entries.
 	// known has, by arrival, the entries of the window that have tags, and the detached
 	// ones: those taken from beyond it. A removed one stays until its commit has ended.
@@ -179,7 +178,6 @@ func (r *run) uncacheAll() {
 			e.data = nil
 		}
 	}
-	r.caching = false
 	delete(r.list.spool.caching, r)
 }
 

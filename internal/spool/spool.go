@@ -130,10 +130,7 @@ func (sp *Spool) cache(e *Entry, data []byte) {
 	}
 	e.data = data
 	own.countCached(len(data))
-	if !own.caching {
-		own.caching = true
-		sp.caching[own] = struct{}{}
-	}
+	sp.caching[own] = struct{}{}
 }
 
 // Keys sort by list, priority and arrival:

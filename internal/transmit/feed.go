@@ -161,7 +161,8 @@ func (f *feed) fill(tx *store.Tx) (full, later bool) {
 		case next.Entry == nil:
 		case limit > 0 && next.BodyBytes() > limit && !next.Committed():
 			later = true
-		case limit > 0 && next.BodyBytes() > limit && f.rejects(tx, next, limit):
+		case limit > 0 && next.BodyBytes() > limit:
+			f.reject(tx, next, limit)
 			passed = 0
 		default:
 			if b.Count == 0 && f.route.BatchInterval > 0 {
@@ -175,19 +176,15 @@ func (f *feed) fill(tx *store.Tx) (full, later bool) {
 	return f.isFull(b), later
 }
 
-// rejects disposes of a message that is too long for the channel, or has it block its target.
-func (f *feed) rejects(tx *store.Tx, h head, limit int) bool {
+// reject disposes of a message that is too long for the channel, or has it block its target.
+func (f *feed) reject(tx *store.Tx, h head, limit int) {
 	o, t := f.lane.outbox, h.strand.target
 	e := o.decode(h.Glance())
-	if int(e.GetBodyBytes()) <= limit {
-		return false
-	}
-	cause := reason.Errorf(reason.TooBigForChannel, "a message for %v has %d bytes and channel %s takes at most %d; raise MAXMSGL at both ends, and on the receiving queue manager", t.to, e.GetBodyBytes(), f.key.Channel, limit)
+	cause := reason.Errorf(reason.TooBigForChannel, "a message for %v has %d bytes and channel %s takes at most %d; raise MAXMSGL at both ends, and on the receiving queue manager", t.to, h.BodyBytes(), f.key.Channel, limit)
 	if t.blocked = o.queues.Reject(tx, e.GetMessage(), t.to, cause, f.route.UseDeadLetters); t.blocked == nil {
 		h.strand.take(h.Entry)
 		h.strand.remove(tx, h.Entry)
 	}
-	return true
 }
 
 func (f *feed) isFull(b *batch) bool {
