@@ -98,7 +98,7 @@ func Restore(from io.Reader, options store.Options) (identity Identity, err erro
 	}
 	// The identity comes last, so a restore that is cut short leaves a folder that no queue manager accepts.
 	if err = r.fill(options); err == nil {
-		err = store.WriteFile(disk, disk.PathJoin(dir, identityFile), append(encoded, '\n'))
+		err = writeIdentity(disk, dir, append(encoded, '\n'))
 	}
 	return identity, emptyAfter(err, disk, dir)
 }

@@ -112,7 +112,7 @@ func (f *Stopped) Salvage(dir string) (identity Identity, report salvage.Report,
 		err = errors.Join(err, into.Close())
 	}
 	if err == nil { // It comes last, as in a restore.
-		err = store.WriteFile(options.FS, options.FS.PathJoin(dir, identityFile), identity.encode())
+		err = writeIdentity(options.FS, dir, identity.encode())
 	}
 	return identity, report, emptyAfter(err, options.FS, dir)
 }

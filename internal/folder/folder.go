@@ -9,6 +9,8 @@ import (
 	"io"
 	"io/fs"
 
+	"github.com/cockroachdb/pebble/v2/vfs"
+
 	naming "github.com/clusq/clusq/internal/name"
 	"github.com/clusq/clusq/internal/store"
 )
@@ -93,7 +95,7 @@ func (f *Folder) open(name string, options store.Options) error {
 	}
 	if isNew {
 		f.Identity = Identity{Format: Format, Name: name, QMID: naming.NewQMID(name)}
-		err = store.WriteFile(options.FS, path, f.encode())
+		err = writeIdentity(options.FS, options.Dir, f.encode())
 	}
 	if err == nil {
 		err = f.compareIdentity(path)
@@ -102,6 +104,15 @@ func (f *Folder) open(name string, options store.Options) error {
 		return errors.Join(err, f.Store.Close())
 	}
 	return nil
+}
+
+// writeIdentity makes dir a data folder. An operator or a killed process may have made it and not synced it,
+// so all that is above it is synced too, as far as that can be: those folders need not be ours to open.
+func writeIdentity(disk vfs.FS, dir string, encoded []byte) error {
+	for at := dir; disk.PathDir(at) != at; at = disk.PathDir(at) {
+		_ = store.SyncDir(disk, disk.PathDir(at))
+	}
+	return store.WriteFile(disk, disk.PathJoin(dir, identityFile), encoded)
 }
 
 func (i Identity) encode() []byte {

@@ -28,6 +28,16 @@ func TestTheIdentitySurvivesPowerLoss(t *testing.T) {
 	}
 }
 
+func TestAFolderThatAnotherMadeAndDidNotSyncSurvivesPowerLoss(t *testing.T) {
+	disk := vfs.NewCrashableMem()
+	check.OK(t, disk.MkdirAll("/new/data", 0o700))
+	first := check.Must(open(disk, "A"))(t)
+	second := check.Must(open(disk.CrashClone(vfs.CrashCloneCfg{}), "A"))(t)
+	check.Equal(t, "identity", second.Identity, first.Identity)
+	check.OK(t, first.Close())
+	check.OK(t, second.Close())
+}
+
 func TestAFolderThatCannotBeTrustedIsRefused(t *testing.T) {
 	identity := func(text string) func(vfs.FS) error {
 		return func(disk vfs.FS) error { return store.WriteFile(disk, "/new/data/clusq.json", []byte(text)) }
