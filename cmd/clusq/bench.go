@@ -3,20 +3,17 @@ package main
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/clusq/clusq/client"
 	"github.com/clusq/clusq/internal/load"
-	"github.com/clusq/clusq/internal/name"
-	"github.com/clusq/clusq/internal/plural"
-	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 )
 
 const maxBenchConnections = 4096
@@ -28,9 +25,8 @@ type benchOptions struct {
 	hosts                 []string
 	nonPersistent, asJSON bool
 
-	queue string
-	// undo is run last first, even after an interrupt.
-	undo []func(context.Context) error
+	queue          benchQueue
+	sites, workers []*client.Conn
 }
 
 func newBench() *cobra.Command {
@@ -41,7 +37,8 @@ func newBench() *cobra.Command {
 		Long: `Put messages at --server and consume them at --consume-at, checking that each comes once and whole. Latency is from
 when a message was due to be put until it is consumed; with --rate, a stall counts against all that were due meanwhile.
 
-Without QUEUE it defines a cluster queue where it consumes, and deletes it afterwards. A QUEUE must be empty and not in use.`,
+Without QUEUE it defines a cluster queue where it consumes, and deletes it afterwards. A QUEUE must be empty and not in use,
+and --consume-at must have each of its hosts. An interrupt ends the puts, and waits for the messages that are on their way.`,
 		Example: `  clusq bench --server 127.0.0.1:1415 --consume-at 127.0.0.1:1414
   clusq bench --producers 64 --window 1 --rate 5000 --duration 1m --json`,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -52,7 +49,7 @@ Without QUEUE it defines a cluster queue where it consumes, and deletes it after
 			if err != nil {
 				return err
 			}
-			return o.report(cmd.OutOrStdout(), result)
+			return cmp.Or(o.report(cmd.OutOrStdout(), result), cmd.Context().Err())
 		},
 	}
 	o.register(cmd)
@@ -73,6 +70,9 @@ Without QUEUE it defines a cluster queue where it consumes, and deletes it after
 
 func (o *benchOptions) complete(args []string) error {
 	p := &o.plan
+	if slices.Contains(o.hosts, "") {
+		return errors.New("--consume-at has an empty item; give HOST:PORT, or several with commas")
+	}
 	if len(o.hosts) == 0 {
 		o.hosts = []string{o.address}
 	}
@@ -92,19 +92,26 @@ func (o *benchOptions) complete(args []string) error {
 	case p.Rate < 0 || p.Count < 0 || p.Duration < 0 || p.Backlog < 0:
 		return errors.New("--rate, --count, --duration and --backlog cannot be negative")
 	case len(args) == 1:
-		o.queue = args[0]
+		o.queue.name = args[0]
 	}
 	return nil
 }
 
+// run answers an interrupt by putting no more, and consuming what it has put.
 func (o *benchOptions) run(ctx context.Context, progress io.Writer) (_ load.Result, err error) {
+	lasting, unfinished := context.WithoutCancel(ctx), false
 	defer func() {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), connectTimeout)
+		ctx, cancel := context.WithTimeout(lasting, connectTimeout)
 		defer cancel()
-		for i := len(o.undo) - 1; i >= 0; i-- {
-			err = errors.Join(err, o.undo[i](ctx))
-		}
+		closed := closeAll(o.workers) // A queue that is open cannot be deleted.
+		err = cmp.Or(err, closed, o.queue.remove(ctx, unfinished, progress), closeAll(o.sites))
 	}()
+	if err := o.findSites(ctx); err != nil {
+		return load.Result{}, err
+	}
+	if err := o.queue.prepare(ctx); err != nil {
+		return load.Result{}, err
+	}
 	consumers, err := o.openConsumers(ctx)
 	if err != nil {
 		return load.Result{}, err
@@ -113,80 +120,75 @@ func (o *benchOptions) run(ctx context.Context, progress io.Writer) (_ load.Resu
 	if err != nil {
 		return load.Result{}, err
 	}
+	o.plan.Stop = ctx.Done()
+	defer context.AfterFunc(ctx, func() {
+		_, _ = fmt.Fprintf(progress, "Waiting for the messages that are on their way. A second interrupt leaves them, and queue %s, behind.\n", o.queue.name)
+	})()
 	var last load.Progress
-	result, err := load.Run(ctx, o.plan, producers, consumers, func(now load.Progress) {
+	result, err := load.Run(lasting, o.plan, producers, consumers, func(now load.Progress) {
 		rate := float64(now.Consumed-last.Consumed) / (now.Elapsed - last.Elapsed).Seconds()
 		_, _ = fmt.Fprintf(progress, "%4.0f s  %9d put  %9d consumed  %7.0f a second\n", now.Elapsed.Seconds(), now.Put, now.Consumed, rate) // The result is what counts.
 		last = now
 	})
-	if errors.Is(err, load.ErrForeign) {
-		err = fmt.Errorf("%w, and is left on %s; use a queue that nobody else does", err, o.queue)
+	if unfinished = err != nil; errors.Is(err, load.ErrForeign) {
+		err = fmt.Errorf("%w, and is left on %s; use a queue that nobody else does", err, o.queue.name)
 	}
 	return result, err
 }
 
-func (o *benchOptions) connect(ctx context.Context, address string) (*client.Conn, error) {
-	conn, err := o.dial(ctx, address)
+func closeAll(conns []*client.Conn) (err error) {
+	for _, conn := range slices.Backward(conns) {
+		err = cmp.Or(err, conn.Close())
+	}
+	return err
+}
+
+// connect adds a connection to kept. --connect-to is about --server alone.
+func (o *benchOptions) connect(ctx context.Context, address string, kept *[]*client.Conn) (*client.Conn, error) {
+	target := o.server
+	if address != o.address {
+		target.dialer.Manager = ""
+	}
+	conn, err := target.dial(ctx, address)
 	if err == nil {
-		o.undo = append(o.undo, func(context.Context) error { return conn.Close() })
+		*kept = append(*kept, conn)
 	}
 	return conn, err
 }
 
-func (o *benchOptions) openConsumers(ctx context.Context) (all []load.Consumer, err error) {
-	prepare := o.checkUnused
-	if o.queue == "" {
-		o.queue, prepare = "CLUSQ.BENCH."+rand.Text()[:8], o.define
+func (o *benchOptions) findSites(ctx context.Context) error {
+	if err := o.findPassword(); err != nil { // Once, for all the connections.
+		return err
 	}
-	for _, host := range o.hosts {
-		conn, err := o.connect(ctx, host)
+	var all []benchSite
+	for _, address := range append([]string{o.address}, o.hosts...) {
+		conn, err := o.connect(ctx, address, &o.sites)
 		if err != nil {
-			return nil, err
+			return err
 		}
 		status, err := conn.Status(ctx)
-		if err == nil {
-			err = prepare(ctx, conn, status)
-		}
-		for i := 0; i < o.consumers && err == nil; i++ {
-			var reader *client.Reader
-			if conn, err = o.connect(ctx, host); err == nil {
-				reader, err = conn.OpenReader(ctx, o.queue, client.ReaderOptions{Sharing: client.Shared})
-				all = append(all, load.Get(reader))
-			}
-		}
 		if err != nil {
-			return nil, err
+			return err
 		}
+		all = append(all, benchSite{status, conn})
 	}
-	return all, nil
-}
-
-func (o *benchOptions) checkUnused(_ context.Context, _ *client.Conn, status *clusqv1.StatusResponse) error {
-	for _, q := range status.GetQueues() {
-		if q.GetName() == o.queue && q.GetDepth()+q.GetReaders() > 0 {
-			return fmt.Errorf("%s has %s and %s at %s; name a queue that nobody uses, or none", o.queue, plural.Messages(q.GetDepth()), plural.Of(q.GetReaders(), "reader", "readers"), status.GetQueueManager())
-		}
-	}
+	o.queue.source, o.queue.hosts = all[0], all[1:]
 	return nil
 }
 
-func (o *benchOptions) define(ctx context.Context, conn *client.Conn, status *clusqv1.StatusResponse) error {
-	command := func(ctx context.Context, text string) error {
-		response, err := conn.Command(ctx, text)
-		if err == nil && response.GetOutcome() != clusqv1.Outcome_OUTCOME_DONE {
-			return fmt.Errorf("%s has failed at %s: %w", text, status.GetQueueManager(), client.Reason(response.GetReason()))
+func (o *benchOptions) openConsumers(ctx context.Context) (all []load.Consumer, err error) {
+	for _, host := range slices.Repeat(o.hosts, o.consumers) {
+		conn, err := o.connect(ctx, host, &o.workers)
+		if err != nil {
+			return nil, err
 		}
-		return err
+		reader, err := conn.OpenReader(ctx, o.queue.name, client.ReaderOptions{Sharing: client.Shared})
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, load.Get(reader))
 	}
-	definition := fmt.Sprintf("DEFINE QLOCAL(%s) DEFBIND(NOTFIXED) CLWLUSEQ(ANY) MAXDEPTH(999999999) MAXMSGL(%d)", o.queue, client.MaxBodyBytes)
-	if clusters := status.GetClusters(); len(clusters) > 0 {
-		definition += " CLUSTER(" + name.Quote(clusters[0].GetName()) + ")"
-	}
-	err := command(ctx, definition)
-	if err == nil {
-		o.undo = append(o.undo, func(ctx context.Context) error { return command(ctx, "DELETE QLOCAL("+o.queue+") PURGE") })
-	}
-	return err
+	return all, nil
 }
 
 func (o *benchOptions) openProducers(ctx context.Context) (all []load.Producer, err error) {
@@ -195,11 +197,11 @@ func (o *benchOptions) openProducers(ctx context.Context) (all []load.Producer, 
 		persistence = client.NonPersistent
 	}
 	for range o.producers {
-		conn, err := o.connect(ctx, o.address)
+		conn, err := o.connect(ctx, o.address, &o.workers)
 		if err != nil {
 			return nil, err
 		}
-		writer, err := conn.OpenWriter(ctx, o.queue, client.WriterOptions{})
+		writer, err := conn.OpenWriter(ctx, o.queue.name, client.WriterOptions{})
 		if err != nil {
 			return nil, err
 		}

@@ -32,12 +32,14 @@ type Plan struct {
 	Duration time.Duration
 	// Patience is how long messages may be outstanding with none arriving.
 	Patience time.Duration
+	// Stop ends the puts early, when it is closed. What has been put is still waited for.
+	Stop <-chan struct{}
 }
 
 // DefaultBacklog is 10,000 messages, or fewer where those would exceed 64 MiB.
 func DefaultBacklog(size int) int { return min(10_000, max(2, 64<<20/max(1, size))) }
 
-// Progress is the counts so far.
+// Progress is the counts so far. A put counts from when it is sent.
 type Progress struct {
 	Elapsed       time.Duration
 	Put, Consumed int64
@@ -46,10 +48,10 @@ type Progress struct {
 type run struct {
 	Plan
 	*tally
-	began     time.Time
-	room      chan struct{} // Holds a token for each message of the backlog.
-	issued    atomic.Int64
-	confirmed atomic.Int64
+	began  time.Time
+	room   chan struct{} // Holds a token for each message of the backlog.
+	issued atomic.Int64
+	sent   atomic.Int64
 }
 
 // Run returns once every message has been consumed, and fails if one is lost, repeated or changed. It calls tell every second.
@@ -93,9 +95,7 @@ func (r *run) produce(ctx context.Context, put Producer) error {
 	window := make([]slot, min(r.Window, r.Backlog))
 	settle := func(s *slot) (err error) {
 		if s.confirmed != nil {
-			if err, s.confirmed = s.confirmed(ctx), nil; err == nil {
-				r.confirmed.Add(1)
-			}
+			err, s.confirmed = s.confirmed(ctx), nil
 		}
 		return err
 	}
@@ -114,6 +114,7 @@ func (r *run) produce(ctx context.Context, put Producer) error {
 		if s.confirmed, err = put(ctx, s.body); err != nil {
 			return err
 		}
+		r.sent.Add(1)
 	}
 	for i := range window {
 		if err := settle(&window[i]); err != nil {
@@ -130,6 +131,8 @@ var errOver = errors.New("the plan has no more messages")
 func (r *run) next(ctx context.Context) (number int64, due time.Duration, err error) {
 	select {
 	case r.room <- struct{}{}:
+	case <-r.Stop:
+		return 0, 0, errOver
 	case <-ctx.Done():
 		return 0, 0, ctx.Err()
 	}
@@ -138,28 +141,38 @@ func (r *run) next(ctx context.Context) (number int64, due time.Duration, err er
 	if r.Rate > 0 {
 		due = time.Duration(float64(number) / float64(r.Rate) * float64(time.Second))
 	}
-	if r.Count > 0 && number >= r.Count || r.Duration > 0 && max(due, late) >= r.Duration {
+	over := r.Count > 0 && number >= r.Count || r.Duration > 0 && max(due, late) >= r.Duration
+	if !over && due > late && !wake.Until(ctx, r.Stop, due-late) {
+		return 0, 0, ctx.Err()
+	}
+	if over || r.stopped() {
 		<-r.room
 		return 0, 0, errOver
 	}
-	if due > late && !wake.Sleep(ctx, due-late) {
-		return 0, 0, ctx.Err()
-	}
 	return number, due, nil
+}
+
+func (r *run) stopped() bool {
+	select {
+	case <-r.Stop:
+		return true
+	default:
+		return false
+	}
 }
 
 func (r *run) watch(ctx context.Context, allPut func() bool, tell func(Progress)) error {
 	var told, last Progress
 	for wake.Sleep(ctx, 20*time.Millisecond) {
 		over := allPut()
-		now := Progress{time.Since(r.began), r.confirmed.Load(), r.consumed()}
+		now := Progress{time.Since(r.began), r.sent.Load(), r.consumed()}
 		switch {
 		case over && now.Consumed == now.Put:
 			return nil
 		case now.Consumed != last.Consumed || len(r.room) == 0:
 			last = now
 		case now.Elapsed-last.Elapsed > r.Patience:
-			return fmt.Errorf("no message has arrived for %v; %d puts are confirmed, and %d consumed", r.Patience, now.Put, now.Consumed)
+			return fmt.Errorf("no message has arrived for %v; %d were put, and %d consumed", r.Patience, now.Put, now.Consumed)
 		}
 		if now.Elapsed.Truncate(time.Second) > told.Elapsed {
 			told = now

@@ -41,10 +41,10 @@ func through(t *testing.T, plan Plan, carry func(n int, body []byte) [][]byte) (
 
 func TestEveryFaultOfABrokerFailsTheRun(t *testing.T) {
 	for want, fault := range map[string]func([]byte) [][]byte{
-		"100 puts are confirmed, and 99 consumed": func([]byte) [][]byte { return nil },
-		"has come twice": func(body []byte) [][]byte { return [][]byte{body, body} },
-		"has changed":    func(body []byte) [][]byte { return [][]byte{body[:99]} },
-		"has not put":    func(body []byte) [][]byte { return [][]byte{body, []byte("an order")} },
+		"100 were put, and 99 consumed": func([]byte) [][]byte { return nil },
+		"has come twice":                func(body []byte) [][]byte { return [][]byte{body, body} },
+		"has changed":                   func(body []byte) [][]byte { return [][]byte{body[:99]} },
+		"has not put":                   func(body []byte) [][]byte { return [][]byte{body, []byte("an order")} },
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			_, err := through(t, Plan{Count: 100}, func(n int, body []byte) [][]byte {
