@@ -1,8 +1,10 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"os"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -15,11 +17,26 @@ func readEnvironment(flags *pflag.FlagSet) (err error) {
 		variable := "CLUSQ_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))
 		if value := os.Getenv(variable); value != "" && !flag.Changed && err == nil {
 			if err = flags.Set(flag.Name, value); err != nil {
-				err = fmt.Errorf("%s: %w", variable, err)
+				err = fmt.Errorf("%s: %w", variable, plainly(err))
 			}
 		}
 	})
 	return err
+}
+
+// plainly words the failure to read a flag's value.
+func plainly(err error) error {
+	failure, is := errors.AsType[*strconv.NumError](err)
+	if !is {
+		return err
+	}
+	cause := "it must be a whole number, in digits"
+	if failure.Func == "ParseBool" {
+		cause = "it must be true or false"
+	} else if errors.Is(failure, strconv.ErrRange) {
+		cause = "it is out of range"
+	}
+	return errors.New(strings.Replace(err.Error(), failure.Error(), cause, 1))
 }
 
 func oneArgument(what string) cobra.PositionalArgs {
@@ -40,12 +57,14 @@ func noArguments(cmd *cobra.Command, args []string) error {
 
 // group is a command that only holds others.
 func group(use, short, example string, commands ...*cobra.Command) *cobra.Command {
-	cmd := &cobra.Command{Use: use, Short: short, Example: example, Args: cobra.ArbitraryArgs, RunE: func(cmd *cobra.Command, args []string) error {
-		if len(args) > 0 {
-			return fmt.Errorf("%s has no command %q; see %[1]s --help", cmd.CommandPath(), args[0])
-		}
-		return cmd.Help()
-	}}
+	cmd := &cobra.Command{Use: use, Short: short, Example: example, Args: cobra.ArbitraryArgs, RunE: runGroup}
 	cmd.AddCommand(commands...)
 	return cmd
+}
+
+func runGroup(cmd *cobra.Command, args []string) error {
+	if len(args) > 0 {
+		return fmt.Errorf("%s has no command %q; see %[1]s --help", cmd.CommandPath(), args[0])
+	}
+	return cmd.Help()
 }

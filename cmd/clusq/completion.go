@@ -27,6 +27,7 @@ func addCompletion(root *cobra.Command) {
 	completion, _, _ := root.Find([]string{"completion"})
 	completion.Short = "Print a script with which a shell completes commands, flags and queue names"
 	completion.Example = "  source <(clusq completion bash)"
+	completion.Args, completion.RunE = cobra.ArbitraryArgs, runGroup
 	for _, shell := range completion.Commands() {
 		shell.Example = "  clusq completion " + shell.Name()
 	}
@@ -54,6 +55,8 @@ func (s *server) completeArgument(cmd *cobra.Command, args []string, typed strin
 	_, argument, _ := strings.Cut(cmd.Use, " ")
 	argument = strings.Trim(argument, "[]")
 	switch {
+	case cmd.Name() == "dlq" && slices.Equal(args, []string{"forward"}):
+		words = s.displayed(cmd, "QUEUE", "QUEUE", "QCLUSTER")
 	case len(args) > 0:
 	case argument == "FILE" || argument == "PATH":
 		return nil, cobra.ShellCompDirectiveDefault

@@ -69,7 +69,7 @@ Every flag can also be set in the environment: --no-channels as CLUSQ_NO_CHANNEL
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error { return readEnvironment(cmd.Flags()) },
 	}
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
-		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
+		return fmt.Errorf("%w; see %s --help", plainly(err), cmd.CommandPath())
 	})
 	root.AddCommand(
 		newServe(), newMQSC(), newPut(), newGet(), newStatus(), newDoctor(), newExplain(), newTrace(), newDLQ(), newLeave(), newDump(),
