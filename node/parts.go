@@ -97,7 +97,7 @@ func (p *parts) openQueues(context.Context) error {
 		return err
 	}
 	p.spool, p.queues = messages, queue.Open(s, messages, p.catalog, p.config.Log)
-	p.delivery = transmit.NewDelivery(s, messages, p.queues, p.catalog)
+	p.delivery = transmit.NewDelivery(s, messages, p.queues, p.catalog, p.config.Log)
 	p.tracer = trace.New(p.config.Name, s)
 	p.delivery.OnProbe = p.tracer.OnProbe
 	p.outbox, err = transmit.OpenOutbox(s, messages, p.catalog, p.queues, p.config.Log)

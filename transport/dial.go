@@ -71,10 +71,22 @@ func (d Dialer) Dial(ctx context.Context, address string) (*grpc.ClientConn, err
 	if refusal := alert.Load(); refusal != nil {
 		return nil, fmt.Errorf("it refuses our certificate (%w); its log says why", errors.Unwrap(*refusal))
 	}
-	if d.Keys == nil && errors.Is(err, errNotClusq) {
-		return nil, fmt.Errorf("%w, or is one that needs --certs", err)
+	if errors.Is(err, errNotClusq) {
+		err = d.explainStranger(ctx, address)
 	}
 	return nil, err
+}
+
+// explainStranger calls again, since a process that is ending also takes a connection and drops it.
+func (d Dialer) explainStranger(ctx context.Context, address string) error {
+	again, err := d.dialTCP(ctx, address)
+	if err != nil {
+		return plain(err)
+	}
+	if _ = again.Close(); d.Keys == nil {
+		return fmt.Errorf("%w, or is one that needs --certs", errNotClusq)
+	}
+	return errNotClusq
 }
 
 func (d Dialer) dialTCP(ctx context.Context, address string) (net.Conn, error) {

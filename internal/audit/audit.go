@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"log/slog"
+	"maps"
 	"net"
 	"os"
 	"path/filepath"
@@ -22,6 +23,9 @@ const (
 	// Within one window a refusal is written once, and at most so many different ones. The rest are counted.
 	window      = 10 * time.Second
 	maxRefusals = 200
+	// The process's own log has a refusal again only after this long without it. So many are remembered for that.
+	logMemory = 10 * time.Minute
+	maxLogged = 1000
 )
 
 // Event is a kind of entry.
@@ -68,11 +72,12 @@ type Log struct {
 	since   time.Time
 	recent  map[entry]bool
 	skipped int
+	logged  map[entry]time.Time // When each last came.
 }
 
 // Open appends to the log in dir. Refusals also go to log.
 func Open(dir string, log *slog.Logger) (*Log, error) {
-	l := &Log{path: filepath.Join(dir, FileName), log: log, maxBytes: maxFileBytes, recent: map[entry]bool{}}
+	l := &Log{path: filepath.Join(dir, FileName), log: log, maxBytes: maxFileBytes, recent: map[entry]bool{}, logged: map[entry]time.Time{}}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
@@ -113,6 +118,13 @@ func (l *Log) Refusal(event Event, who Actor, cause string) {
 	}
 	l.recent[key] = true
 	l.write(e)
+	_, repeated := l.logged[key]
+	if repeated || len(l.logged) < maxLogged {
+		l.logged[key] = time.Now()
+	}
+	if repeated {
+		return
+	}
 	title := "not authorized (2035)"
 	if event == Warned {
 		title = "admitted with a warning"
@@ -125,6 +137,7 @@ func (l *Log) endWindow() {
 		l.write(entry{Event: Refused, What: fmt.Sprintf("%d more in the %v from %s, which were repeats or came too fast", l.skipped, window, l.since.UTC().Format(time.RFC3339))})
 	}
 	clear(l.recent)
+	maps.DeleteFunc(l.logged, func(_ entry, last time.Time) bool { return time.Since(last) > logMemory })
 	l.since, l.skipped = time.Now(), 0
 }
 

@@ -35,6 +35,23 @@ func TestAFloodOfRefusalsIsCountedAndChangesAreAllKept(t *testing.T) {
 	})
 }
 
+func TestACallerThatKeepsTryingIsAuditedThroughoutAndLoggedOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var logged strings.Builder
+		l := check.Must(Open(t.TempDir(), slog.New(slog.NewTextHandler(&logged, nil))))(t)
+		for i := range 30 {
+			l.Refusal(Refused, Actor{Address: fmt.Sprint("192.0.2.1:", i)}, "no TLS")
+			time.Sleep(time.Minute)
+		}
+		check.Equal(t, "lines", strings.Count(logged.String(), "no TLS"), 1)
+		time.Sleep(logMemory)
+		l.Refusal(Refused, Actor{Address: "192.0.2.1:1"}, "no TLS")
+		check.Equal(t, "lines after a pause", strings.Count(logged.String(), "no TLS"), 2)
+		check.OK(t, l.Close())
+		check.Equal(t, "entries", strings.Count(string(check.Must(os.ReadFile(l.path))(t)), "no TLS"), 31)
+	})
+}
+
 func TestTheLogIsBounded(t *testing.T) {
 	dir := t.TempDir()
 	l := check.Must(Open(dir, slog.New(slog.DiscardHandler)))(t)

@@ -25,7 +25,9 @@ const (
 	maxErrandBytes = 1 << 20
 	// A message that waits is routed again at least this often.
 	retryInterval = 500 * time.Millisecond
-	forever       = 999999999
+	// A message that waits for less than this is not worth a line: its queue is being read.
+	logAfter = 5 * time.Second
+	forever  = 999999999
 )
 
 // Router chooses where a message that has arrived goes next. It may wait for a repository.
@@ -91,6 +93,7 @@ func (d *Delivery) errand(ctx context.Context, h *holding, taken []*spool.Entry,
 			break
 		}
 	}
+	var stuck error
 	d.store.Update(func(tx *store.Tx) {
 		d.landing[h.to]++
 		tx.After(func() {
@@ -109,7 +112,13 @@ func (d *Delivery) errand(ctx context.Context, h *holding, taken []*spool.Entry,
 		if d.held[h.to] == h {
 			d.dropIfEmpty(tx, h)
 		}
+		if time.Since(h.since) >= logAfter {
+			stuck = h.cause
+		}
 	})
+	if stuck != nil {
+		h.told.Set(d.log, fmt.Sprintf("messages have arrived for %v, and must wait: %s", h.to, reason.Failure(stuck).GetCause()))
+	}
 }
 
 // passes is true of the refusals that time may cure.

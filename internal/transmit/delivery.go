@@ -2,6 +2,7 @@ package transmit
 
 import (
 	"cmp"
+	"log/slog"
 	"slices"
 	"time"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/spool"
 	"github.com/clusq/clusq/internal/store"
+	"github.com/clusq/clusq/internal/trouble"
 	"github.com/clusq/clusq/internal/wake"
 	peerv1 "github.com/clusq/clusq/proto/clusq/peer/v1"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
@@ -29,6 +31,7 @@ type Delivery struct {
 	queues  *queue.Set
 	catalog *catalog.Catalog
 	own     string
+	log     *slog.Logger
 	// OnProbe takes a probe, with a way back to its sender. It is called under the store's lock, and set before any channel runs.
 	OnProbe func(probe *peerv1.Envelope, echo func(*peerv1.Echo))
 
@@ -54,13 +57,14 @@ type holding struct {
 	// The message with this arrival number was first refused at this time.
 	refused uint64
 	since   time.Time
+	told    trouble.Note
 
 	pause *peerv1.Pause // What senders are told; nil while it has credit.
 }
 
 // NewDelivery takes over the messages that were held before the restart. Call it before the catalog is shared.
-func NewDelivery(s *store.Store, sp *spool.Spool, queues *queue.Set, definitions *catalog.Catalog) *Delivery {
-	d := &Delivery{store: s, spool: sp, queues: queues, catalog: definitions, own: definitions.Manager().Name, held: map[routing.Name]*holding{}, landing: map[routing.Name]int{}, work: wake.NewBell(), onCredit: func() {}}
+func NewDelivery(s *store.Store, sp *spool.Spool, queues *queue.Set, definitions *catalog.Catalog, log *slog.Logger) *Delivery {
+	d := &Delivery{store: s, spool: sp, queues: queues, catalog: definitions, log: log, own: definitions.Manager().Name, held: map[routing.Name]*holding{}, landing: map[routing.Name]int{}, work: wake.NewBell(), onCredit: func() {}}
 	s.View(func() {
 		for list := range sp.Lists() {
 			if list.Purpose().GetHeldFor() != nil {

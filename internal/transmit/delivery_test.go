@@ -1,6 +1,7 @@
 package transmit
 
 import (
+	"log/slog"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -25,7 +26,7 @@ func TestCouriersHearOfMessagesThatArriveDuringAnEarlierCommit(t *testing.T) {
 		return nil
 	})))))(t)
 	messages, definitions, queues := (&link{t: t}).open(s, "GATEWAY")
-	d := NewDelivery(s, messages, queues, definitions)
+	d := NewDelivery(s, messages, queues, definitions, slog.New(slog.DiscardHandler))
 	arrive := func() store.Ticket {
 		return s.Update(func(tx *store.Tx) {
 			d.deliver(tx, &peerv1.Envelope{Queue: "Q", QueueManager: "BEYOND", Persistent: true})

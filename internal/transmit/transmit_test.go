@@ -82,7 +82,7 @@ func (l *link) openReceiver() {
 	for _, d := range []*object.Definition{object.New(object.ClusterReceiver, "TO.R"), object.New(object.LocalQueue, "Q", object.Number(object.MaxDepth, 40))} {
 		check.OK(l.t, definitions.Edit(d.Type.Family, d.Name, func(*object.Definition) (catalog.Change, error) { return catalog.Change{After: d}, nil }))
 	}
-	delivery := NewDelivery(s, messages, queues, definitions)
+	delivery := NewDelivery(s, messages, queues, definitions, slog.New(slog.DiscardHandler))
 	l.inbox = check.Must(OpenInbox(s, delivery, func(*peerv1.Offer) (*peerv1.Terms, error) { return &peerv1.Terms{BatchMessages: 50}, nil }))(l.t)
 	ctx, stop := context.WithCancel(l.t.Context())
 	var couriers sync.WaitGroup
