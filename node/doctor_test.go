@@ -93,7 +93,14 @@ func TestTheDoctorFollowsAClusterThroughItsFailures(t *testing.T) {
 	check.Contains(t, found[1].GetText(), "1 message waits at S for H")
 	l.cure(found[0].GetCures()[2])
 	l.cure(found[2].GetCures()[1])
-	watcher.awaitFindings("ERROR stuck-messages S")
+	check.EventuallyContains(t, func() string { return fmt.Sprint(watcher.findings()) }, "H is no longer a member")
+	l.cure(watcher.awaitFindings("ERROR stuck-messages S")[0].GetCures()[0])
+	left := watcher.awaitFindings("ERROR stuck-messages S")[0].GetCures()
+	check.Equal(t, "cures once nothing is bound", len(left), 1)
+	check.Contains(t, left[0].GetAdvice(), "once you define one")
+	host("Q", watcher)
+	watcher.expect("Q", "4")
+	watcher.awaitFindings()
 
 	all[0].stop()
 	all[1].stop()
@@ -103,6 +110,21 @@ func TestTheDoctorFollowsAClusterThroughItsFailures(t *testing.T) {
 	check.Eventually(t, "an error", func() bool { return watcher.findings()[0].GetSeverity() == clusqv1.Severity_SEVERITY_ERROR }, false)
 	all[2].stop()
 	check.Eventually(t, "the first finding", func() string { return watcher.findings()[0].GetCheck() }, "no-repository")
+	for _, f := range watcher.findings() {
+		for _, cure := range f.GetCures() {
+			check.Equal(t, fmt.Sprint("an address or a dead repository in ", cure), strings.Contains(cure.GetAdvice(), "127.0.0.") || cure.GetMqsc() != "", false)
+		}
+	}
+}
+
+func TestMessagesThatAQueueKeepsRefusingAreFoundAndLogged(t *testing.T) {
+	all := newLab(t).cluster("R1 R2 R3", "")
+	h, s := all[0], all[1]
+	host("Q", h)
+	h.run("ALTER QLOCAL(Q) MAXDEPTH(0)")
+	s.put("Q", "1")
+	s.awaitFindings("WARNING held-messages R1")
+	check.EventuallyContains(t, h.log.String, "messages have arrived for Q@R1, and must wait: queue Q is full")
 }
 
 func TestTheDoctorTellsAnUnreachableMemberFromADeadOne(t *testing.T) {

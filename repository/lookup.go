@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/clusq/clusq/internal/reason"
@@ -176,7 +175,7 @@ func (d *Directory) ask(ctx context.Context, name ledger.Name) (found Found, err
 		}
 	}
 	if found.Records = d.cached(name); len(found.Records) == 0 && len(failures) > 0 {
-		return found, reason.Errorf(reason.ClusterResolution, "cannot find out where %s is: %s", name.Text, strings.Join(remote.Distinct(failures), "; "))
+		return found, reason.Errorf(reason.ClusterResolution, "cannot find out where %s is: %s", name.Text, remote.Failures(failures))
 	}
 	return found, nil
 }

@@ -35,7 +35,7 @@ command that mends it. Nothing is changed. The exit status is 1 if there is an e
 			if err == nil && asJSON {
 				err = writeJSON(cmd.OutOrStdout(), diagnosis)
 			} else if err == nil {
-				err = writeDiagnosis(cmd.OutOrStdout(), diagnosis, target.dialer.Certs)
+				err = writeDiagnosis(cmd.OutOrStdout(), diagnosis, credentialFlags(target))
 			}
 			if err == nil && slices.ContainsFunc(diagnosis.GetFindings(), func(f *clusqv1.Finding) bool { return strict || isError(f) }) {
 				return &exitError{status: 1}
@@ -51,7 +51,7 @@ command that mends it. Nothing is changed. The exit status is 1 if there is an e
 
 func isError(f *clusqv1.Finding) bool { return f.GetSeverity() == clusqv1.Severity_SEVERITY_ERROR }
 
-func writeDiagnosis(out io.Writer, diagnosis *clusqv1.DoctorResponse, certs string) error {
+func writeDiagnosis(out io.Writer, diagnosis *clusqv1.DoctorResponse, credentials string) error {
 	p, errors := newPage(out), 0
 	for _, f := range diagnosis.GetFindings() {
 		if isError(f) {
@@ -60,7 +60,7 @@ func writeDiagnosis(out io.Writer, diagnosis *clusqv1.DoctorResponse, certs stri
 		p.line("%s %s", lastWord(f.GetSeverity()), strings.TrimSuffix(f.GetCheck()+" at "+abridged(f.GetQueueManagers()), " at "))
 		p.line("  %s.", capitalised(f.GetText()))
 		for _, cure := range f.GetCures() {
-			p.cure(cure, certs)
+			p.cure(cure, credentials)
 		}
 		p.line("")
 	}
@@ -76,7 +76,17 @@ func writeDiagnosis(out io.Writer, diagnosis *clusqv1.DoctorResponse, certs stri
 	return p.Flush()
 }
 
-func (p page) cure(cure *clusqv1.Cure, certs string) {
+// credentialFlags lets a cure be run by whoever has asked for it.
+func credentialFlags(s server) (flags string) {
+	for _, flag := range []struct{ name, value string }{{"certs", s.dialer.Certs}, {"user", s.dialer.User}, {"password-file", s.passwordFile}} {
+		if flag.value != "" {
+			flags += " --" + flag.name + " " + doctor.ShellWord(flag.value)
+		}
+	}
+	return flags
+}
+
+func (p page) cure(cure *clusqv1.Cure, credentials string) {
 	line := cure.GetShell()
 	if cure.GetMqsc() != "" {
 		line = "echo " + doctor.ShellWord(cure.GetMqsc()) + " | clusq mqsc"
@@ -88,8 +98,8 @@ func (p page) cure(cure *clusqv1.Cure, certs string) {
 		p.line("  - %s.", capitalised(cure.GetAdvice()))
 		return
 	}
-	if certs != "" && strings.HasSuffix(line, " --server "+doctor.ShellWord(cure.GetAddress())) {
-		line += " --certs " + doctor.ShellWord(certs)
+	if strings.HasSuffix(line, " --server "+doctor.ShellWord(cure.GetAddress())) {
+		line += credentials
 	}
 	if cure.GetQueueManager() != "" {
 		line += "  # on " + cure.GetQueueManager()

@@ -70,7 +70,7 @@ func (r *requesters) call(ctx context.Context, channelName string, addresses []s
 		}
 		failures = append(failures, address+": "+transport.Explain(err))
 	}
-	one.problem.Set(r.log, fmt.Sprintf("channel %s is retrying: %s", channelName, strings.Join(failures, "; ")))
+	one.problem.Set(r.log, fmt.Sprintf("channel %s is retrying: %s", channelName, strings.Join(failures, ", ")))
 	return false
 }
 

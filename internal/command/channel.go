@@ -102,7 +102,7 @@ func (p *Processor) release(channel string, out *output) error {
 	if err != nil {
 		return err
 	}
-	out.say("AMQ8024I", "Channel %s resolved: %s released to other instances.", channel, plural.Of(released, "message is", "messages are"))
+	out.say("AMQ8024I", "Channel %s resolved: %s released, and will go to another instance when there is one.", channel, plural.Of(released, "message is", "messages are"))
 	if addressed > 0 {
 		out.notice(plural.Of(addressed, "message is", "messages are") + " addressed to a queue manager by name, and will wait for it unless DEFINE QREMOTE makes that name an alias of another")
 	}

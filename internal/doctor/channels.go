@@ -19,12 +19,29 @@ func age(seconds float64) time.Duration {
 }
 
 func (p *Patient) backlogs() (found []*clusqv1.Finding) {
+	bound := map[string]bool{}
+	for _, b := range p.Channels.Backlogs() {
+		bound[b.GetChannel()] = bound[b.GetChannel()] || b.GetBound() > 0
+	}
 	for _, link := range p.Links() {
 		if link.GetWaiting() > 0 {
-			found = append(found, p.here().backlog(link, p.isDown(link.GetPartner()))...)
+			found = append(found, p.here().backlog(link, outlook{p.isDown(link.GetPartner()), p.isGone(link), bound[link.GetChannel()]})...)
 		}
 	}
 	return found
+}
+
+// outlook is what a link's own report does not say.
+type outlook struct {
+	down  bool // By gossip's word on the partner.
+	gone  bool // The partner of a cluster channel is no longer a member.
+	bound bool // Some of the messages are.
+}
+
+func (p *Patient) isGone(link *clusqv1.LinkReport) bool {
+	d := p.Catalog.Get(object.Channels, link.GetChannel())
+	clustered := link.GetChannel() != "" && (d == nil || d.Type == object.ClusterSender)
+	return clustered && link.GetPartner() != "" && len(p.Directory.Partner(link.GetPartner())) == 0
 }
 
 func (p *Patient) isDown(partner string) bool {
@@ -36,13 +53,22 @@ func (p *Patient) isDown(partner string) bool {
 	return false
 }
 
-// backlog judges the messages of one channel. down is gossip's word on its partner.
-func (p place) backlog(link *clusqv1.LinkReport, down bool) (found []*clusqv1.Finding) {
+// elsewhere has the cures for messages whose host will not come back.
+func (p place) elsewhere(link *clusqv1.LinkReport, bound bool) (cures []*clusqv1.Cure) {
+	if bound {
+		cures = append(cures, p.mqsc("if it is gone for good, let the bound ones go to another instance of their queue", "RESOLVE CHANNEL(%s) ACTION(RELEASE)", name.Quote(link.GetChannel())))
+	}
+	return append(cures, advise("those whose queue has no other instance go once you define one, and those that name %s once DEFINE QREMOTE(%s) RQMNAME(OTHER) at %s makes that an alias",
+		link.GetPartner(), name.Quote(link.GetPartner()), p.name))
+}
+
+// backlog judges the messages of one channel.
+func (p place) backlog(link *clusqv1.LinkReport, o outlook) (found []*clusqv1.Finding) {
 	channel := name.Quote(link.GetChannel())
 	partner := cmp.Or(link.GetPartner(), "the partner of "+link.GetChannel())
 	state := link.GetState()
 	// A channel that is connecting is about to settle its messages by itself.
-	if !down && link.GetLastError() == "" && (state == clusqv1.ChannelState_CHANNEL_STATE_BINDING || link.GetInDoubt() == 0) {
+	if !o.down && link.GetLastError() == "" && (state == clusqv1.ChannelState_CHANNEL_STATE_BINDING || link.GetInDoubt() == 0) {
 		return nil
 	}
 	start := advise("start %s, or mend the way to it; the messages then go by themselves", partner)
@@ -52,7 +78,7 @@ func (p place) backlog(link *clusqv1.LinkReport, down bool) (found []*clusqv1.Fi
 			p.mqsc("or, if you know that they arrived, discard them", "RESOLVE CHANNEL(%s) ACTION(COMMIT)", channel),
 		}
 		switch {
-		case down:
+		case o.down:
 			cures = slices.Insert(cures, 0, start)
 		case state != clusqv1.ChannelState_CHANNEL_STATE_RUNNING:
 			cures = slices.Insert(cures, 0, advise("if %s cannot be reached, start it or mend the way to it; the messages then go by themselves", partner))
@@ -72,15 +98,16 @@ func (p place) backlog(link *clusqv1.LinkReport, down bool) (found []*clusqv1.Fi
 	case link.GetChannel() == "":
 		return append(found, p.finding(failure, stuckMessages, waiting+": no channel serves that transmission queue",
 			p.mqsc("define one, with the name of a RCVR there and its address", "DEFINE CHANNEL(NAME) CHLTYPE(SDR) CONNAME('HOST(PORT)') XMITQ(%s)", name.Quote(partner))))
+	case o.gone:
+		return append(found, p.finding(failure, stuckMessages, waiting+", and "+partner+" is no longer a member", p.elsewhere(link, o.bound)...))
 	case state == clusqv1.ChannelState_CHANNEL_STATE_STOPPED:
 		restart := p.mqsc("start it", "START CHANNEL(%s)", channel)
-		if down {
+		if o.down {
 			return append(found, p.finding(failure, stuckMessages, fmt.Sprintf("%s: it is down, and channel %s is stopped", waiting, link.GetChannel()), advise("start %s", partner), restart))
 		}
 		return append(found, p.finding(warning, stuckMessages, fmt.Sprintf("%s: channel %s is stopped", waiting, link.GetChannel()), restart))
-	case down:
-		return append(found, p.finding(failure, stuckMessages, waiting+", and "+partner+" is down", start,
-			p.mqsc("or, if it is gone for good, let them go to another instance of their queue", "RESOLVE CHANNEL(%s) ACTION(RELEASE)", channel)))
+	case o.down:
+		return append(found, p.finding(failure, stuckMessages, waiting+", and "+partner+" is down", slices.Insert(p.elsewhere(link, o.bound), 0, start)...))
 	case state == clusqv1.ChannelState_CHANNEL_STATE_RETRYING || state == clusqv1.ChannelState_CHANNEL_STATE_BINDING:
 		return append(found, p.finding(failure, stuckMessages, waiting+": "+link.GetLastError(), start, p.mqsc("test the way", "PING CHANNEL(%s)", channel)))
 	case link.GetLastError() != "":
@@ -112,8 +139,8 @@ func (p *Patient) manualSenders() (found []*clusqv1.Finding) {
 		if len(set) > 0 {
 			found = append(found, p.here().finding(warning, senderWorkload,
 				fmt.Sprintf("the CLUSSDR %s at %s has %s, which has no effect: a sender takes its workload attributes from the CLUSRCVR", d.Name, p.Name, strings.Join(set, " ")),
-				p.partnerOf(d.Name).mqsc("set it there, for every sender", "ALTER CHANNEL(%s) CHLTYPE(CLUSRCVR) %s", name.Quote(d.Name), strings.Join(set, " ")),
-				p.here().mqsc("and take it off here", "ALTER CHANNEL(%s) CHLTYPE(CLUSSDR) %s", name.Quote(d.Name), strings.Join(presets, " "))))
+				p.here().mqsc("take it off", "ALTER CHANNEL(%s) CHLTYPE(CLUSSDR) %s", name.Quote(d.Name), strings.Join(presets, " ")),
+				p.partnerOf(d.Name).mqsc("and, only if you mean to change where every sender's messages go, set it there", "ALTER CHANNEL(%s) CHLTYPE(CLUSRCVR) %s", name.Quote(d.Name), strings.Join(set, " "))))
 		}
 	}
 	return found

@@ -66,16 +66,16 @@ func (w ward) view(qmid, cluster string) *clusqv1.ClusterStatus {
 	return nil
 }
 
-// keeper is a full repository that has answered, or else one that has not.
-func (w ward) keeper(cluster *clusqv1.ClusterStatus) (keeper place) {
+// keeper is a full repository that has answered, or else one that has not. runs is false if none seems to.
+func (w ward) keeper(cluster *clusqv1.ClusterStatus) (keeper place, runs bool) {
 	for _, m := range cluster.GetMembers() {
 		if w.view(m.GetQmid(), cluster.GetName()).GetFullRepository() {
-			return placeOf(m)
-		} else if m.GetFullRepository() {
-			keeper = placeOf(m)
+			return placeOf(m), true
+		} else if m.GetFullRepository() && !runs {
+			keeper, runs = placeOf(m), w.silences[m.GetQmid()].GetRefused()
 		}
 	}
-	return keeper
+	return keeper, runs
 }
 
 func (w ward) repositories(cluster *clusqv1.ClusterStatus) []*clusqv1.Finding {
@@ -102,6 +102,7 @@ func (w ward) repositories(cluster *clusqv1.ClusterStatus) []*clusqv1.Finding {
 	}
 	start := advise("start %s", cmp.Or(abridged(missing), "the full repositories, or mend the way between them"))
 	var whole place
+	keeper, _ := w.keeper(cluster)
 	switch {
 	case !answered && refused:
 		return nil
@@ -110,7 +111,7 @@ func (w ward) repositories(cluster *clusqv1.ClusterStatus) []*clusqv1.Finding {
 			start, authorOf(w.reports[w.GetQmid()]).clusq("see which addresses are being tried", "status"))}
 	case !quorum:
 		return []*clusqv1.Finding{whole.finding(failure, noQuorum, fmt.Sprintf("the full repositories of cluster %s have no quorum, so changes stay provisional and removals wait; the voters are %s", clusterName, cmp.Or(abridged(voters), "not yet known")),
-			start, w.keeper(cluster).mqsc("or, if a majority is gone for good, start the group again on a survivor", "RESET CLUSTER(%s) ACTION(RECOVER)", name.Quote(clusterName)))}
+			start, keeper.mqsc("or, if a majority is gone for good, start the group again on a survivor", "RESET CLUSTER(%s) ACTION(RECOVER)", name.Quote(clusterName)))}
 	case len(full) >= 3:
 		return nil
 	}
@@ -123,7 +124,7 @@ func (w ward) repositories(cluster *clusqv1.ClusterStatus) []*clusqv1.Finding {
 		f.Cures = append(f.Cures, candidate.mqsc("to have three, promote "+candidate.name, "ALTER QMGR REPOS(%s)", name.Quote(clusterName)))
 	}
 	if len(full)+len(candidates) < 3 {
-		f.Cures = append(f.Cures, whole.shell("to have three, start another on a further host", "clusq serve NAME --repository --join "+ShellWord(w.keeper(cluster).address)))
+		f.Cures = append(f.Cures, whole.shell("to have three, start another on a further host, with --certs if the others have them", "clusq serve NAME --listen HOST:PORT --repository --join "+ShellWord(keeper.address)))
 	}
 	return []*clusqv1.Finding{f}
 }
@@ -139,8 +140,11 @@ func (w ward) absentees(cluster *clusqv1.ClusterStatus) (found []*clusqv1.Findin
 		case silence.GetRefused():
 			found = append(found, there.finding(warning, notExamined, fmt.Sprintf("%s was not examined: %s", m.GetName(), silence.GetCause()), there.clusq("ask it yourself", "doctor")))
 		default:
-			found = append(found, there.finding(warning, memberDown, fmt.Sprintf("%s does not answer, and was not examined: %s", m.GetName(), silence.GetCause()), advise("start %s, or mend the way to it", m.GetName()),
-				w.keeper(cluster).mqsc("or, if it is gone for good, remove it", "RESET CLUSTER(%s) QMNAME(%s) ACTION(FORCEREMOVE) QUEUES(YES)", name.Quote(cluster.GetName()), name.Quote(m.GetName()))))
+			f := there.finding(warning, memberDown, fmt.Sprintf("%s does not answer, and was not examined: %s", m.GetName(), silence.GetCause()), advise("start %s, or mend the way to it", m.GetName()))
+			if keeper, runs := w.keeper(cluster); runs {
+				f.Cures = append(f.Cures, keeper.mqsc("or, if it is gone for good, remove it", "RESET CLUSTER(%s) QMNAME(%s) ACTION(FORCEREMOVE) QUEUES(YES)", name.Quote(cluster.GetName()), name.Quote(m.GetName())))
+			}
+			found = append(found, f)
 		}
 	}
 	return found

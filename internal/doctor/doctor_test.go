@@ -62,5 +62,5 @@ func TestAnotherClustersRepositoryIsNotProposedForPromotion(t *testing.T) {
 	for _, cure := range Diagnose(survey).GetFindings()[0].GetCures() {
 		cures = append(cures, cure.GetQueueManager()+": "+cure.GetMqsc()+cure.GetShell())
 	}
-	check.Equal(t, "cures", cures, []string{"FREE: ALTER QMGR REPOS(C)", ": clusq serve NAME --repository --join R:1414"})
+	check.Equal(t, "cures", cures, []string{"FREE: ALTER QMGR REPOS(C)", ": clusq serve NAME --listen HOST:PORT --repository --join R:1414"})
 }

@@ -46,7 +46,7 @@ func (p *Patient) queues() (found []*clusqv1.Finding) {
 		}
 		const percent, maxMaxDepth = 100, 999_999_999
 		if limit := int64(d.Int(object.MaxDepth)); int64(q.Depth)*percent >= limit*int64(d.Int(object.DepthHigh)) {
-			found = append(found, here.finding(warning, nearlyFull, fmt.Sprintf("queue %s at %s holds %d of at most %d messages", d.Name, p.Name, q.Depth, limit),
+			found = append(found, here.finding(warning, nearlyFull, fmt.Sprintf("queue %s at %s holds %d of at most %s", d.Name, p.Name, q.Depth, plural.Messages(limit)),
 				here.mqsc("let it drain, or give it room", "ALTER QLOCAL(%s) MAXDEPTH(%d)", name.Quote(d.Name), min(2*max(limit, int64(q.Depth)), maxMaxDepth))))
 		}
 	}

@@ -133,7 +133,7 @@ func Admit(d *object.Definition, depth, bodyBytes int) error {
 	case !d.On(object.Put):
 		return reason.Errorf(reason.PutInhibited, "queue %s has PUT(DISABLED); enable it with ALTER %v PUT(ENABLED)", d.Name, d)
 	case depth >= d.Int(object.MaxDepth):
-		return reason.Errorf(reason.QueueFull, "queue %s is full at %d messages; let it drain, or raise its MAXDEPTH", d.Name, depth)
+		return reason.Errorf(reason.QueueFull, "queue %s is full at %s; let it drain, or raise its MAXDEPTH", d.Name, plural.Messages(depth))
 	}
 	return nil
 }

@@ -107,7 +107,7 @@ func (s *Shorthand) try(ctx context.Context) (done bool) {
 	}
 	// A full repository feeds its own cache, so its cluster's status would not show the mistake.
 	if (s.pending() || mistaken && s.config.Repository) && ctx.Err() == nil {
-		s.problem.Set(s.config.Log, fmt.Sprintf("%s waits for a full repository to join, and keeps trying: %s", s.config.Catalog.Manager().Name, strings.Join(failures, "; ")))
+		s.problem.Set(s.config.Log, fmt.Sprintf("%s waits for a full repository to join, and keeps trying: %s", s.config.Catalog.Manager().Name, strings.Join(failures, ", ")))
 	}
 	if !s.pending() && !mistaken {
 		s.problem.Clear()

@@ -180,7 +180,7 @@ func (s *sender) connect(ctx context.Context, route Route) error {
 			break
 		}
 	}
-	return errors.New(strings.Join(failures, "; "))
+	return errors.New(strings.Join(failures, ", "))
 }
 
 // dial returns a stream that outlives ctx.

@@ -43,5 +43,5 @@ func Distinct(lists ...[]string) []string {
 	return slices.Compact(slices.Sorted(slices.Values(slices.Concat(lists...))))
 }
 
-// Failures joins what went wrong at each address, in an order that does not change.
-func Failures(failures []string) string { return strings.Join(Distinct(failures), "; ") }
+// Failures joins what went wrong at each address, in an order that does not change. In a problem a semicolon would bring in the cure.
+func Failures(failures []string) string { return strings.Join(Distinct(failures), ", ") }
