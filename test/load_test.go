@@ -26,6 +26,8 @@ func TestBenchCountsItsMessagesAndLeavesNothingBehind(t *testing.T) {
 
 	host.run("an order\n", "put", "Q").succeeded(t)
 	host.run("", "bench", "Q").failed(t, 1, "Q has 1 message and", "nobody uses")
+	host.mqsc("DEFINE QALIAS(OTHER.NAME) TARGET(Q) CLUSTER(C)")
+	sender.run("", "bench", "OTHER.NAME", "--consume-at", host.Listen).failed(t, 1, "HOST has no local queue OTHER.NAME")
 	host.run("", "bench", "--size", "3").failed(t, 1, "from 24 to")
 	host.run("", "bench", "--size", "5000000").failed(t, 1, "2031")
 	host.run("", "bench", "--size", "1k").failed(t, 1, "a whole number")

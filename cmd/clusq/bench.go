@@ -37,7 +37,7 @@ func newBench() *cobra.Command {
 		Long: `Put messages at --server and consume them at --consume-at, checking that each comes once and whole. Latency is from
 when a message was due to be put until it is consumed; with --rate, a stall counts against all that were due meanwhile.
 
-Without QUEUE it defines a cluster queue where it consumes, and deletes it afterwards. A QUEUE must be empty and not in use,
+Without QUEUE it defines a cluster queue where it consumes, and deletes it afterwards. A QUEUE must be local, empty and unused,
 and --consume-at must have each of its hosts. An interrupt ends the puts, and waits for the messages that are on their way.`,
 		Example: `  clusq bench --server 127.0.0.1:1415 --consume-at 127.0.0.1:1414
   clusq bench --producers 64 --window 1 --rate 5000 --duration 1m --json`,
@@ -131,7 +131,7 @@ func (o *benchOptions) run(ctx context.Context, progress io.Writer) (_ load.Resu
 		last = now
 	})
 	if unfinished = err != nil; errors.Is(err, load.ErrForeign) {
-		err = fmt.Errorf("%w, and is left on %s; use a queue that nobody else does", err, o.queue.name)
+		err = fmt.Errorf("%w, and is backed out to %s, or to where its BOTHRESH sends it; use a queue that nobody else does", err, o.queue.name)
 	}
 	return result, err
 }

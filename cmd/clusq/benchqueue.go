@@ -71,10 +71,12 @@ func (q *benchQueue) sharedCluster(host benchSite) string {
 
 func (q *benchQueue) checkUnused(ctx context.Context) error {
 	for _, host := range q.hosts {
-		for _, there := range host.GetQueues() {
-			if there.GetName() == q.name && there.GetDepth()+there.GetReaders() > 0 {
-				return fmt.Errorf("%s has %s and %s at %s; name a queue that nobody uses, or none", q.name, plural.Messages(there.GetDepth()), plural.Of(there.GetReaders(), "reader", "readers"), host.GetQueueManager())
-			}
+		at := slices.IndexFunc(host.GetQueues(), func(there *clusqv1.QueueStatus) bool { return there.GetName() == q.name })
+		if at < 0 { // An alias could hide a queue that is in use.
+			return fmt.Errorf("%s has no local queue %s that you may display; name one, or no queue", host.GetQueueManager(), q.name)
+		}
+		if there := host.GetQueues()[at]; there.GetDepth()+there.GetReaders() > 0 {
+			return fmt.Errorf("%s has %s and %s at %s; name a queue that nobody uses, or none", q.name, plural.Messages(there.GetDepth()), plural.Of(there.GetReaders(), "reader", "readers"), host.GetQueueManager())
 		}
 	}
 	ways, err := q.source.conn.Explain(ctx, client.TrialPut{Queue: q.name})
