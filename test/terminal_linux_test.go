@@ -30,6 +30,13 @@ func (s server) openTerminal(t *testing.T, stateDir string) *terminal {
 }
 
 func (s server) onTerminal(t *testing.T, stateDir string, args ...string) *terminal {
+	c := command(t, append(args, "--server", s.Listen)...)
+	c.Env = append(c.Env, "TERM=xterm", "XDG_STATE_HOME="+stateDir)
+	return startOnTerminal(t, c)
+}
+
+// startOnTerminal leaves the command its input, if it has one.
+func startOnTerminal(t *testing.T, c *exec.Cmd) *terminal {
 	fd := check.Must(unix.Open("/dev/ptmx", unix.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0))(t)
 	master := os.NewFile(uintptr(fd), "terminal")
 	t.Cleanup(func() { _ = master.Close() })
@@ -37,9 +44,10 @@ func (s server) onTerminal(t *testing.T, stateDir string, args ...string) *termi
 	check.OK(t, unix.IoctlSetWinsize(fd, unix.TIOCSWINSZ, &unix.Winsize{Row: 24, Col: 200}))
 	device := check.Must(os.OpenFile(fmt.Sprint("/dev/pts/", check.Must(unix.IoctlGetUint32(fd, unix.TIOCGPTN))(t)), os.O_RDWR|unix.O_NOCTTY, 0))(t)
 	defer func() { _ = device.Close() }()
-	c := command(t, append(args, "--server", s.Listen)...)
-	c.Stdin, c.Stdout, c.Stderr, c.SysProcAttr = device, device, device, &syscall.SysProcAttr{Setsid: true, Setctty: true}
-	c.Env = append(c.Env, "TERM=xterm", "XDG_STATE_HOME="+stateDir)
+	if c.Stdin == nil {
+		c.Stdin = device
+	}
+	c.Stdout, c.Stderr, c.SysProcAttr = device, device, &syscall.SysProcAttr{Setsid: true, Setctty: true, Ctty: syscall.Stdout}
 	check.OK(t, c.Start())
 	return &terminal{t: t, process: c, master: master}
 }
@@ -86,6 +94,16 @@ func TestATerminalCompletesEditsAndRemembers(t *testing.T) {
 	second.press(up+"\r", "MAXDEPTH(77)", prompt)
 	second.press("end\r", "One MQSC command read")
 	check.OK(t, second.process.Wait())
+}
+
+func TestAPasswordIsAskedForEvenIfTheInputIsAPipe(t *testing.T) {
+	t.Parallel()
+	c := command(t, "mqsc", "--server", plan(t, "QM").Listen, "--certs", t.TempDir(), "--user", "fred")
+	c.Stdin = strings.NewReader("DISPLAY QMGR\n")
+	shown := startOnTerminal(t, c)
+	shown.press("", "Password of fred: ")
+	shown.press("secret\r", "2059")
+	check.Fails(t, c.Wait(), "exit status")
 }
 
 func TestABodyCannotCommandATerminal(t *testing.T) {

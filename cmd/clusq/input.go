@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"strings"
+	"sync"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
@@ -24,9 +25,20 @@ func interruptible(ctx context.Context, in io.Reader) io.Reader {
 	return reader
 }
 
-// askPassword reads from the terminal, which does not show it.
+// keyboard is where a question on standard error can be answered, even if the input is a pipe; nil if nowhere.
+var keyboard = sync.OnceValue(func() (terminal *os.File) {
+	if term.IsTerminal(int(os.Stdin.Fd())) {
+		return os.Stdin
+	}
+	if term.IsTerminal(int(os.Stderr.Fd())) {
+		terminal, _ = os.Open("/dev/tty")
+	}
+	return terminal
+})
+
+// askPassword reads from the keyboard, and does not show it.
 func askPassword(cmd *cobra.Command, question string) (string, error) {
-	input := int(os.Stdin.Fd())
+	input := int(keyboard().Fd())
 	state, err := term.GetState(input)
 	if err != nil {
 		return "", err

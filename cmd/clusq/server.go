@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/clusq/clusq/client"
 	"github.com/clusq/clusq/internal/private"
@@ -63,7 +62,7 @@ func (s *server) findPassword() (err error) {
 		}
 	case os.Getenv(passwordVariable) != "":
 		d.Password = os.Getenv(passwordVariable)
-	case term.IsTerminal(int(os.Stdin.Fd())):
+	case keyboard() != nil:
 		d.Password, err = askPassword(s.cmd, "Password of "+d.User+": ")
 	default:
 		return errors.New("--user needs a password; give --password-file, or set " + passwordVariable)
