@@ -78,7 +78,7 @@ func writeDiagnosis(out io.Writer, diagnosis *clusqv1.DoctorResponse, credential
 
 // credentialFlags lets a cure be run by whoever has asked for it.
 func credentialFlags(s server) (flags string) {
-	for _, flag := range []struct{ name, value string }{{"certs", s.dialer.Certs}, {"user", s.dialer.User}, {"password-file", s.passwordFile}} {
+	for _, flag := range []struct{ name, value string }{{"certs", s.dialer.Certs}, {"channel", s.dialer.Channel}, {"user", s.dialer.User}, {"password-file", s.passwordFile}} {
 		if flag.value != "" {
 			flags += " --" + flag.name + " " + doctor.ShellWord(flag.value)
 		}

@@ -104,7 +104,7 @@ func (p *Processor) release(channel string, out *output) error {
 	}
 	out.say("AMQ8024I", "Channel %s resolved: %s released, and will go to another instance when there is one.", channel, plural.Of(released, "message is", "messages are"))
 	if addressed > 0 {
-		out.notice(plural.Of(addressed, "message is", "messages are") + " addressed to a queue manager by name, and will wait for it unless DEFINE QREMOTE makes that name an alias of another")
+		out.notice(plural.Of(addressed, "message is", "messages are") + " addressed to a queue manager by name, and can go elsewhere only where DEFINE QREMOTE makes that name an alias of another")
 	}
 	return nil
 }

@@ -146,7 +146,8 @@ func TestAClusterIsRunFromTheKeyboard(t *testing.T) {
 	b.screenshot("mqsc")
 
 	check.OK(t, rome.Close())
-	shop.put("Orders/EU", "ROME", "waits")
+	bound := check.Must(shop.conn.OpenWriter(t.Context(), "Orders/EU", client.WriterOptions{Manager: "ROME", Binding: client.BindOnOpen}))(t)
+	check.Must(bound.Put(t.Context(), client.Message{Body: []byte("waits")}))(t)
 	b.use("Map")
 	b.shows("main", "4 of 5 members up", "ROME stopped", "1 stuck", "1 message waits at WEB for ROME")
 	b.await("document.querySelector('.wire.bad text').textContent", "1 waiting")

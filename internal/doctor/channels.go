@@ -25,7 +25,7 @@ func (p *Patient) backlogs() (found []*clusqv1.Finding) {
 	}
 	for _, link := range p.Links() {
 		if link.GetWaiting() > 0 {
-			found = append(found, p.here().backlog(link, outlook{p.isDown(link.GetPartner()), p.isGone(link), bound[link.GetChannel()]})...)
+			found = append(found, p.here().backlog(link, p.outlookOf(link, bound[link.GetChannel()]))...)
 		}
 	}
 	return found
@@ -33,15 +33,16 @@ func (p *Patient) backlogs() (found []*clusqv1.Finding) {
 
 // outlook is what a link's own report does not say.
 type outlook struct {
-	down  bool // By gossip's word on the partner.
-	gone  bool // The partner of a cluster channel is no longer a member.
-	bound bool // Some of the messages are.
+	clustered bool
+	down      bool // By gossip's word on the partner.
+	gone      bool // The partner of a cluster channel is no longer a member.
+	bound     bool // Some of the messages are.
 }
 
-func (p *Patient) isGone(link *clusqv1.LinkReport) bool {
-	d := p.Catalog.Get(object.Channels, link.GetChannel())
+func (p *Patient) outlookOf(link *clusqv1.LinkReport, bound bool) outlook {
+	partner, d := link.GetPartner(), p.Catalog.Get(object.Channels, link.GetChannel())
 	clustered := link.GetChannel() != "" && (d == nil || d.Type == object.ClusterSender)
-	return clustered && link.GetPartner() != "" && len(p.Directory.Partner(link.GetPartner())) == 0
+	return outlook{clustered: clustered, down: p.isDown(partner), gone: clustered && partner != "" && len(p.Directory.Partner(partner)) == 0, bound: bound}
 }
 
 func (p *Patient) isDown(partner string) bool {
@@ -54,11 +55,14 @@ func (p *Patient) isDown(partner string) bool {
 }
 
 // elsewhere has the cures for messages whose host will not come back.
-func (p place) elsewhere(link *clusqv1.LinkReport, bound bool) (cures []*clusqv1.Cure) {
-	if bound {
+func (p place) elsewhere(link *clusqv1.LinkReport, o outlook) (cures []*clusqv1.Cure) {
+	if !o.clustered {
+		return nil
+	}
+	if o.bound {
 		cures = append(cures, p.mqsc("if it is gone for good, let the bound ones go to another instance of their queue", "RESOLVE CHANNEL(%s) ACTION(RELEASE)", name.Quote(link.GetChannel())))
 	}
-	return append(cures, advise("those whose queue has no other instance go once you define one, and those that name %s once DEFINE QREMOTE(%s) RQMNAME(OTHER) at %s makes that an alias",
+	return append(cures, advise("unless they are still bound, those whose queue has no other instance go once you define one, and those that name %s follow DEFINE QREMOTE(%s) RQMNAME(OTHER) at %s",
 		link.GetPartner(), name.Quote(link.GetPartner()), p.name))
 }
 
@@ -78,6 +82,7 @@ func (p place) backlog(link *clusqv1.LinkReport, o outlook) (found []*clusqv1.Fi
 			p.mqsc("or, if you know that they arrived, discard them", "RESOLVE CHANNEL(%s) ACTION(COMMIT)", channel),
 		}
 		switch {
+		case o.gone:
 		case o.down:
 			cures = slices.Insert(cures, 0, start)
 		case state != clusqv1.ChannelState_CHANNEL_STATE_RUNNING:
@@ -99,15 +104,15 @@ func (p place) backlog(link *clusqv1.LinkReport, o outlook) (found []*clusqv1.Fi
 		return append(found, p.finding(failure, stuckMessages, waiting+": no channel serves that transmission queue",
 			p.mqsc("define one, with the name of a RCVR there and its address", "DEFINE CHANNEL(NAME) CHLTYPE(SDR) CONNAME('HOST(PORT)') XMITQ(%s)", name.Quote(partner))))
 	case o.gone:
-		return append(found, p.finding(failure, stuckMessages, waiting+", and "+partner+" is no longer a member", p.elsewhere(link, o.bound)...))
+		return append(found, p.finding(failure, stuckMessages, waiting+", and "+partner+" is no longer a member", p.elsewhere(link, o)...))
 	case state == clusqv1.ChannelState_CHANNEL_STATE_STOPPED:
-		restart := p.mqsc("start it", "START CHANNEL(%s)", channel)
+		restart := p.mqsc("start the channel", "START CHANNEL(%s)", channel)
 		if o.down {
-			return append(found, p.finding(failure, stuckMessages, fmt.Sprintf("%s: it is down, and channel %s is stopped", waiting, link.GetChannel()), advise("start %s", partner), restart))
+			return append(found, p.finding(failure, stuckMessages, fmt.Sprintf("%s: it is down, and channel %s is stopped", waiting, link.GetChannel()), append([]*clusqv1.Cure{advise("start %s", partner), restart}, p.elsewhere(link, o)...)...))
 		}
 		return append(found, p.finding(warning, stuckMessages, fmt.Sprintf("%s: channel %s is stopped", waiting, link.GetChannel()), restart))
 	case o.down:
-		return append(found, p.finding(failure, stuckMessages, waiting+", and "+partner+" is down", slices.Insert(p.elsewhere(link, o.bound), 0, start)...))
+		return append(found, p.finding(failure, stuckMessages, waiting+", and "+partner+" is down", slices.Insert(p.elsewhere(link, o), 0, start)...))
 	case state == clusqv1.ChannelState_CHANNEL_STATE_RETRYING || state == clusqv1.ChannelState_CHANNEL_STATE_BINDING:
 		return append(found, p.finding(failure, stuckMessages, waiting+": "+link.GetLastError(), start, p.mqsc("test the way", "PING CHANNEL(%s)", channel)))
 	case link.GetLastError() != "":

@@ -3,6 +3,7 @@ package doctor
 import (
 	"fmt"
 	"os/exec"
+	"strings"
 	"testing"
 
 	"github.com/clusq/clusq/internal/check"
@@ -39,6 +40,26 @@ func TestFindingsOfOneKindAreBoundedButKeepTheirSeverity(t *testing.T) {
 	check.Equal(t, "findings", len(kept), maxAlike+2)
 	check.Equal(t, "the rest", kept[maxAlike].GetText(), "A has 3 more of this kind")
 	check.Equal(t, "their severity", kept[maxAlike].GetSeverity(), failure)
+}
+
+func TestABacklogIsOfferedOnlyTheCuresThatCanWork(t *testing.T) {
+	const retrying, stopped = clusqv1.ChannelState_CHANNEL_STATE_RETRYING, clusqv1.ChannelState_CHANNEL_STATE_STOPPED
+	for _, c := range []struct {
+		state           clusqv1.ChannelState
+		inDoubt         int64
+		outlook         outlook
+		starts, release bool
+	}{
+		{retrying, 0, outlook{clustered: true, down: true, bound: true}, true, true},
+		{stopped, 0, outlook{clustered: true, down: true, bound: true}, true, true},
+		{retrying, 0, outlook{clustered: true, down: true}, true, false},
+		{retrying, 0, outlook{down: true, bound: true}, true, false},
+		{retrying, 1, outlook{clustered: true, gone: true, bound: true}, false, true},
+	} {
+		link := &clusqv1.LinkReport{Channel: "TO.H", Partner: "H", State: c.state, Waiting: 2, InDoubt: c.inDoubt, LastError: "refused"}
+		text := fmt.Sprint(place{name: "S"}.backlog(link, c.outlook))
+		check.Equal(t, fmt.Sprintf("start and RELEASE for %+v", c), []bool{strings.Contains(text, "start "), strings.Contains(text, "RELEASE")}, []bool{c.starts, c.release})
+	}
 }
 
 func TestAShellTakesAWordAsItIs(t *testing.T) {
