@@ -88,6 +88,9 @@ func routeAmong(records []repository.Record, channelName string) (route channel.
 				return routeTo(member, receiver), true
 			}
 		}
+		if len(member.GetReceivers())+len(member.GetAddresses()) == 0 {
+			continue // It has withdrawn without having held the name.
+		}
 		if len(fallback.GetReceivers()) == 0 && (len(member.GetReceivers()) > 0 || member.GetVersion().GetIncarnation() > fallback.GetVersion().GetIncarnation()) {
 			fallback = member
 		}

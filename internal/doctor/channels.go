@@ -12,6 +12,7 @@ import (
 	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/reason"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
+	"github.com/clusq/clusq/repository"
 )
 
 func age(seconds float64) time.Duration {
@@ -42,7 +43,8 @@ type outlook struct {
 func (p *Patient) outlookOf(link *clusqv1.LinkReport, bound bool) outlook {
 	partner, d := link.GetPartner(), p.Catalog.Get(object.Channels, link.GetChannel())
 	clustered := link.GetChannel() != "" && (d == nil || d.Type == object.ClusterSender)
-	return outlook{clustered: clustered, down: p.isDown(partner), gone: clustered && partner != "" && len(p.Directory.Partner(partner)) == 0, bound: bound}
+	known := slices.ContainsFunc(p.Directory.Partner(partner), func(r repository.Record) bool { return len(r.Member.GetAddresses()) > 0 })
+	return outlook{clustered: clustered, down: p.isDown(partner), gone: clustered && partner != "" && !known, bound: bound}
 }
 
 func (p *Patient) isDown(partner string) bool {
@@ -114,7 +116,8 @@ func (p place) backlog(link *clusqv1.LinkReport, o outlook) (found []*clusqv1.Fi
 	case o.down:
 		return append(found, p.finding(failure, stuckMessages, waiting+", and "+partner+" is down", slices.Insert(p.elsewhere(link, o), 0, start)...))
 	case state == clusqv1.ChannelState_CHANNEL_STATE_RETRYING || state == clusqv1.ChannelState_CHANNEL_STATE_BINDING:
-		return append(found, p.finding(failure, stuckMessages, waiting+": "+link.GetLastError(), start, p.mqsc("test the way", "PING CHANNEL(%s)", channel)))
+		return append(found, p.finding(failure, stuckMessages, waiting+": "+link.GetLastError(),
+			advise("mend that, or start %s if it is down; the messages then go by themselves", partner), p.mqsc("test the way", "PING CHANNEL(%s)", channel)))
 	case link.GetLastError() != "":
 		return append(found, p.problem(warning, stuckMessages, waiting+": "+link.GetLastError()))
 	}

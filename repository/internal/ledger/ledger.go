@@ -97,6 +97,11 @@ func (l *Ledger) place(change *peerv1.Change) (*peerv1.Verdict, []Touch) {
 	case held == nil && len(l.owners) >= maxOwners:
 		return Refusal(nil, "cluster %s has had %d members, the most allowed; start another cluster", l.cluster, maxOwners), nil
 	}
+	if !Active(member) && l.isOutranked(member, held) {
+		member = proto.CloneOf(member)
+		member.Addresses = nil
+		return verdict(peerv1.Verdict_KIND_COMMITTED), []Touch{l.Put(&peerv1.Change{Member: member, Base: change.GetBase(), Queues: change.GetQueues(), DeletedQueues: change.GetDeletedQueues()})}
+	}
 	refusal := l.checkClaims(member, held)
 	switch {
 	case refusal == nil:
@@ -111,6 +116,17 @@ func (l *Ledger) place(change *peerv1.Change) (*peerv1.Verdict, []Touch) {
 		rest.Receivers = held.GetReceivers()
 	}
 	return refusal, []Touch{l.Put(&peerv1.Change{Member: rest, Base: change.GetBase(), Queues: change.GetQueues(), DeletedQueues: change.GetDeletedQueues()})}
+}
+
+// isOutranked is true of a withdrawal under a name that another holds, or held at an earlier one. It is kept
+// without addresses, since the messages that are on their way to a name follow its last holder's.
+func (l *Ledger) isOutranked(withdrawn, held *peerv1.Member) bool {
+	for qmid := range l.Holders(ManagerName(withdrawn.GetName())) {
+		if qmid != withdrawn.GetQmid() && Active(l.Member(qmid)) {
+			return true
+		}
+	}
+	return held != nil && !Active(held) && len(held.GetAddresses()) == 0
 }
 
 // Buried reports whether a version of an owner's records has gone with its removal.
