@@ -238,7 +238,7 @@ func (p *parts) startSurvey(reporter *report.Reporter) {
 func (p *parts) admin(processor *command.Processor) *admin.Service {
 	return &admin.Service{
 		Processor: processor, Folder: p.data, Tracer: p.tracer,
-		Leaver:  &leave.Leaver{Catalog: p.catalog, Queues: p.queues, Outbox: p.outbox, Channels: p.channels, Membership: p.membership, Directory: p.directory, Gossip: p.gossip},
+		Leaver:  &leave.Leaver{Catalog: p.catalog, Queues: p.queues, Outbox: p.outbox, Delivery: p.delivery, Channels: p.channels, Membership: p.membership, Directory: p.directory, Gossip: p.gossip},
 		Letters: &deadletter.Handler{Store: p.data.Store, Catalog: p.catalog, Queues: p.queues, Dispatcher: p.dispatcher, Log: p.config.Log},
 	}
 }

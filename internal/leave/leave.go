@@ -35,6 +35,7 @@ type Leaver struct {
 	Catalog    *catalog.Catalog
 	Queues     *queue.Set
 	Outbox     *transmit.Outbox
+	Delivery   *transmit.Delivery
 	Channels   *channels.Channels
 	Membership *membership.Membership
 	Directory  *repository.Directory
@@ -74,6 +75,11 @@ func (l *Leaver) Leave(ctx context.Context, cluster string, patience time.Durati
 	for _, queueName := range queues {
 		if depth := l.Queues.Usage(queueName).Depth; depth > 0 {
 			d.say("Queue %s still holds %s, which applications can get here as before.", queueName, plural.Messages(depth))
+		}
+	}
+	for _, h := range l.Delivery.Held() {
+		if h.Cause != nil {
+			d.say("%s.", h.Problem())
 		}
 	}
 	d.say("%s has left cluster %s.", l.Catalog.Manager().Name, d.cluster)
@@ -126,7 +132,28 @@ func (d *departure) prepare(ctx context.Context, wasSuspended bool) error {
 	if err := d.drain(ctx); err != nil {
 		return err
 	}
-	return d.awaitSenders(ctx)
+	if err := d.awaitSenders(ctx); err != nil {
+		return err
+	}
+	return d.awaitHeld(ctx)
+}
+
+// awaitHeld waits for the cluster's queues to take what has arrived for them, since no get would find that.
+func (d *departure) awaitHeld(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, d.patience)
+	defer cancel()
+	for queues := d.localQueues(); ; {
+		held := d.Delivery.Held()
+		at := slices.IndexFunc(held, func(h transmit.Held) bool {
+			return h.Cause != nil && h.To.Manager == "" && slices.Contains(queues, h.To.Queue)
+		})
+		if at < 0 {
+			return nil
+		}
+		if !wake.Sleep(ctx, poll) {
+			return errors.New(held[at].Problem())
+		}
+	}
 }
 
 // drain waits for the messages to members that no other cluster shares.

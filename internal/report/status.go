@@ -6,7 +6,6 @@ import (
 
 	"github.com/clusq/clusq/internal/object"
 	"github.com/clusq/clusq/internal/plural"
-	"github.com/clusq/clusq/internal/reason"
 	clusqv1 "github.com/clusq/clusq/proto/clusq/v1"
 	"github.com/clusq/clusq/routing"
 )
@@ -21,7 +20,7 @@ func (r *Reporter) Status() *clusqv1.StatusResponse {
 	for _, h := range r.Delivery.Held() {
 		held[h.To] = h.Count
 		if h.Cause != nil {
-			status.Problems = append(status.Problems, fmt.Sprintf("%s arrived for %v, and must wait: %s", plural.Of(h.Count, "message has", "messages have"), h.To, reason.Failure(h.Cause).GetCause()))
+			status.Problems = append(status.Problems, h.Problem())
 		}
 	}
 	for _, d := range r.Catalog.Match(object.Queues, "*") {

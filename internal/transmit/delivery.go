@@ -2,6 +2,7 @@ package transmit
 
 import (
 	"cmp"
+	"fmt"
 	"log/slog"
 	"slices"
 	"time"
@@ -9,6 +10,7 @@ import (
 	"github.com/clusq/clusq/internal/catalog"
 	"github.com/clusq/clusq/internal/diskv1"
 	"github.com/clusq/clusq/internal/object"
+	"github.com/clusq/clusq/internal/plural"
 	"github.com/clusq/clusq/internal/queue"
 	"github.com/clusq/clusq/internal/reason"
 	"github.com/clusq/clusq/internal/spool"
@@ -174,6 +176,11 @@ type Held struct {
 	Count int
 	// Cause is nil for those that are only on their way.
 	Cause error
+}
+
+// Problem words a Held that has a Cause.
+func (h Held) Problem() string {
+	return fmt.Sprintf("%s arrived for %v, and must wait: %s", plural.Of(h.Count, "message has", "messages have"), h.To, reason.Failure(h.Cause).GetCause())
 }
 
 // Held returns what is held, by name.
