@@ -132,3 +132,9 @@ func TestADamagedIdentityOrRaftLogIsNamed(t *testing.T) {
 	s.stop()
 	clusq(t, "", "salvage", s.Data(), "--to", s.Data()).failed(t, 1, "is not an empty folder")
 }
+
+func TestAnArgumentAndAFlagThatDisagreeAreRefused(t *testing.T) {
+	t.Parallel()
+	clusq(t, "", "verify", "one", "--data", "another").failed(t, 1, `--data is "another"`)
+	clusq(t, "", "leave", "ONE", "--cluster", "ANOTHER", "--server", plan(t, "QM").Listen).failed(t, 1, `--cluster is "ANOTHER"`)
+}

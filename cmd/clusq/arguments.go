@@ -14,7 +14,7 @@ import (
 // readEnvironment sets each flag that was not given from CLUSQ_<FLAG>.
 func readEnvironment(flags *pflag.FlagSet) (err error) {
 	flags.VisitAll(func(flag *pflag.Flag) {
-		variable := "CLUSQ_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))
+		variable := variableOf(flag.Name)
 		if value := os.Getenv(variable); value != "" && !flag.Changed && err == nil {
 			if err = flags.Set(flag.Name, value); err != nil {
 				err = fmt.Errorf("%s: %w", variable, plainly(err))
@@ -22,6 +22,18 @@ func readEnvironment(flags *pflag.FlagSet) (err error) {
 		}
 	})
 	return err
+}
+
+func variableOf(flag string) string {
+	return "CLUSQ_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
+}
+
+// checkAgrees refuses a flag that says other than the argument which stands for it. The environment gives way.
+func checkAgrees(cmd *cobra.Command, flag, argument string) error {
+	if value := cmd.Flag(flag).Value.String(); value != "" && value != argument && value != os.Getenv(variableOf(flag)) {
+		return fmt.Errorf("the argument is %q, but --%s is %q; give only one of them", argument, flag, value)
+	}
+	return nil
 }
 
 // plainly words the failure to read a flag's value.

@@ -28,6 +28,9 @@ func (s *stoppedFolder) with(cmd *cobra.Command, args []string, use func(*folder
 		if err := oneArgument("the data folder")(cmd, args); err != nil {
 			return err
 		}
+		if err := checkAgrees(cmd, "data", args[0]); err != nil {
+			return err
+		}
 		s.dir = args[0]
 	}
 	lines, err := folder.Offline(s.dir, func(options store.Options) ([]string, error) {

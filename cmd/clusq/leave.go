@@ -26,6 +26,9 @@ The queue manager keeps running, with its queues and their messages.`,
 		Args:    cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) == 1 {
+				if err := checkAgrees(cmd, "cluster", args[0]); err != nil {
+					return err
+				}
 				options.Cluster = args[0]
 			}
 			options.Progress = func(step string) { _, _ = fmt.Fprintln(cmd.OutOrStdout(), mqsc.Printable(step)) } // The exit status says how it ended.
